@@ -1,0 +1,12 @@
+# Robotiq 2F-85, as an envelope: its pads advance as it closes, so the fingers are drawn at their
+# farthest reach, and the second box covers the open linkage. Check it against your coupling and pads.
+format_version: 1
+opening: 0.085
+finger: {width: 0.022, thickness: 0.022, z: [-0.054, 0.019]}
+body:
+  - {x: [-0.0375, 0.0375], y: [-0.0425, 0.0425], z: [-0.144, -0.070]}
+  - {x: [-0.020, 0.020], y: [-0.076, 0.076], z: [-0.105, -0.054]}
+flange_to_tcp: 0.144
+force: 100.0
+speed: 0.15
+mass: 0.9

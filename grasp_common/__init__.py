@@ -1,0 +1,1 @@
+"""Values that every graspline package shares. Only `grasp_common.ros` imports ROS."""

@@ -1,0 +1,1 @@
+"""Kinematics, motion planning and the pick sequence, for any robot behind one protocol."""

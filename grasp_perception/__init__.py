@@ -1,0 +1,1 @@
+"""From files and camera views to a scene: support plane, objects, obstacles and normals."""

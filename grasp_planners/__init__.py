@@ -1,0 +1,1 @@
+"""The planners, and the collision test and ranking that they share."""
