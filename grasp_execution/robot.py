@@ -1,0 +1,78 @@
+"""All that the pick sequence knows of a robot, and all that our own planner knows of a controller.
+
+Poses are the TCP's, in the robot's base frame. A call that moves something returns when it has ended.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from threading import Event
+from typing import Any, Protocol
+
+from grasp_common.arrays import Floats
+from grasp_common.commands import GripperCommand, GripperState, Trajectory
+from grasp_common.gripper import Gripper
+from grasp_common.scene import Scene
+from grasp_common.status import GrasplineError
+
+
+class NoPath(GrasplineError):
+    """A move is out of reach or blocked. Nothing has moved."""
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One motion, from rest to rest."""
+
+    pose: Floats  # (4, 4), where it ends
+    straight: bool = False  # along a line, or else by any free path
+    speed: float = 0.1  # m/s, the most along a straight move
+    touching: int = 0  # the id of an object that the hand may touch
+    carrying: int = 0  # the id of an object that moves with the hand from the start of this move
+
+
+class Robot(Protocol):
+    """An arm that plans for itself. A fault of the hardware raises `RobotError`."""
+
+    gripper: Gripper
+
+    def tcp_pose(self) -> Floats:
+        """Where the TCP is now."""
+
+    def set_scene(self, scene: Scene | None) -> None:
+        """Replaces the obstacles. `scene.T_cloud_scene` takes them into the base frame."""
+
+    def plan(self, moves: Sequence[Move]) -> Sequence[Any]:
+        """A motion for each move, the first from the present state. Moves nothing; raises `NoPath`."""
+
+    def execute(self, motion: Any, cancel: Event) -> None:
+        """Runs one of `plan`'s motions. Once `cancel` is set, it stops the arm and returns."""
+
+    def grip(self, command: GripperCommand, cancel: Event) -> GripperState:
+        """Moves the fingers until they arrive or are stopped. They keep pressing afterwards."""
+
+    def gripper_state(self) -> GripperState: ...
+
+    def attach(self, object_id: int) -> None:
+        """Counts an object of the scene as part of the hand, from where the hand is now."""
+
+    def detach(self) -> None:
+        """Forgets the attached object, if there is one. It does not return to the scene."""
+
+    def stop(self) -> None:
+        """Halts the arm. The fingers keep their grip. Never raises."""
+
+
+class Driver(Protocol):
+    """The controllers of an iiwa and its hand. A fault raises `RobotError`."""
+
+    def joint_positions(self) -> Floats:
+        """The arm's seven angles now."""
+
+    def follow(self, trajectory: Trajectory, cancel: Event) -> None:
+        """Runs a trajectory. Once `cancel` is set, it stops the arm and returns."""
+
+    def grip(self, command: GripperCommand, cancel: Event) -> GripperState: ...
+
+    def gripper_state(self) -> GripperState: ...
+
+    def stop(self) -> None: ...
