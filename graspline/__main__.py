@@ -1,0 +1,5 @@
+"""`python -m graspline`."""
+
+from graspline.cli import main
+
+main()

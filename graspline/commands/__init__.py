@@ -1,0 +1,6 @@
+"""One module a command, found by `graspline.cli`.
+
+`name.py` is `graspline name`, and `bench_name.py` is `graspline bench name`; an underscore in the name is
+typed as a hyphen. The module's `command` is a typer function, or a `typer.Typer` of subcommands. The first
+line of the module's docstring is its entry in `graspline --help`. Modules that start with `_` are helpers.
+"""
