@@ -97,7 +97,7 @@ def _summary(path: Path) -> str:
 
 def _print_help(program: str, summaries: dict[str, str], group: str) -> None:
     print(f"Usage: {program} COMMAND [OPTIONS]\n")
-    print(GROUPS.get(group, "Point cloud in, ranked collision-free grasps out."), "\n\nCommands:")
+    print(GROUPS.get(group, "Point cloud in, ranked collision-free grasps out.") + "\n\nCommands:")
     for name, summary in sorted({**summaries, **({} if group else GROUPS)}.items()):
         print(f"  {name:<14}{summary}")
     print(f"\n`{program} COMMAND --help` lists a command's options.")

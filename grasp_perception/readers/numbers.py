@@ -1,0 +1,72 @@
+"""Lines of numbers, as programs print them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from grasp_common.arrays import Floats
+from grasp_common.status import InputError
+
+FLOAT32_RANGE = 100.0  # up to here, rounding to single precision moves a value by under 4e-6
+
+# How C libraries, spreadsheets, R and databases spell "no value".
+_MISSING = re.compile(
+    r"|[-+]?(nan(\(\w*\))?|1\.#(qnan|snan|ind|inf)\d*)|#?n/?a|null|none|#(num|value|div/0)!", re.IGNORECASE
+)
+
+
+def to_number(cell: str) -> float | None:
+    """The value of one cell: NaN if it says that there is none, None if it is no number."""
+    try:
+        return None if "_" in cell else float(cell.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        return np.nan if _MISSING.fullmatch(cell) else None
+
+
+def load_plain(lines: Sequence[str], separator: str | None = None) -> Floats | None:
+    """The table (rows, columns) if every line is plain numbers. The fast path."""
+    try:
+        return np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+
+
+def numbered(lines: Sequence[str], first: int) -> tuple[list[int], list[str]]:
+    """The line numbers and the text of the lines that are neither blank nor comments."""
+    kept = [i for i, line in enumerate(lines) if line.strip(" \t\0\x1a\xa0")[:1] not in ("", "#")]
+    return [first + i for i in kept], [lines[i] for i in kept]
+
+
+def parse_rows(numbers: Sequence[int], lines: Sequence[str], columns: int) -> Floats:
+    """Lines of `columns` values between spaces. A comma is a decimal mark, as some locales print it."""
+    table = load_plain(lines) if lines else np.empty((0, columns))
+    if table is not None and table.shape[1] == columns:
+        return table
+    rows = []
+    for number, line in zip(numbers, lines, strict=True):
+        cells = line.split()
+        check_width(number, len(cells), columns, last=number == numbers[-1])
+        values = [to_number(cell.replace(",", ".")) for cell in cells]
+        if None in values:
+            raise not_a_number(number, cells[values.index(None)])
+        rows.append(values)
+    return np.array(rows, dtype=np.float64)
+
+
+def check_width(number: int, found: int, wanted: int, last: bool) -> None:
+    if found != wanted:
+        hint = " The file seems to be cut off." if last and found < wanted else ""
+        raise InputError(f"Line {number} has {found} values where {wanted} are expected.{hint}")
+
+
+def not_a_number(number: int, cell: str) -> InputError:
+    return InputError(f"Line {number}: {cell[:40]!r} is not a number.")
+
+
+def as_declared(values: Floats, dtype: np.dtype) -> np.ndarray:
+    """Values from text in the header's type, so that all encodings agree, unless that loses digits."""
+    cast = values.astype(dtype)
+    if dtype.kind == "f":
+        return values if (np.abs(values[np.isfinite(values)]) > FLOAT32_RANGE).any() else cast
+    return cast if (cast == values).all() else values

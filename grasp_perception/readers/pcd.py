@@ -1,0 +1,115 @@
+"""PCL's PCD files: ascii, binary and binary_compressed."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from grasp_common.arrays import Floats
+from grasp_common.status import InputError, unknown_name
+from grasp_perception.readers import limits
+from grasp_perception.readers.contents import Contents, named
+from grasp_perception.readers.header import Header, read_header, whole_number
+from grasp_perception.readers.numbers import as_declared, numbered, parse_rows, to_number
+
+TYPES = {"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"}
+MAX_VALUES = 10_000  # of one point; PCL's longest descriptor has 1,980
+LZF_BEST_RATIO = 88  # a three-byte reference repeats at most 264 bytes
+
+Layout = list[tuple[np.dtype, int]]  # each field's type and count
+
+
+def read_pcd(path: Path) -> Contents:
+    header = read_header(path, "PCD", "DATA")
+    entries = {words[0]: words[1:] for words in header.lines if words}
+    names = entries.get("fields") or entries.get("columns")
+    if not names:
+        raise InputError("The PCD header has no FIELDS line.")
+    decoders = {"ascii": _ascii, "binary": _binary, "binary_compressed": _compressed}
+    encoding = " ".join(entries.get("data", []))
+    if encoding not in decoders:
+        raise unknown_name("DATA encoding", encoding[:30], decoders)
+    columns = decoders[encoding](header, _layout(entries, len(names)), _point_count(entries))
+    flat = [column[:, 0] if column.shape[1] == 1 else column for column in columns]
+    return Contents(named(names, flat), _viewpoint(entries.get("viewpoint", [])))
+
+
+def _layout(entries: dict[str, list[str]], fields: int) -> Layout:
+    kinds, sizes = entries.get("type", []), entries.get("size", [])
+    counts = [whole_number(word, "COUNT") for word in entries.get("count", ["1"] * fields)]
+    if not fields == len(kinds) == len(sizes) == len(counts):
+        raise InputError("The header's FIELDS, SIZE, TYPE and COUNT lines differ in length.")
+    limits.check_count(sum(counts), "values a point", MAX_VALUES)
+    if not all(counts):
+        raise InputError("The header's COUNT of a field is zero.")
+    for kind, size in zip(kinds, sizes, strict=True):
+        if kind + size not in TYPES:
+            raise InputError(f"PCD has no TYPE {kind.upper()} of SIZE {size}.")
+    return [(np.dtype(f"<{k}{size}"), count) for k, size, count in zip(kinds, sizes, counts, strict=True)]
+
+
+def _point_count(entries: dict[str, list[str]]) -> int:
+    given = {
+        key: whole_number(" ".join(entries[key]), key.upper())
+        for key in ("width", "height", "points")
+        if key in entries
+    }
+    if "width" not in given and "points" not in given:
+        raise InputError("The PCD header has neither POINTS nor WIDTH.")
+    grid = given.get("width", 0) * given.get("height", 1)
+    count = given.get("points", grid)
+    limits.check_count(count)
+    if grid not in (0, count):
+        raise InputError(f"The header has WIDTH x HEIGHT = {grid:,} but POINTS {count:,}.")
+    return count
+
+
+def _viewpoint(words: list[str]) -> Floats | None:
+    """The sensor's position. Its orientation is often wrong in real files, and is never needed."""
+    position = np.array([to_number(word.replace(",", ".")) for word in words[:3]], dtype=np.float64)
+    return position if len(position) == 3 and np.isfinite(position).all() and position.any() else None
+
+
+def _ascii(header: Header, layout: Layout, count: int) -> list[np.ndarray]:
+    numbers, lines = numbered(header.body_lines(), len(header.lines) + 1)
+    limits.check_exact(count, len(lines), "points")
+    ends = np.cumsum([values for _, values in layout])
+    columns = np.split(parse_rows(numbers, lines, int(ends[-1])), ends[:-1], axis=1)
+    return [as_declared(column, dtype) for column, (dtype, _) in zip(columns, layout, strict=True)]
+
+
+def _binary(header: Header, layout: Layout, count: int) -> list[np.ndarray]:
+    record = np.dtype([(str(i), dtype, (values,)) for i, (dtype, values) in enumerate(layout)])
+    limits.check_held(count, header.body_size // record.itemsize, "points")
+    body = header.body()
+    limits.check_padding(body[count * record.itemsize :])
+    records = np.frombuffer(body, record, count)
+    return [records[str(i)] for i in range(len(layout))]
+
+
+def _compressed(header: Header, layout: Layout, count: int) -> list[np.ndarray]:
+    """Two sizes, then LZF data that holds one field after another."""
+    starts = np.cumsum([0, *(count * values * dtype.itemsize for dtype, values in layout)])
+    data = _unpacked(header.body(), int(starts[-1])) if count else b""
+    return [
+        np.frombuffer(data, dtype, count * values, start).reshape(count, values)
+        for (dtype, values), start in zip(layout, starts, strict=False)
+    ]
+
+
+def _unpacked(body: bytes, wanted: int) -> bytes:
+    import lzf
+
+    limits.check_held(8, len(body), "bytes of data")
+    packed, size = struct.unpack_from("<II", body)
+    limits.check_held(packed, len(body) - 8, "compressed bytes")
+    limits.check_exact(wanted, size, "bytes of points")
+    limits.check_held(wanted, packed * LZF_BEST_RATIO, "bytes of points")
+    limits.check_count(wanted, "unpacked bytes", 2**31 - 2)
+    try:
+        data = lzf.decompress(body[8 : 8 + packed], wanted)
+    except ValueError:
+        data = None
+    if data is None or len(data) != wanted:
+        raise InputError("The compressed points are damaged.")
+    return bytes(data)
