@@ -65,12 +65,20 @@ _Loader.add_implicit_resolver(
 )
 
 
+def parse_yaml(text: str) -> Any:
+    """The value that YAML text spells. Raises `yaml.YAMLError`."""
+    try:
+        return yaml.load(text, _Loader)
+    except ValueError as error:  # from a value such as the date 2024-13-01
+        raise yaml.MarkedYAMLError(problem=str(error)) from None
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file."""
     try:
         if not path.is_file() or path.stat().st_size > MAX_YAML_BYTES:
             raise InputError(f"{path} is not a file, or is too large to be a YAML file.")
-        content = yaml.load(decode_text(path.read_bytes()), _Loader)
+        content = parse_yaml(decode_text(path.read_bytes()))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:

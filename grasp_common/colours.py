@@ -1,0 +1,38 @@
+"""The colours of every picture and viewer, as red, green and blue from 0 to 255."""
+
+import numpy as np
+
+Colour = tuple[int, int, int]
+
+TABLE: Colour = (228, 224, 216)
+OBSTACLE: Colour = (165, 165, 170)
+BEST_HAND: Colour = (96, 110, 130)
+SHAPES: dict[str, Colour] = {"superquadric": (25, 35, 90), "region": (235, 20, 160)}
+
+_OBJECTS = (
+    (86, 160, 220),
+    (240, 160, 60),
+    (170, 130, 215),
+    (70, 190, 180),
+    (228, 120, 150),
+    (215, 200, 80),
+    (170, 120, 90),
+    (120, 130, 225),
+)
+_FINGERS = ((230, 30, 30), (20, 70, 240), (0, 170, 60), (255, 200, 0), (200, 0, 200))
+_SCORES = ((205, 60, 50), (225, 170, 30), (20, 150, 70))  # lowest to highest
+
+
+def object_colour(object_id: int) -> Colour:
+    """Id 0 is an obstacle."""
+    return _OBJECTS[(object_id - 1) % len(_OBJECTS)] if object_id > 0 else OBSTACLE
+
+
+def finger_colour(finger: int) -> Colour:
+    return _FINGERS[finger % len(_FINGERS)]
+
+
+def score_colour(score: float) -> Colour:
+    """Red at 0, through amber, to green at 1."""
+    red, green, blue = (int(np.interp(score, (0, 0.5, 1), channel)) for channel in zip(*_SCORES, strict=True))
+    return red, green, blue

@@ -1,0 +1,105 @@
+"""The picture of a result: the whole scene with every grasp, and some of them close up."""
+
+import textwrap
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from grasp_common.files import written_atomically
+from grasp_common.grasp import Grasp, PlanResult
+from grasp_common.gripper import Gripper, load_gripper
+from grasp_common.scene import Scene
+from graspline.pictures import parts
+from graspline.pictures.canvas import Canvas
+
+SIZE = (1280, 720)
+CLOSE_UPS = 3
+CLOSE_UP_RADIUS = 0.08  # m of the object that is framed around the TCP
+CLOSE_UP_ANGLE = np.radians(22)  # above the table
+MOST_OUTLINES = 100
+INK, RULE = (40, 44, 52), (205, 205, 205)
+
+
+def save_picture(path: str | Path, result: PlanResult, gripper: str | Path | Gripper = "pg70") -> None:
+    """Writes `draw_result` as a PNG file."""
+    image = draw_result(result, load_gripper(gripper))
+    with written_atomically(Path(path)) as scratch:
+        image.save(scratch, format="PNG")
+
+
+def draw_result(result: PlanResult, gripper: Gripper, size: tuple[int, int] = SIZE) -> Image.Image:
+    """The scene with the best hand solid and the others in outline, and the best on each object close up."""
+    sheet = Image.new("RGB", size, "white")
+    ranks = _close_up_ranks(result.grasps)
+    side = (size[0] // 4, size[1] // len(ranks)) if ranks else (0, 0)
+    left = size[0] - side[0]
+    pen = ImageDraw.Draw(sheet)
+    if result.scene is not None:
+        sheet.paste(_overview(result, result.scene, gripper, (left, size[1])))
+        for row, rank in enumerate(ranks):
+            grasp, top = result.grasps[rank], row * side[1]
+            sheet.paste(_close_up(result, result.scene, grasp, gripper, side), (left, top))
+            pen.rectangle((left, top - 1, size[0], top + side[1] - 1), outline=RULE)
+            caption = f"#{rank + 1} {grasp.planner}, score {grasp.score:.2f}, {grasp.width * 1000:.0f} mm"
+            write(pen, (left + 8, top + side[1] - 22), caption, 14)
+    write(pen, (12, 10), textwrap.fill(f"{gripper.name}: {result.message}", left // 9), 16)
+    return sheet
+
+
+def write(
+    pen: ImageDraw.ImageDraw, at: tuple[float, float], text: str, size: int, anchor: str = "la"
+) -> None:
+    """Dark text with a white rim, which can be read on anything."""
+    pen.text(at, text, INK, ImageFont.load_default(size), anchor, stroke_width=2, stroke_fill="white")
+
+
+def _close_up_ranks(grasps: tuple[Grasp, ...]) -> list[int]:
+    """The best grasp of each object first, then the next best of any."""
+    ids = [grasp.object_id for grasp in grasps]
+    return sorted(sorted(range(len(ids)), key=lambda rank: ids.index(ids[rank]) != rank)[:CLOSE_UPS])
+
+
+def _overview(result: PlanResult, scene: Scene, gripper: Gripper, size: tuple[int, int]) -> Image.Image:
+    outlines = parts.hand_outlines(scene, result.grasps[1:MOST_OUTLINES], gripper)
+    hands = [parts.hand_solid(scene, grasp, gripper) for grasp in result.grasps[:1]]
+    framed = [parts.subject_points(scene), outlines.ends.reshape(-1, 3), *(hand.vertices for hand in hands)]
+    canvas = Canvas(size, np.concatenate(framed), *parts.natural_view(scene))
+    _draw_scene(canvas, result, scene, parts.scene_dots(scene))
+    canvas.lines(outlines)
+    for hand in hands:
+        canvas.solid(hand, glass=True)
+        canvas.marks(parts.contact_dots(scene, result.grasps[0]))
+    image = canvas.image()
+    for thing in scene.objects:
+        x, y = canvas.pixels(thing.points).T
+        write(ImageDraw.Draw(image), (x.mean(), y.max() + 12), str(thing.id), 15, "mm")
+    return image
+
+
+def _close_up(
+    result: PlanResult, scene: Scene, grasp: Grasp, gripper: Gripper, size: tuple[int, int]
+) -> Image.Image:
+    """From the side on which both fingers show, without the other things that would be in the way."""
+    pose, hand = parts.scene_pose(scene, grasp), parts.hand_solid(scene, grasp, gripper)
+    spectator, up = parts.natural_view(scene)
+    across = pose[:3, 0] * np.copysign(1, pose[:3, 0] @ spectator)
+    slanted = across + 0.25 * pose[:3, 1]
+    angle = np.clip(np.arcsin(np.clip(across @ up, -1, 1)), CLOSE_UP_ANGLE, np.pi / 2 - CLOSE_UP_ANGLE)
+    toward = parts.raised(slanted, up, angle)
+    offsets, own = scene.points - pose[:3, 3], scene.labels == grasp.object_id
+    near = own & (np.linalg.norm(offsets, axis=1) < CLOSE_UP_RADIUS)
+    canvas = Canvas(size, np.concatenate([hand.vertices, scene.points[near]]), toward, up)
+    dots, shown = parts.scene_dots(scene), own | (offsets @ toward < gripper.finger_width)
+    _draw_scene(canvas, result, scene, parts.Dots(dots.points[shown], dots.colours[shown], dots.size))
+    canvas.solid(hand, glass=True)
+    canvas.marks(parts.contact_dots(scene, grasp))
+    return canvas.image()
+
+
+def _draw_scene(canvas: Canvas, result: PlanResult, scene: Scene, dots: parts.Dots) -> None:
+    if table := parts.table_solid(scene):
+        canvas.solid(table, shaded=False)
+    canvas.dots(dots)
+    for shape in result.shapes:
+        canvas.dots(parts.shape_dots(scene, shape))
