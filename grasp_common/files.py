@@ -66,24 +66,38 @@ _Loader.add_implicit_resolver(
 
 
 def parse_yaml(text: str) -> Any:
-    """The value that YAML text spells. Raises `yaml.YAMLError`."""
+    """The value that YAML text spells. Raises `yaml.YAMLError`.
+
+    A tab after a line's indentation counts as a space, and a last `---` (as `ros2 topic echo` prints) is ignored.
+    """
+    text = re.sub(r"(?<=\S)[ \t]*\t", " ", text.replace("\N{NO-BREAK SPACE}", " "))
+    text = re.sub(r"(?m)^[ \t]+(?=\r?$|#)", "", text).rstrip("\x1a \r\n").removesuffix("\n---")
     try:
         return yaml.load(text, _Loader)
     except ValueError as error:  # from a value such as the date 2024-13-01
         raise yaml.MarkedYAMLError(problem=str(error)) from None
 
 
+def read_small_text(path: Path) -> str:
+    """The text of a file of settings."""
+    try:
+        if not path.is_file():
+            raise InputError(f"There is no file {path}.")
+        if path.stat().st_size > MAX_YAML_BYTES:
+            raise InputError(f"{path} is past the limit of {MAX_YAML_BYTES:,} bytes for a file of settings.")
+        return decode_text(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file."""
     try:
-        if not path.is_file() or path.stat().st_size > MAX_YAML_BYTES:
-            raise InputError(f"{path} is not a file, or is too large to be a YAML file.")
-        content = parse_yaml(decode_text(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        content = parse_yaml(read_small_text(path))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
+        problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
+        raise InputError(f"{path}{line}: not valid YAML: {problem}.") from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path} is not a YAML text file.") from None
     if not isinstance(content, dict):

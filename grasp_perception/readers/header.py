@@ -8,6 +8,7 @@ from pathlib import Path
 from grasp_common.files import decode_text
 from grasp_common.status import InputError
 from grasp_perception.readers.limits import MAX_HEADER_BYTES
+from grasp_perception.readers.numbers import read_lines
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Header:
             return file.read()
 
     def body_lines(self) -> list[str]:
-        return decode_text(self.path.read_bytes()).splitlines()[len(self.lines) :]
+        return read_lines(self.path)[len(self.lines) :]
 
 
 def read_head(path: Path) -> tuple[bytes, int]:

@@ -1,5 +1,6 @@
 """A pinhole camera, from four numbers, a matrix or a calibration file."""
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grasp_common.arrays import Floats
-from grasp_common.files import decode_text, read_yaml
+from grasp_common.files import read_small_text, read_yaml
 from grasp_common.status import InputError
 
 UNDISTORT_STEPS = 20  # of a fixed-point iteration; an Azure Kinect's corners settle within these
@@ -57,12 +58,16 @@ def load_intrinsics(value: ArrayLike | str | Path) -> Intrinsics:
     if not isinstance(value, str | Path):
         return Intrinsics(*_focal_and_centre(value))
     path = Path(value).expanduser()
-    if path.suffix.lower() in (".yaml", ".yml", ".json"):
+    if path.suffix.lower() in (".yaml", ".yml"):
         return intrinsics_from_mapping(read_yaml(path))
-    if path.suffix.lower() == ".txt" and not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    text = decode_text(path.read_bytes()) if path.suffix.lower() == ".txt" else str(value)
-    return Intrinsics(*_focal_and_centre(re.findall(r"[^\s,;\[\]]+", text)))
+    text = read_small_text(path) if path.suffix.lower() in (".txt", ".json") else str(value)
+    if not text.lstrip().startswith("{"):
+        return Intrinsics(*_focal_and_centre(re.findall(r"[^\s,;\[\]]+", text)))
+    try:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}.") from None
+    return intrinsics_from_mapping(content)
 
 
 def intrinsics_from_mapping(content: Mapping[str, Any]) -> Intrinsics:
@@ -84,7 +89,10 @@ def intrinsics_from_mapping(content: Mapping[str, Any]) -> Intrinsics:
         raise InputError(
             f"The lens model '{model}' is not read. Rectify the image, and give its fx,fy,cx,cy."
         )
-    size = (width, height) if width and height else None
+    size = None
+    if width and height:
+        columns, rows = map(int, _numbers([width, height], "The width and height must be numbers"))
+        size = (columns, rows)
     # BOP's files, known by `cam_K`, give their depth scale in millimetres.
     scale = None if "cam_k" in entries else first("depth_scale")
     return Intrinsics(*_focal_and_centre(matrix), size, tuple(distortion), scale)

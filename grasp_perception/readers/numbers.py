@@ -3,17 +3,35 @@
 import re
 from collections.abc import Sequence
 
+from pathlib import Path
+
 import numpy as np
 
 from grasp_common.arrays import Floats
+from grasp_common.files import decode_text
 from grasp_common.status import InputError
 
 FLOAT32_RANGE = 100.0  # up to here, rounding to single precision moves a value by under 4e-6
+ENDING_LINES = 30  # enough to tell a fixed number of decimals from chance
 
+_DECIMALS = re.compile(r"\.([0-9]*(e[-+]?[0-9]*)?)$")
 # How C libraries, spreadsheets, R and databases spell "no value".
 _MISSING = re.compile(
     r"|[-+]?(nan(\(\w*\))?|1\.#(qnan|snan|ind|inf)\d*)|#?n/?a|null|none|#(num|value|div/0)!", re.IGNORECASE
 )
+
+
+def read_lines(path: Path) -> list[str]:
+    """Refuses a file that stops within a number, which shows if the lines above all have more decimals."""
+    text = decode_text(path.read_bytes())
+    lines = text.splitlines()
+    if len(lines) > ENDING_LINES and text[-1] in "0123456789.-":
+        *above, last = (
+            len(m[1]) if (m := _DECIMALS.search(line[-40:])) else 0 for line in lines[-ENDING_LINES:]
+        )
+        if len(set(above)) == 1 and last < above[0] > 2:
+            raise InputError(f"The file is cut off: line {len(lines)} stops within a number.")
+    return lines
 
 
 def to_number(cell: str) -> float | None:

@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from grasp_common.arrays import Floats
-from grasp_common.files import decode_text
 from grasp_common.status import InputError
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import POINT, Contents, ambiguous_columns, canonical, named, unnamed
-from grasp_perception.readers.numbers import check_width, load_plain, not_a_number, to_number
+from grasp_perception.readers.numbers import check_width, load_plain, not_a_number, read_lines, to_number
 from grasp_perception.readers.units import split_unit
 
 MAX_PREAMBLE = 1000  # lines before the first point
@@ -21,13 +20,14 @@ SAMPLE = 200  # lines that are searched for signs of a decimal comma
 _FILLER = ' \t;,|"\0\x1a\xa0\ufeff'
 _COMMENT = re.compile(r"\s*(#(?!N/A|NUM!|VALUE!|DIV/0!)|//|%)")
 _COUNT = re.compile(r"[0-9]{1,12}")
+_LETTER = re.compile(r"[^\W\d]")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 _GROUP_MARK = re.compile(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3})")
 
 
 def read_text(path: Path, columns: Sequence[str] | None = None) -> Contents:
     limits.check_lines(path)
-    lines = decode_text(path.read_bytes()).splitlines()
+    lines = read_lines(path)
     first, separator = _first_row(lines)
     numbers, promised = _data_lines(lines, first)
     rows = [lines[number - 1] for number in numbers]
@@ -68,8 +68,26 @@ def _first_row(lines: Sequence[str]) -> tuple[int, str | None]:
             values = [_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".") for cell in cells]
             found = len(values) - values.count(None)
             if found >= 3 and (separator is not None or values.count(None) <= 1):
-                return index, separator
+                return _first_point(lines, index, separator), separator
     raise InputError("No line holds three numbers, so there are no points.")
+
+
+def _first_point(lines: Sequence[str], index: int, separator: str | None) -> int:
+    """`index`, moved past a header of column numbers, or back over points with a missing or mistyped value."""
+    cells = _cells(lines[index], separator)
+    numbering = [cell for cell in cells if cell]
+    if numbering == [str(i) for i in range(len(numbering))] and "." in "".join(lines[index + 1 : index + 2]):
+        return index + 1
+    while index and not _COMMENT.match(lines[index - 1]):
+        above = _cells(lines[index - 1], separator)
+        values = [to_number(cell.replace(",", ".")) for cell in above]
+        measured = any(
+            v is not None and cell and not cell.isdigit() for v, cell in zip(values, above, strict=True)
+        )
+        if len(above) != len(cells) or not measured or values.count(None) > all(above):
+            break
+        index -= 1
+    return index
 
 
 def _data_lines(lines: Sequence[str], first: int) -> tuple[list[int], list[int]]:
@@ -186,7 +204,9 @@ def _header(
                 if len(stated - {None}) > 1:
                     raise InputError(f"x, y and z have different units: {line[:60]!r}.")
                 return list(names[:width]), next(iter(stated - {None}), None)
-            labelled = len(cells) == width > 3 and all(cells[1:]) and not _COMMENT.match(line)
+            labelled = (
+                len(cells) == width > 3 and all(map(_LETTER.search, cells[1:])) and not _COMMENT.match(line)
+            )
             if len(axes) > 1 or (labelled and separator is not None):
                 doubt = doubt or line
     if doubt:

@@ -132,7 +132,7 @@ class PlanOptions:
 
 
 def read_settings(path: Path | None, changes: list[str]) -> dict[str, dict[str, Any]]:
-    """Each stage's settings from a file, and then from words such as `perception.voxel=0.003`."""
+    """Each stage's settings from a file, and then from words such as `perception.voxel_size=0.003`."""
     content = {} if path is None else read_yaml(path)
     if (version := content.pop("format_version", SETTINGS_FORMAT_VERSION)) != SETTINGS_FORMAT_VERSION:
         raise InputError(f"{path}: format_version is {version!r}, and this graspline reads 1.")

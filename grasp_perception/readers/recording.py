@@ -1,0 +1,146 @@
+"""The messages of one bag, through `rosbags`."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
+
+from grasp_common.cloud import Cloud
+from grasp_common.frames import FrameTree
+from grasp_common.point_fields import cloud_from_ros
+from grasp_common.status import InputError, unknown_name
+from grasp_perception.readers import limits
+from grasp_perception.readers.depth import back_project, depth_scale
+from grasp_perception.readers.intrinsics import Intrinsics, intrinsics_from_mapping, load_intrinsics
+from grasp_perception.readers.options import ReadOptions
+from grasp_perception.readers.units import metres_per_unit
+
+CLOUD, IMAGE, CAMERA_INFO = (f"sensor_msgs/msg/{name}" for name in ("PointCloud2", "Image", "CameraInfo"))
+TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+# Each encoding's type and metres a count, by REP 118. mono16 may be infrared, so it must be asked for.
+DEPTH_ENCODINGS = {"16UC1": ("u2", 0.001), "32FC1": ("f4", 1.0), "mono16": ("u2", 0.001)}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Where one message is, and when and in which frame it was measured."""
+
+    topic: str
+    index: int
+    recorded: int  # ns
+    tie: int  # how many messages of the topic were recorded before it in the same nanosecond
+    stamp: float  # s
+    frame: str
+
+
+class Recording:
+    def __init__(self, path: Path) -> None:
+        self._reader = AnyReader([path], default_typestore=get_typestore(Stores.LATEST))
+
+    def __enter__(self) -> Self:
+        self._reader.open()
+        self._types = {name: info.msgtype for name, info in self._reader.topics.items() if info.msgcount}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._reader.close()
+
+    def camera_topics(self, asked: Sequence[str] | None) -> list[str]:
+        """The topics asked for, or else the only one with clouds, or else the only one with depth."""
+        if asked:
+            known = {name.lstrip("/"): name for name in self._topics(CLOUD, IMAGE)}
+            for name in asked:
+                if name.lstrip("/") not in known:
+                    raise unknown_name("cloud or image topic", name, known.values())
+            return [known[name.lstrip("/")] for name in asked]
+        found = self._topics(CLOUD) or [
+            topic for topic in self._topics(IMAGE) if self._first(topic).encoding in ("16UC1", "32FC1")
+        ]
+        if len(found) > 1:
+            raise InputError(f"Several topics could be the camera: {', '.join(found)}. Choose with --topic.")
+        if not found:
+            topics = ", ".join(self._types) or "none"
+            raise InputError(
+                f"The bag has no PointCloud2 and no uncompressed depth image. Its topics: {topics}."
+            )
+        return found
+
+    def entries(self, topic: str) -> list[Entry]:
+        entries: list[Entry] = []
+        for index, (recorded, message) in enumerate(self._messages(topic)):
+            tie = entries[-1].tie + 1 if entries and entries[-1].recorded == recorded else 0
+            frame = message.header.frame_id.lstrip("/")
+            entries.append(Entry(topic, index, recorded, tie, _seconds(message.header.stamp), frame))
+        if not entries:
+            raise InputError(f"The bag is cut off: the messages on {topic} are missing.")
+        return entries
+
+    def frames(self) -> FrameTree:
+        tree = FrameTree(math.inf)
+        for topic in self._topics(*TRANSFORMS):
+            for _, message in self._messages(topic):
+                for link in message.transforms:
+                    t, q = link.transform.translation, link.transform.rotation
+                    sample = (_seconds(link.header.stamp), (t.x, t.y, t.z), (q.x, q.y, q.z, q.w))
+                    parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
+                    tree.add(parent, child, sample, static=topic.endswith("tf_static"))
+        return tree
+
+    def cloud(self, entry: Entry, options: ReadOptions) -> Cloud:
+        """One message's points in metres, in its own frame."""
+        _, message = list(self._messages(entry.topic, entry.recorded, entry.recorded + 1))[entry.tie]
+        if self._types[entry.topic] == IMAGE:
+            return self._depth_cloud(entry.topic, message, options)
+        cloud, scale = cloud_from_ros(message), metres_per_unit(options.units)
+        viewpoints = None if cloud.viewpoints is None else cloud.viewpoints * scale
+        return Cloud(cloud.points * scale, cloud.normals, viewpoints)
+
+    def _depth_cloud(self, topic: str, image: Any, options: ReadOptions) -> Cloud:
+        if image.encoding not in DEPTH_ENCODINGS:
+            raise InputError(f"{topic} holds {image.encoding} images, which are not depth.")
+        kind, scale = DEPTH_ENCODINGS[image.encoding]
+        dtype = np.dtype((">" if image.is_bigendian else "<") + kind)
+        limits.check_count(image.width * image.height, "pixels")
+        limits.check_held(
+            image.height * max(image.step, image.width * dtype.itemsize), len(image.data), "bytes"
+        )
+        step = image.step or image.width * dtype.itemsize
+        depth = np.ndarray((image.height, image.width), dtype, image.data, 0, (step, dtype.itemsize))
+        given = options.intrinsics
+        camera = self._intrinsics(topic, image) if given is None else load_intrinsics(given)
+        return Cloud(back_project(depth, camera, depth_scale(options, scale)), viewpoints=np.zeros(3))
+
+    def _intrinsics(self, topic: str, image: Any) -> Intrinsics:
+        """From the CameraInfo beside the image's topic, or else one of the same frame and size."""
+        folder, _, name = topic.rpartition("/")
+        for other in sorted(self._topics(CAMERA_INFO), key=lambda t: t.rpartition("/")[0] != folder):
+            info = {key.lower(): value for key, value in vars(self._first(other)).items()}
+            related = other.rpartition("/")[0] == folder or info["header"].frame_id == image.header.frame_id
+            if related and (info["width"], info["height"]) == (image.width, image.height):
+                if re.search("(^|_)rect", name) and info["p"].any():
+                    info |= {"k": info["p"].reshape(3, 4)[:, :3], "d": []}
+                return intrinsics_from_mapping(info)
+        raise InputError(f"The bag has no CameraInfo for {topic}. Give --intrinsics fx,fy,cx,cy.")
+
+    def _topics(self, *kinds: str) -> list[str]:
+        return [name for name, kind in self._types.items() if kind in kinds]
+
+    def _first(self, topic: str) -> Any:
+        return next(self._messages(topic))[1]
+
+    def _messages(
+        self, topic: str, start: int | None = None, stop: int | None = None
+    ) -> Iterator[tuple[int, Any]]:
+        connections = [connection for connection in self._reader.connections if connection.topic == topic]
+        for connection, recorded, data in self._reader.messages(connections, start, stop):
+            yield recorded, self._reader.deserialize(data, connection.msgtype)
+
+
+def _seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
