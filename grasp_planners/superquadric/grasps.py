@@ -1,0 +1,158 @@
+"""Antipodal grasps on a superquadric: contacts by Table I, approaches by Algorithm 2, then the fallbacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grasp_common.arrays import Floats, unit
+from grasp_common.gripper import Gripper
+from grasp_common.poses import grasp_poses, transform_points, transform_vectors
+from grasp_planners.superquadric import kernels
+from grasp_planners.superquadric.shape import Superquadric
+
+SECTIONS = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # two axes of a principal section, and the one across it
+ROUND_EXPONENT = 0.2  # Table I's "eps = 1" holds within this, which is what a noisy fit scatters by
+EQUAL_AXES = 0.12  # and its "a1 = a2" within this share
+RIDGE_EXPONENT = 1.4  # past this the ends of the axes are edges, no place for a pad
+ROUND_LINES = 8  # of Table I's "all omega"
+CLEARANCE = 0.005  # m, that the palm keeps from the shape and the finger tips from the table
+MOST_SLANT = np.radians(15.0)  # of a normal from the closing line: half the friction cone at mu = 0.6
+SLIDES = (0.0, -0.25, 0.25, -0.5, 0.5)  # along the hand's x, as shares of the shape's reach that way
+FURTHER_AXIS = 0.85  # the preference for a closing line that is not the paper's first choice
+FURTHER_ANGLE = 0.85  # and for an approach that is neither an axis of the shape nor the steepest
+SIDEWAYS = 0.9  # and for a level approach, against 1 from straight above, where less is in the way
+PAD_USED = 0.7  # of the way from a pad's centre to its tip, that a contact may lie
+LEVER = 0.04  # m from the centre, at which the preference has halved: the weight twists the pads
+
+
+@dataclass(frozen=True, eq=False)
+class Grasps:
+    """Rows of grasps in the scene's frame, and how many each test removed."""
+
+    poses: Floats  # (K, 4, 4)
+    contacts: Floats  # (K, 2, 3)
+    normals: Floats  # (K, 2, 3)
+    preference: Floats  # (K,), 1 for the paper's first choice
+    removed: dict[str, int]
+    narrowest: float  # m, the shortest closing line through the centre
+
+
+def section_contacts(a: float, b: float, eps: float) -> tuple[Floats, Floats]:
+    """Table I for one section: directions (K, 2) to its flattest antipodal points, and to further ones."""
+    axes = np.eye(2) if a <= b else np.eye(2)[::-1]
+    equal = abs(a - b) < EQUAL_AXES * max(a, b)
+    if equal and abs(eps - 1) < ROUND_EXPONENT:
+        omega = np.arange(ROUND_LINES) * np.pi / ROUND_LINES
+        return np.column_stack([np.cos(omega), np.sin(omega)]), axes[:0]
+    if eps < 1 + ROUND_EXPONENT:
+        return (axes, axes[:0]) if equal else (axes[:1], axes[1:])
+    eta = np.arctan((a / b) ** (1 / (eps - 1)))  # eq. 13 in closed form: the normal meets the centre
+    x, y = a * np.cos(eta) ** eps, b * np.sin(eta) ** eps
+    return unit(np.array([[x, y], [x, -y]])), axes if eps < RIDGE_EXPONENT else axes[:0]
+
+
+def closing_lines(shape: Superquadric) -> tuple[Floats, Floats, Floats]:
+    """In the shape's frame: closing directions (K, 3), the axis across each one's section, its preference."""
+    lines: dict[tuple[float, ...], tuple[Floats, Floats, float]] = {}
+    for i, j, across in SECTIONS:
+        eps = shape.exponents[1 if across == 2 else 0]
+        flattest, further = section_contacts(shape.semi_axes[i], shape.semi_axes[j], eps)
+        for directions, preference in ((flattest, 1.0), (further, FURTHER_AXIS)):
+            for line in directions @ np.eye(3)[[i, j]]:
+                key = tuple(line.round(6))  # an axis lies in two sections, and takes the lesser preference
+                least = min(preference, lines[key][2]) if key in lines else preference
+                lines[key] = line, np.eye(3)[across], least
+    closing, axes, preferences = (np.array(column) for column in zip(*lines.values(), strict=True))
+    return closing, axes, preferences
+
+
+def approaches(closing: Floats, across: Floats, up: Floats | None, turns: int) -> tuple[Floats, Floats]:
+    """Approach directions (K, T, 3) about each closing line, with preferences (T,).
+
+    They are the shape's axes, the further angles between them, and last the one nearest to straight down.
+    """
+    angles = np.arange(turns) * 2 * np.pi / turns
+    fan = (
+        np.cos(angles)[:, None] * across[:, None]
+        + np.sin(angles)[:, None] * np.cross(closing, across)[:, None]
+    )
+    preferences = np.where(np.arange(turns) * 4 % turns == 0, 1.0, FURTHER_ANGLE)
+    if up is None:
+        return fan, preferences
+    steepest = grasp_poses(np.zeros(3), closing, -up)[:, None, :3, 2]
+    return np.concatenate([fan, steepest], axis=1), np.append(preferences, 1.0)
+
+
+def reach(shape: Superquadric, directions: Floats) -> Floats:
+    """How far the shape extends along unit directions (..., 3) of its own frame: its support function."""
+    q, p = 2 / (2 - shape.exponents)
+    x, y, z = np.moveaxis(np.abs(directions) * shape.semi_axes, -1, 0)
+    return ((x**p + y**p) ** (q / p) + z**q) ** (1 / q)
+
+
+def synthesise(
+    shape: Superquadric, gripper: Gripper, up: Floats | None, on_table: bool, alpha: float, turns: int
+) -> Grasps:
+    """Every grasp of `shape` that suits the hand, from at most `alpha` radians off `up`."""
+    local_up = None if up is None else up @ shape.pose[:3, :3]
+    closing, across, line_preference = closing_lines(shape)
+    fan, turn_preference = approaches(closing, across, local_up, turns)
+    spans = 2 * kernels.cast_rays(np.zeros_like(closing), closing, shape.form)[:, 0]
+
+    from_below = np.zeros(fan.shape[:2], bool) if local_up is None else -fan @ local_up < np.cos(alpha)
+    too_wide = ~from_below & (spans > gripper.opening)[:, None]
+    line, turn = np.nonzero(~from_below & ~too_wide)
+    hands = grasp_poses(np.zeros(3), closing[line], fan[line, turn])[:, :3, :3]
+    row, slide = np.repeat(np.arange(len(hands)), len(SLIDES)), np.tile(SLIDES, len(hands))
+    hands, preference = hands[row], (line_preference[line] * turn_preference[turn])[row]
+    beside = hands[:, :, 0] * (slide * reach(shape, hands[:, :, 0]))[:, None]
+    back = _back_off(shape, gripper, hands, beside, on_table)
+
+    # The pads touch at their centres or, where the table keeps those above a low shape, nearer their tips.
+    contacts, normals, opposed = _touch(shape, hands, beside - back[:, None] * hands[:, :, 2])
+    sunk = np.where(opposed > np.cos(MOST_SLANT), 0.0, np.minimum(back, PAD_USED * gripper.finger_tip))
+    low = sunk > 0
+    through = (beside - (back - sunk)[:, None] * hands[:, :, 2])[low]
+    contacts[low], normals[low], opposed[low] = _touch(shape, hands[low], through)
+
+    kept = opposed > np.cos(MOST_SLANT)
+    hands, middles = hands[kept], contacts[kept].mean(axis=1) - sunk[kept, None] * hands[kept, :, 2]
+    preference = preference[kept] * opposed[kept] / (1 + (middles**2).sum(axis=1) / LEVER**2)
+    if local_up is not None:
+        preference *= 1 - (1 - SIDEWAYS) * (1 + hands[:, :, 2] @ local_up)
+    return Grasps(
+        shape.pose @ grasp_poses(middles, hands[:, :, 1], hands[:, :, 2]),
+        transform_points(shape.pose, contacts[kept]),
+        transform_vectors(shape.pose, normals[kept]),
+        np.minimum(preference, 1.0),
+        {
+            "from below": int(from_below.sum()) * len(SLIDES),
+            "too wide": int(too_wide.sum()) * len(SLIDES),
+            "not antipodal": int((~kept).sum()),
+        },
+        float(spans.min()),
+    )
+
+
+def _back_off(shape: Superquadric, gripper: Gripper, hands: Floats, tcps: Floats, on_table: bool) -> Floats:
+    """How far each hand must stay back along its approach, for its palm and its tips to be clear.
+
+    This is Algorithm 2's depth test. Where the paper drops the direction, we take the shape's near end.
+    """
+    back = np.maximum(reach(shape, hands[:, :, 2]) + gripper.finger_root + CLEARANCE, 0.0)
+    if not on_table:
+        return back
+    vertical = shape.pose[2, :3]
+    x, y, z = (vertical @ hands).T
+    outside = gripper.opening / 2 + gripper.finger_thickness
+    drop = np.abs(x) * gripper.finger_width / 2 + np.abs(y) * outside - z * gripper.finger_tip
+    lack = CLEARANCE + drop - shape.pose[2, 3] - tcps @ vertical
+    return np.maximum(back, lack / np.maximum(-z, 1e-3))
+
+
+def _touch(shape: Superquadric, hands: Floats, through: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each closing line's contacts and normals (K, 2, 3), and its worse slant's cosine. NaN is a miss."""
+    sides = np.stack([-hands[:, :, 1], hands[:, :, 1]], axis=1)
+    hits = kernels.cast_rays(through.repeat(2, axis=0), sides.reshape(-1, 3), shape.form).reshape(-1, 2, 4)
+    normals = hits[..., 1:]
+    return through[:, None] + hits[..., :1] * sides, normals, (normals * sides).sum(axis=2).min(axis=1)
