@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +19,13 @@ from grasp_common.files import cache_dir, written_atomically
 from grasp_common.status import GrasplineError
 from sim_bridge.physics import HULL_MARGIN
 
-RECIPE = b"2"  # part of the cache's key: change it with anything below
+RECIPE = b"3"  # part of the cache's key: change it with anything below
 TOLERANCE = 0.0004  # m that a hull may fall short of the surface
 MOST_CORNERS = 200
-CONVEX = 0.002  # m; a shape whose surface is all this near its hull is not cut
+HOLLOW = 0.0025  # m; a part whose surface is this near its hull is not cut
+MOST_PARTS = 32
+FEWEST_POINTS = 8
+OVERLAP = 0.0005  # m that a half reaches past the cut, so that no groove is left
 SAMPLES = 20_000
 DEADLINE = 600  # s for V-HACD
 VHACD = (
@@ -41,7 +45,7 @@ def decompose(vertices: Floats, faces: Ints, known: Sequence[Floats] = ()) -> Pa
     if not path.exists():
         parts = [_shrunk(_corners(part)) for part in known or _parts(vertices, faces)]
         with written_atomically(path) as scratch:
-            scratch.write_text(_obj([(part, _hull_faces(part)) for part in parts]))
+            scratch.write_text(_obj([(part, _hull(part).simplices) for part in parts]))
     return path
 
 
@@ -59,12 +63,33 @@ def _parts(vertices: Floats, faces: Ints) -> list[Floats]:
     samples = trimesh.sample.sample_surface(trimesh.Trimesh(vertices, faces, process=False), SAMPLES, seed=0)[
         0
     ]
-    if _outside(_corners(vertices), samples).min() > -CONVEX:
+    if _outside(_corners(vertices), samples).min() > -HOLLOW:
         return [vertices]
     points = np.vstack([vertices, samples])
     distances = np.array([_outside(hull, points) for hull in _vhacd(vertices, faces)])
     parts = [points[row <= np.maximum(distances.min(axis=0), 0)] for row in distances]
-    return [part for part in parts if len(part) >= 4]
+    return _refined([part for part in parts if len(part) >= FEWEST_POINTS])
+
+
+def _refined(parts: list[Floats]) -> list[Floats]:
+    """Halves the most hollow part, again and again. V-HACD leaves hollows a centimetre deep."""
+    depths = [-_outside(_corners(part), part) for part in parts]
+    while len(parts) < MOST_PARTS:
+        worst = int(np.argmax([np.quantile(depth, 0.99) for depth in depths]))
+        part, depth = parts[worst], depths[worst]
+        if np.quantile(depth, 0.99) < HOLLOW:
+            break
+        axes = np.linalg.eigh(np.cov(part.T))[1].T
+        sides = [(part - at) @ axis for axis in axes for at in (part[depth.argmax()], part.mean(axis=0))]
+        cuts = [[part[side < OVERLAP], part[side > -OVERLAP]] for side in sides]
+        cuts = [cut for cut in cuts if min(map(len, cut)) >= max(FEWEST_POINTS, len(part) // 20)]
+        if not cuts:
+            depths[worst] = np.zeros(1)
+            continue
+        halves = min(cuts, key=lambda cut: sum(_hull(half).volume for half in cut))
+        parts[worst : worst + 1] = halves
+        depths[worst : worst + 1] = [-_outside(_corners(half), half) for half in halves]
+    return parts
 
 
 def _vhacd(vertices: Floats, faces: Ints) -> list[Floats]:
@@ -82,26 +107,20 @@ def _vhacd(vertices: Floats, faces: Ints) -> list[Floats]:
 
 def _outside(corners: Floats, points: Floats) -> Floats:
     """How far each point is beyond the farthest face plane of the corners' hull; negative inside."""
-    planes = _planes(corners)
+    planes = _hull(corners).equations
     chunks = np.array_split(points, 1 + len(points) // 2048)
     return np.concatenate([(chunk @ planes[:, :3].T + planes[:, 3]).max(axis=1) for chunk in chunks])
 
 
-def _planes(points: Floats) -> Floats:
+def _hull(points: Floats) -> Any:
     from scipy.spatial import ConvexHull
 
-    return np.asarray(ConvexHull(points, qhull_options="QJ").equations)
-
-
-def _hull_faces(points: Floats) -> Ints:
-    from scipy.spatial import ConvexHull
-
-    return np.asarray(ConvexHull(points, qhull_options="QJ").simplices)
+    return ConvexHull(points, qhull_options="QJ")
 
 
 def _corners(points: Floats) -> Floats:
     """Few corners whose hull is close to that of `points`: the worst-fitted point joins, one by one."""
-    points = points[np.unique(_hull_faces(points))]
+    points = points[np.unique(_hull(points).simplices)]
     directions = np.random.default_rng(0).normal(size=(12, 3))
     chosen = list(np.unique((points @ directions.T).argmax(axis=0)))
     chosen += [index for index in range(4) if index not in chosen][: max(0, 4 - len(chosen))]
@@ -118,7 +137,8 @@ def _corners(points: Floats) -> Floats:
 
 def _shrunk(corners: Floats) -> Floats:
     """Moves each corner inward by Bullet's margin, less what dropping corners has already taken."""
-    faces, normals = _hull_faces(corners), _planes(corners)[:, :3]
+    hull = _hull(corners)
+    faces, normals = hull.simplices, hull.equations[:, :3]
     outward, total = np.zeros_like(corners), np.full(len(corners), 1e-12)
     for k in range(3):
         one, other = (unit(corners[faces[:, (k + step) % 3]] - corners[faces[:, k]]) for step in (1, 2))

@@ -1,0 +1,281 @@
+"""The pick sequence, for any `Robot`: open, pre-grasp, approach, close, check, lift and place."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from threading import Event
+from typing import Any, Protocol
+
+import numpy as np
+
+from grasp_common.arrays import Floats
+from grasp_common.commands import GripperCommand, GripperState, close_command, open_command
+from grasp_common.grasp import Grasp, PlanResult
+from grasp_common.gripper import Gripper
+from grasp_common.poses import grasp_poses, invert, make_pose, transform_points
+from grasp_common.scene import Scene
+from grasp_common.status import GrasplineError, Status
+from grasp_execution.outcomes import Outcome, PickResult, Progress, Report
+from grasp_execution.robot import Move, NoPath, Robot
+from grasp_execution.settings import PickSettings
+from grasp_execution.views import view_poses
+
+HALF_TURN = np.diag([-1.0, -1.0, 1.0, 1.0])  # about the approach
+DOWN = np.array([0.0, 0.0, -1.0])
+HIGHER_DROP = 0.1  # m, tried when there is no path to the drop itself
+
+
+class Eyes(Protocol):
+    """The camera and the grasp planner. A fault raises `GrasplineError`."""
+
+    def clear(self) -> None:
+        """Forgets the views so far."""
+
+    def capture(self) -> None:
+        """Adds what the camera sees now."""
+
+    def plan(self, avoid: tuple[Floats, ...]) -> PlanResult:
+        """Grasps and the scene, in the base frame. `avoid` holds the poses that have just failed."""
+
+
+def stations(poses: Floats, settings: PickSettings) -> tuple[Floats, Floats, Floats]:
+    """The pre-grasps, the grasps and the tops of the lifts, for grasp poses (..., 4, 4) in the base frame."""
+    back, up = (0, 0, -settings.approach_distance), (0, 0, settings.lift_height)
+    return poses @ make_pose(position=back), poses, make_pose(position=up) @ poses
+
+
+def hand_turns(gripper: Gripper) -> list[Floats]:
+    """The turns of the TCP that leave a grasp the same: a half turn too, if the hand is symmetric."""
+    boxes = gripper.boxes()
+    turned = boxes[:, [3, 4, 2, 0, 1, 5]] * (-1, -1, 1, -1, -1, 1)
+    symmetric = gripper.fingers == 2 and np.abs(boxes[:, None] - turned).max(axis=2).min(axis=1).max() < 1e-4
+    return [np.eye(4), HALF_TURN] if symmetric else [np.eye(4)]
+
+
+def look(
+    robot: Robot, eyes: Eyes, settings: PickSettings, cancel: Event, report: Report | None = None
+) -> None:
+    """Takes a view from each place that the arm can get to, beginning at the nearer end of the ring."""
+    poses, here = view_poses(robot.gripper, settings), robot.tcp_pose()
+    if poses and np.linalg.norm((poses[-1] - here)[:3, 3]) < np.linalg.norm((poses[0] - here)[:3, 3]):
+        poses.reverse()
+    eyes.clear()
+    if not poses:
+        eyes.capture()
+    failures = []
+    for number, pose in enumerate(poses, 1):
+        if report is not None:
+            report(Progress("look", f"view {number} of {len(poses)}"))
+        try:
+            robot.execute(robot.plan([Move(pose)])[0], cancel)
+        except NoPath as error:
+            failures.append(error)
+            continue
+        if cancel.is_set():
+            return
+        eyes.capture()
+    if poses and len(failures) == len(poses):
+        raise NoPath(f"No view can be reached: {failures[0]}.")
+
+
+def pick(
+    robot: Robot,
+    scene: Scene | None,
+    grasps: Sequence[Grasp],
+    settings: PickSettings | None = None,
+    cancel: Event | None = None,
+    report: Report | None = None,
+    *,
+    place: bool = True,
+) -> PickResult:
+    """Takes the first of `grasps` that has a path. They and the scene's cloud are in the base frame."""
+    run = _Pick(robot, settings or PickSettings(), cancel or Event(), report or (lambda _: None), place)
+    return run.guarded(lambda: run.pick(scene, grasps))
+
+
+def look_and_pick(
+    robot: Robot,
+    eyes: Eyes,
+    settings: PickSettings | None = None,
+    cancel: Event | None = None,
+    report: Report | None = None,
+    *,
+    place: bool = True,
+    avoid: Sequence[Floats] = (),
+) -> PickResult:
+    """Looks, plans and picks once."""
+    run = _Pick(robot, settings or PickSettings(), cancel or Event(), report or (lambda _: None), place)
+    return run.guarded(lambda: run.look_and_pick(eyes, tuple(avoid)))
+
+
+class _Cancelled(Exception):
+    pass
+
+
+@dataclass
+class _Pick:
+    robot: Robot
+    settings: PickSettings
+    cancel: Event
+    report: Report
+    place: bool
+    grasp: Grasp | None = None
+
+    def guarded(self, sequence: Callable[[], PickResult]) -> PickResult:
+        """Whatever interrupts the sequence, the arm stops and the fingers keep their grip."""
+        try:
+            return sequence()
+        except _Cancelled:
+            self.robot.stop()
+            return self.end(Outcome.CANCELLED, "Cancelled. The arm has stopped.")
+        except NoPath as error:
+            return self.end(Outcome.NO_PATH, str(error))
+        except GrasplineError as error:
+            self.robot.stop()
+            return self.end(Outcome.FAULT, str(error))
+        except BaseException:
+            self.robot.stop()
+            raise
+
+    def look_and_pick(self, eyes: Eyes, avoid: tuple[Floats, ...]) -> PickResult:
+        self.empty_hand()
+        look(self.robot, eyes, self.settings, self.cancel, self.report)
+        self.begin("plan")
+        result = eyes.plan(avoid)
+        self.check()
+        if result.status == Status.OK:
+            return self.pick(result.scene, result.grasps)
+        outcomes = {Status.NO_OBJECTS: Outcome.NO_OBJECTS, Status.NO_GRASPS: Outcome.NO_GRASP}
+        return self.end(outcomes.get(result.status, Outcome.FAULT), result.message)
+
+    def pick(self, scene: Scene | None, grasps: Sequence[Grasp]) -> PickResult:
+        robot = self.robot
+        if not grasps:
+            return self.end(Outcome.NO_GRASP, "There is no grasp to try.")
+        self.empty_hand()
+        robot.set_scene(scene)
+        grasp, pose, (to_pregrasp, approach, lift) = self.choose(grasps[: self.settings.most_grasps_tried])
+        self.grasp, name = grasp, f"object {grasp.object_id}"
+        self.grip("open", open_command(robot.gripper, grasp))
+        self.move("pregrasp", to_pregrasp)
+        self.move("approach", approach)
+        if not self.grip("close", close_command(robot.gripper, grasp)).holding:
+            self.back_off(pose)
+            return self.end(Outcome.MISSED, f"The fingers closed on nothing at {name}.")
+        robot.attach(grasp.object_id)
+        self.move("lift", lift)
+        if not self.still_holding():
+            return self.end(Outcome.DROPPED, f"The hand lost {name} in the lift.")
+        if not self.place:
+            return self.end(Outcome.HELD, f"Holding {name}.")
+        return self.drop(name, pose, _points_in_hand(scene, grasp.object_id, pose))
+
+    def choose(self, grasps: Sequence[Grasp]) -> tuple[Grasp, Floats, Sequence[Any]]:
+        """The best grasp with a path, the turn of it that has one, and the three motions."""
+        settings, here, reasons = self.settings, self.robot.tcp_pose(), []
+        for grasp in grasps:
+            poses = [grasp.pose @ turn for turn in hand_turns(self.robot.gripper)]
+            for pose in sorted(poses, key=lambda pose: -pose[:3, 0] @ here[:3, 0]):
+                self.check()
+                before, at, above = stations(pose, settings)
+                approach = Move(at, True, settings.approach_speed, touching=grasp.object_id)
+                lift = Move(above, True, settings.lift_speed, carrying=grasp.object_id)
+                try:
+                    return grasp, pose, self.robot.plan([Move(before), approach, lift])
+                except NoPath as error:
+                    reasons.append(str(error).rstrip("."))
+        raise NoPath(f"None of {len(grasps)} grasps has a path. For the best, {reasons[0]}.")
+
+    def drop(self, name: str, taken_at: Floats, points: Floats) -> PickResult:
+        """Carries the object to the drop, or if there is no way there, puts it back."""
+        robot = self.robot
+        self.begin("place")
+        for pose in _drop_poses(robot.tcp_pose(), points, np.array(self.settings.drop)):
+            if self.still_holding() and self.try_move(Move(pose)):
+                break
+        else:
+            if self.still_holding():
+                if not self.try_move(Move(taken_at, True, self.settings.lift_speed)):
+                    return self.end(Outcome.FAULT, f"There is no path to the drop, nor back. Holding {name}.")
+                self.back_off(taken_at)
+                return self.end(Outcome.NO_PATH, f"There is no path to the drop, so {name} was put back.")
+        if not self.still_holding():
+            return self.end(Outcome.DROPPED, f"The hand lost {name} on the way to the drop.")
+        self.release()
+        return self.end(Outcome.PLACED, f"Placed {name}.")
+
+    def empty_hand(self) -> None:
+        """What an earlier pick left in the hand is taken to the drop, never let fall where it is."""
+        if self.still_holding():
+            self.begin("place", "what the hand already holds")
+            poses = _drop_poses(self.robot.tcp_pose(), _UNKNOWN_OBJECT, np.array(self.settings.drop))
+            if not any(self.try_move(Move(pose)) for pose in poses):
+                raise NoPath("The hand already holds something, and there is no path to the drop.")
+            self.release()
+
+    def back_off(self, pose: Floats) -> None:
+        self.release()
+        touching = self.grasp.object_id if self.grasp else 0
+        self.try_move(Move(stations(pose, self.settings)[0], True, self.settings.approach_speed, touching))
+
+    def release(self) -> None:
+        self.grip("release", open_command(self.robot.gripper, self.grasp))
+        self.robot.detach()
+
+    def still_holding(self) -> bool:
+        if not (holding := self.robot.gripper_state().holding):
+            self.robot.detach()
+        return holding
+
+    def try_move(self, move: Move) -> bool:
+        with suppress(NoPath):
+            self.robot.execute(self.robot.plan([move])[0], self.cancel)
+            self.check()
+            return True
+        self.check()
+        return False
+
+    def move(self, stage: str, motion: Any) -> None:
+        self.begin(stage)
+        self.robot.execute(motion, self.cancel)
+        self.check()
+
+    def grip(self, stage: str, command: GripperCommand) -> GripperState:
+        self.begin(stage)
+        state = self.robot.grip(command, self.cancel)
+        self.check()
+        return state
+
+    def begin(self, stage: str, message: str = "") -> None:
+        self.report(Progress(stage, message or (f"object {self.grasp.object_id}" if self.grasp else "")))
+        self.check()
+
+    def check(self) -> None:
+        if self.cancel.is_set():
+            raise _Cancelled
+
+    def end(self, outcome: Outcome, message: str) -> PickResult:
+        return PickResult(outcome, message, self.grasp)
+
+
+_UNKNOWN_OBJECT = np.array([[0.0, 0.0, 0.0], [0.0, 0.0, 0.15]])  # in the TCP's frame: it may hang this far
+
+
+def _points_in_hand(scene: Scene | None, object_id: int, T_base_tcp: Floats) -> Floats:
+    if scene is None or not (scene.labels == object_id).any():
+        return _UNKNOWN_OBJECT
+    return transform_points(invert(T_base_tcp) @ scene.T_cloud_scene, scene.points[scene.labels == object_id])
+
+
+def _drop_poses(here: Floats, points: Floats, drop: Floats) -> Iterator[Floats]:
+    """TCP poses that hang the points over the drop: as they are held now, else with the hand upright."""
+    angle = np.arctan2(drop[1], drop[0]) - np.arctan2(here[1, 3], here[0, 3])
+    cos, sin = np.cos(angle), np.sin(angle)
+    swung = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ here[:3, :3]
+    across = np.cross(DOWN, swung[:, 0]) + swung[:, 1] * (1, 1, 0)
+    upright = grasp_poses(np.zeros(3), across if np.linalg.norm(across) > 1e-6 else np.eye(3)[1], DOWN)
+    for extra in (0.0, HIGHER_DROP):
+        for rotation in (swung, upright[:3, :3], (upright @ HALF_TURN)[:3, :3]):
+            hung = points @ rotation.T
+            low, high = hung.min(axis=0), hung.max(axis=0)
+            yield make_pose(rotation, drop - (*(low + high)[:2] / 2, low[2] - extra))

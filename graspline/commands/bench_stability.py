@@ -1,0 +1,31 @@
+"""Lift, rotate and shake single objects on the simulated arm."""
+
+from functools import partial
+from typing import Annotated
+
+from typer import Option
+
+from graspline.commands._arm import ArmOptions
+from graspline.commands._options import with_groups
+from graspline.commands._trials import RunOptions
+
+
+@with_groups
+def command(
+    arm: ArmOptions,
+    run: RunOptions,
+    trials: Annotated[int, Option(min=1, max=1000, help="For each object at each of the two locations.")] = 3,
+    turned: Annotated[
+        bool, Option("--turned", help="Turn each object at random about the vertical.")
+    ] = False,
+) -> None:
+    """Tables I and II of the SpectGRASP paper: its 15 objects, at two locations.
+
+    Each trial is a row of the results file. An interrupted run resumes from that file.
+    """
+    from graspline.benchmarks import stability
+    from sim_bridge.objects import STABILITY_OBJECTS
+
+    listed = stability.trials(*arm.checked(STABILITY_OBJECTS, run.replay), trials, arm.seed, turned)
+    print(stability.report(run.run("stability", partial(stability.run_trial, gui=arm.gui), listed)))
+    print(f"The trials are in {run.path('stability')}. Run one again with --replay ID.")
