@@ -16,6 +16,7 @@ class Shape:
     kind: str  # "superquadric", "region"
     object_id: int
     points: Floats  # (N, 3)
+    error: float = 0.0  # m, the root mean square distance of the seen points from a fitted surface
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Rigid motions as 4 x 4 matrices. `T_a_b` takes b's coordinates into a's; quaternions are xyzw."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -66,6 +68,15 @@ def transform_vectors(T_a_b: Floats, vectors_b: Floats) -> Floats:
 def perpendicular(vectors: Floats) -> Floats:
     """Some unit vector at right angles to each of `vectors` (..., 3)."""
     return unit(np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
+
+
+def unit_frame(direction: Floats) -> Floats:
+    """Three right-handed unit rows (3, 3), the last along `direction`, or along z if that is zero."""
+    length = math.hypot(*direction)
+    x, y, z = (float(part) / length for part in direction) if length > 0 else (0.0, 0.0, 1.0)
+    level = math.hypot(x, y)
+    cos, sin = (x / level, y / level) if level > 1e-9 else (1.0, 0.0)
+    return np.array([[z * cos, z * sin, -level], [-sin, cos, 0.0], [x, y, z]])
 
 
 def grasp_poses(positions: Floats, closing: Floats, approach: Floats) -> Floats:

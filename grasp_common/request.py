@@ -58,10 +58,14 @@ class PlanRequest:
 
     def __post_init__(self) -> None:
         _whole(self.max_grasps, "max_grasps", 1, MOST_GRASPS)
-        _whole(self.seed, "seed", 0, 2**63 - 1)
+        checked_seed(self.seed)
         for name, kind in (("target", Target), ("approach", Cone)):
             if not isinstance(getattr(self, name), kind | None):
                 raise InputError(f"{name} must be a graspline.{kind.__name__}.")
+
+
+def checked_seed(seed: int) -> int:
+    return _whole(seed, "seed", 0, 2**63 - 1)
 
 
 def _whole(value: int, name: str, low: int, high: int) -> int:

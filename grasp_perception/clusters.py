@@ -1,0 +1,67 @@
+"""Which voxels make an object, and which are merely in the way."""
+
+import numpy as np
+from numba import njit
+
+from grasp_common.arrays import Bools, Floats, Ints
+from grasp_common.grid import grouped
+from grasp_perception.settings import PerceptionSettings
+from grasp_perception.surface import Surface, subgraph
+
+OVER_TABLE = 0.2  # the least share of an object that lies over the table that was seen
+
+
+@njit(cache=True, nogil=True)
+def flood(starts: Ints, neighbours: Ints, labels: Ints, stack: Ints) -> None:
+    """Numbers the graph's connected parts from 1, in `labels`, which starts as zeros."""
+    count = 0
+    for seed in range(len(labels)):
+        if labels[seed]:
+            continue
+        count += 1
+        labels[seed], stack[0], size = count, seed, 1
+        while size:
+            size -= 1
+            for other in neighbours[starts[stack[size]] : starts[stack[size] + 1]]:
+                if not labels[other]:
+                    labels[other], stack[size] = count, other
+                    size += 1
+
+
+def label_objects(
+    surface: Surface,
+    normals: Floats,
+    eligible: Bools,
+    over_table: Bools,
+    lowest: float,
+    noise: float,
+    settings: PerceptionSettings,
+) -> Ints:
+    """Each voxel's object, from 1 for the largest, or 0. An object rises above the height `lowest`."""
+    rows = np.flatnonzero(eligible)
+    labels = np.zeros(len(eligible), np.int32)
+    if not len(rows):
+        return labels
+    points, graph = (
+        surface.points[rows],
+        subgraph(surface.graph, np.where(eligible, np.cumsum(eligible) - 1, -1)),
+    )
+    parts = np.zeros(len(rows), np.int32)
+    if settings.method == "convexity":
+        from grasp_perception.convexity import convex_segments
+
+        parts = convex_segments(points, normals[rows], *graph, surface.spacing, noise, settings.min_points)
+    else:
+        flood(*graph, parts, np.empty(len(rows), np.int32))
+    sizes = np.bincount(parts)
+    sizes[0] = 0
+    starts, order = grouped(parts, len(sizes))
+    count = 0
+    for part in np.argsort(-sizes, kind="stable")[: (sizes >= settings.min_points).sum()]:
+        own = rows[order[starts[part] : starts[part + 1]]]
+        x, y, z = surface.points[own].T
+        fits = max(np.ptp(x), np.ptp(y), np.ptp(z)) <= settings.max_object_size
+        if fits and z.max() > lowest and over_table[own].mean() >= OVER_TABLE:
+            count += 1
+            labels[own] = count
+    return labels
