@@ -1,0 +1,63 @@
+"""Point cloud in, ranked collision-free grasps out.
+
+The names in `__all__` are the library's public surface. Each is imported when it is first used, so that a
+command or a node loads only what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from grasp_common.cloud import Cloud
+    from grasp_common.grasp import Grasp, PlanResult
+    from grasp_common.gripper import load_gripper
+    from grasp_common.request import Cone, Target
+    from grasp_common.status import GrasplineError, InputError, Status
+    from grasp_perception.readers import load_cloud, load_mesh
+    from grasp_perception.stitching import stitch
+    from grasp_planners.transfer.correspondence import correspond
+    from graspline.api import plan, segment
+    from graspline.teaching import teach
+
+__all__ = [
+    "Cloud",
+    "Cone",
+    "Grasp",
+    "GrasplineError",
+    "InputError",
+    "PlanResult",
+    "Status",
+    "Target",
+    "correspond",
+    "load_cloud",
+    "load_gripper",
+    "load_mesh",
+    "plan",
+    "segment",
+    "stitch",
+    "teach",
+]
+
+_HOMES = {
+    "grasp_common.cloud": ("Cloud",),
+    "grasp_common.grasp": ("Grasp", "PlanResult"),
+    "grasp_common.gripper": ("load_gripper",),
+    "grasp_common.request": ("Cone", "Target"),
+    "grasp_common.status": ("GrasplineError", "InputError", "Status"),
+    "grasp_perception.readers": ("load_cloud", "load_mesh"),
+    "grasp_perception.stitching": ("stitch",),
+    "grasp_planners.transfer.correspondence": ("correspond",),
+    "graspline.api": ("plan", "segment"),
+    "graspline.teaching": ("teach",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'graspline' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,26 @@
+"""LoCoMo (Adjigble et al., IROS 2018): every pair of points, scored by local contact moments."""
+
+import numpy as np
+
+from grasp_common.grasp import Candidates
+from grasp_common.request import PlanRequest
+from grasp_common.scene import Scene
+from grasp_planners.moments import ContactSettings, contact_scores
+from grasp_planners.pairs import as_candidates, squeezable_pairs
+
+SETTINGS = ContactSettings
+
+
+def propose(scene: Scene, request: PlanRequest, settings: ContactSettings) -> Candidates:
+    gripper, found = request.gripper, []
+    if gripper.fingers != 2:
+        return Candidates.none(
+            "locomo", f"it plans for two fingers, and {gripper.name} has {gripper.fingers}"
+        )
+    for item in scene.objects:
+        scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
+        everything, all_pairs = np.arange(len(scores)), np.array([[0, len(scores), 0, len(scores)]])
+        found.append(
+            squeezable_pairs(item, scores, everything, all_pairs, settings.friction_angle, gripper.opening)
+        )
+    return as_candidates("locomo", scene, gripper, found, settings.turns)

@@ -1,0 +1,144 @@
+"""The one ranking: every planner's candidates are filtered, weighed by rho, and merged."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from grasp_common.grasp import Candidates, Grasp, PlanResult
+from grasp_common.poses import transform_points
+from grasp_common.request import PlanRequest
+from grasp_common.scene import Scene
+from grasp_common.status import Status
+from grasp_planners.collision import Obstacles
+from grasp_planners.ranking import closing
+from grasp_planners.ranking.filters import Filters, Reachable
+from grasp_planners.ranking.refine import refined
+from grasp_planners.ranking.rho import Rho, contacts_of, falling
+from grasp_planners.ranking.rows import Rows, best_first, distinct
+from grasp_planners.ranking.settings import RankingSettings
+from grasp_planners.ranking.shortlist import shortlist
+
+__all__ = ["RankingSettings", "Reachable", "rank"]
+
+DEFAULTS = RankingSettings()
+SAME_PLACE, SAME_ANGLE = 0.01, np.radians(20)  # m and rad; grasps closer than both are duplicates
+SUPPORTING = 0.25  # of the effort, for each planner of `auto` after its first
+ELSEWHERE = 0.015  # m; pads that stop this much wider than the contacts are touching something else
+
+
+def rank(
+    scene: Scene,
+    request: PlanRequest,
+    proposals: Sequence[Candidates],
+    settings: RankingSettings = DEFAULTS,
+    reachable: Reachable | None = None,
+) -> PlanResult:
+    """The best grasps among `proposals`, in the cloud's frame."""
+    started, removed = time.perf_counter(), Counter[str]()
+    for candidates in proposals:
+        removed.update(candidates.removed)
+    grasps: tuple[Grasp, ...] = ()
+    if not scene.objects:
+        status, message = Status.NO_OBJECTS, _no_objects(scene)
+    elif not any(map(len, proposals)):
+        reasons = dict.fromkeys(candidates.reason for candidates in proposals)
+        names = ", ".join(candidates.planner for candidates in proposals) or "any planner"
+        status, message = (
+            Status.NO_GRASPS,
+            f"No candidates from {names}: {'; '.join(reasons) or 'none answered'}.",
+        )
+    else:
+        ranking = _Ranking(scene, request, proposals, settings, reachable)
+        grasps = ranking.grasps()
+        removed.update(ranking.filters.removed)
+        status, message = Status.OK, _found(scene, grasps)
+        if not grasps:
+            status, message = Status.NO_GRASPS, f"No grasp passed the filter {ranking.filters.reason()}."
+    shapes = tuple(
+        replace(shape, points=transform_points(scene.T_cloud_scene, shape.points))
+        for candidates in proposals
+        for shape in candidates.shapes
+    )
+    timings = {"ranking": time.perf_counter() - started}
+    return PlanResult(
+        status, " ".join([message, *scene.notes]), grasps, timings, dict(+removed), scene, shapes
+    )
+
+
+class _Ranking:
+    def __init__(
+        self,
+        scene: Scene,
+        request: PlanRequest,
+        proposals: Sequence[Candidates],
+        settings: RankingSettings,
+        reachable: Reachable | None,
+    ) -> None:
+        self._deadline = time.perf_counter() + (settings.time_budget or np.inf)
+        obstacles = Obstacles(scene, settings.margin, settings.approach_distance)
+        self.filters = Filters(scene, request, obstacles, reachable)
+        self._rho = Rho(scene, request, obstacles, settings)
+        self._scene, self._request, self._proposals = scene, request, proposals
+        self._effort = max(settings.effort, 3 * request.max_grasps)
+        # A method that is asked for by name keeps its own metric, contacts and poses.
+        self._free_hand = request.planner in ("auto", "surface") and not request.model
+
+    def grasps(self) -> tuple[Grasp, ...]:
+        lists: list[Rows] = []
+        for index, candidates in enumerate(self._proposals):
+            if len(candidates):
+                count = int(np.ceil(self._effort * (SUPPORTING if any(map(len, lists)) else 1)))
+                lists.append(shortlist(candidates, index, count, self._rho, self.filters, self._hurry))
+        rows = self._judged(Rows.joined(lists))
+        if self._free_hand and self._request.gripper.fingers == 2:
+            rows = refined(rows, self.filters, self._judged, self._hurry)
+        kept, used = distinct(
+            rows.poses, best_first(rows.scores), self._request.max_grasps, SAME_PLACE, SAME_ANGLE
+        )
+        self.filters.removed["duplicate"] += used - len(kept)
+        return tuple(self._grasp(rows, row) for row in kept)
+
+    def _hurry(self) -> bool:
+        return time.perf_counter() > self._deadline
+
+    def _judged(self, rows: Rows) -> Rows:
+        """`rows` with their final scores, but for those that would grasp no object."""
+        if not len(rows):
+            return rows
+        if self._request.gripper.fingers != 2:
+            return replace(
+                rows, scores=rows.scores * self._rho.of_hand(rows.poses, rows.contacts, rows.object_ids)
+            )
+        verdict = self._rho.of_jaw(rows.poses)
+        gaps, labels = verdict.measures[:, closing.GAP], verdict.measures[:, closing.LABEL].astype(int)
+        if self._free_hand:
+            contacts = contacts_of(rows.poses, verdict.measures)
+            rows = replace(rows, contacts=contacts, widths=gaps, scores=verdict.rho, object_ids=labels)
+        else:
+            rows = replace(rows, scores=rows.scores * verdict.rho * falling(gaps - rows.widths, ELSEWHERE))
+        return self.filters.keep(rows, labels > 0, "empty")
+
+    def _grasp(self, rows: Rows, row: int) -> Grasp:
+        T_cloud_scene = self._scene.T_cloud_scene
+        return Grasp(
+            pose=T_cloud_scene @ rows.poses[row],
+            width=float(rows.widths[row]),
+            score=float(np.clip(np.round(rows.scores[row], 7), 0, 1)),
+            contacts=transform_points(T_cloud_scene, rows.contacts[row]),
+            object_id=int(rows.object_ids[row]),
+            planner=self._proposals[rows.proposals[row]].planner,
+        )
+
+
+def _no_objects(scene: Scene) -> str:
+    if scene.table is not None:
+        return "No objects: nothing stands on the support plane, or in the workspace."
+    return "No objects: the points are too few or too scattered, or make a surface too large to be one."
+
+
+def _found(scene: Scene, grasps: Sequence[Grasp]) -> str:
+    on, total = len({grasp.object_id for grasp in grasps}), len(scene.objects)
+    return f"{len(grasps)} grasp{'s' * (len(grasps) != 1)} on {on} of {total} object{'s' * (total != 1)}."

@@ -1,0 +1,67 @@
+"""The tests that every returned grasp passes, and the count of what each removed."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from grasp_common.arrays import Bools, Floats
+from grasp_common.request import PlanRequest
+from grasp_common.scene import Scene
+from grasp_planners.collision import Obstacles
+from grasp_planners.ranking.rows import Rows
+
+Reachable = Callable[[Floats], Bools]  # of poses (K, 4, 4) in the cloud's frame
+
+LEAST_BITE = 0.003  # m that the tips still pass the contacts by, when the hand stops short
+
+REASONS = {  # in the order in which they are applied
+    "approach cone": "no candidate approaches within the cone",
+    "table": "the open hand would hit the table at every candidate",
+    "collision": "the open hand would hit an object or an obstacle at every candidate that clears the table",
+    "reach": "the arm reaches none of the collision-free candidates",
+    "empty": "the fingers would close on nothing, or on something else, at every collision-free candidate",
+}
+
+
+class Filters:
+    def __init__(
+        self, scene: Scene, request: PlanRequest, obstacles: Obstacles, reachable: Reachable | None
+    ) -> None:
+        self.removed: Counter[str] = Counter()
+        self._scene, self._request, self._obstacles, self._reachable = scene, request, obstacles, reachable
+        self._boxes = request.gripper.boxes()
+
+    def clear(self, rows: Rows, retreat: float | None = None) -> Rows:
+        """The rows within the cone that collide with nothing, after stopping up to `retreat` short."""
+        if cone := self._request.approach:
+            axis = cone.axis @ self._scene.T_cloud_scene[:3, :3]
+            rows = self.keep(
+                rows, rows.poses[:, :3, 2] @ axis >= np.cos(cone.half_angle) - 1e-9, "approach cone"
+            )
+        least = -max(self._request.gripper.finger_tip - LEAST_BITE, 0.0) if retreat is None else -retreat
+        room, by_table = self._obstacles.room(rows.poses, self._boxes, least)
+        free = room >= least
+        self.removed["table"] += int(by_table.sum())
+        self.removed["collision"] += int((~free).sum() - by_table.sum())
+        rows = rows[free]
+        poses = rows.poses.copy()
+        poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
+        return replace(rows, poses=poses)
+
+    def in_reach(self, rows: Rows) -> Rows:
+        if self._reachable is None or not len(rows):
+            return rows
+        return self.keep(
+            rows, np.asarray(self._reachable(self._scene.T_cloud_scene @ rows.poses), bool), "reach"
+        )
+
+    def keep(self, rows: Rows, passed: Bools, name: str) -> Rows:
+        self.removed[name] += int((~passed).sum())
+        return rows[passed]
+
+    def reason(self) -> str:
+        """Why nothing is left: the last filter that had anything to remove."""
+        last = [name for name in REASONS if self.removed[name]][-1]
+        return f"{last}: {REASONS[last]}"

@@ -1,0 +1,20 @@
+"""What a user may change about the collision test and the ranking."""
+
+from dataclasses import dataclass
+
+from grasp_common.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class RankingSettings(Settings):
+    margin: float = setting(0.003, "The open hand stays this far from all that was seen, m.", 0.0, 0.05)
+    approach_distance: float = setting(
+        0.10, "Length of the straight approach that must be free, m.", 0.0, 1.0
+    )
+    depth_error: float = setting(
+        0.025, "How far off a single camera's depth may be, as a share of the distance.", 0.0, 0.2
+    )
+    effort: int = setting(100, "Collision-free candidates whose closing is predicted and scored.", 1, 100_000)
+    time_budget: float = setting(
+        0.0, "Seconds after which the ranking settles for the grasps that it has. 0: no limit.", 0.0, 600.0
+    )

@@ -1,0 +1,50 @@
+"""The most promising candidates of a planner, collision-checked lazily in the order of their promise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grasp_common.arrays import Floats, Ints
+from grasp_common.grasp import Candidates
+from grasp_planners.ranking.filters import Filters
+from grasp_planners.ranking.rho import Rho
+from grasp_planners.ranking.rows import Rows, best_first, distinct
+
+SAME_PLACE, SAME_AXIS = 0.006, np.radians(12)  # m and rad; candidates closer than both are checked once
+TURNS_KEPT = 3  # of each pair of contacts, so that the list holds many different pairs
+FIRST_BATCH = 300  # poses
+
+
+def shortlist(
+    candidates: Candidates, index: int, count: int, rho: Rho, filters: Filters, hurry: Callable[[], bool]
+) -> Rows:
+    """Up to `count` rows that pass the filters. Their scores are the planner's own quality."""
+    order = best_first(candidates.quality * rho.promise(candidates))
+    found: list[Rows] = []
+    batch, total = max(FIRST_BATCH // candidates.turns if candidates.turns > 1 else count, 1), 0
+    while len(order) and total < count and not (total and hurry()):
+        sources, used = distinct(candidates.poses, order, batch, SAME_PLACE, SAME_AXIS, candidates.turns > 1)
+        rows = filters.in_reach(filters.clear(_all_turns(candidates, index, sources)))
+        if candidates.turns > 1:
+            rows = rows[_best_turns(rows, rho.approach(rows.poses))]
+        found.append(rows)
+        order, total, batch = order[used:], total + len(rows), min(2 * batch, 2000)
+    return Rows.joined(found)[:count]
+
+
+def _all_turns(candidates: Candidates, index: int, sources: Ints) -> Rows:
+    angles = 2 * np.pi * np.arange(candidates.turns) / candidates.turns
+    turns = np.tile(np.eye(4), (candidates.turns, 1, 1))
+    turns[:, 0, 0] = turns[:, 2, 2] = np.cos(angles)
+    turns[:, 0, 2], turns[:, 2, 0] = np.sin(angles), -np.sin(angles)
+    poses = (candidates.poses[sources, None] @ turns).reshape(-1, 4, 4)
+    each = np.repeat(sources, candidates.turns)
+    parts = candidates.contacts, candidates.widths, candidates.quality, candidates.object_ids
+    return Rows(poses, *(part[each] for part in parts), np.full(len(each), index), each)
+
+
+def _best_turns(rows: Rows, merit: Floats) -> Ints:
+    """The best few among each run of rows that share a source, with the runs in their order."""
+    runs = np.cumsum(np.diff(rows.sources, prepend=-1) != 0)
+    order = np.lexsort((-np.round(merit, 7), runs))
+    return order[np.arange(len(runs)) - np.searchsorted(runs, runs) < TURNS_KEPT]

@@ -1,0 +1,52 @@
+"""SpectGRASP (Adjigble et al., IROS 2021): contacts from the spectral correlation of surface normals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grasp_common.arrays import Floats
+from grasp_common.grasp import Candidates
+from grasp_common.request import PlanRequest
+from grasp_common.scene import Scene, SceneObject
+from grasp_common.settings import setting
+from grasp_planners.moments import ContactSettings, contact_scores
+from grasp_planners.pairs import Pairs, as_candidates, squeezable_pairs
+from grasp_planners.spectgrasp.begi import Begi, matching_cells
+
+JAW_NORMALS = np.array([[0.0, 1.0, 0.0], [0.0, -1.0, 0.0]])
+COARSEST = 4  # bandwidth; its cells are as wide as a friction cone
+ENOUGH = 0.15  # of an object's points must find a partner, or else the cells were too fine for its normals
+
+
+@dataclass(frozen=True)
+class SpectGraspSettings(ContactSettings):
+    bandwidth: int = setting(16, "B: the sphere of normals has 2B x 2B cells.", COARSEST, 32)
+    t_corr: float = setting(
+        0.1, "Rotations that correlate above this share of the peak are used.", 0.0, 0.999
+    )
+
+
+SETTINGS = SpectGraspSettings
+
+
+def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) -> Candidates:
+    gripper, found = request.gripper, []
+    for item in scene.objects:
+        scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
+        bandwidth = settings.bandwidth
+        pairs = _contacts(item, scores, bandwidth, gripper.opening, settings)
+        while len(pairs.rows) < ENOUGH * len(scores) and bandwidth // 2 >= COARSEST:
+            bandwidth //= 2
+            pairs = _contacts(item, scores, bandwidth, gripper.opening, settings)
+        found.append(pairs)
+    return as_candidates("spectgrasp", scene, gripper, found, settings.turns)
+
+
+def _contacts(
+    item: SceneObject, scores: Floats, bandwidth: int, opening: float, settings: SpectGraspSettings
+) -> Pairs:
+    """Section II-D: the object's BEGI, its correlation with the fingers', and the points in their cells."""
+    begi = Begi(item.normals, bandwidth)
+    cells = matching_cells(begi, JAW_NORMALS, settings.t_corr)
+    spans = begi.starts[np.repeat(cells, 2, axis=1) + (0, 1, 0, 1)]
+    return squeezable_pairs(item, scores, begi.order, spans, settings.friction_angle, opening)
