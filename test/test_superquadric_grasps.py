@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from superquadrics import SHAPES, inside_outside, outward_normals
 
+import graspline
 from grasp_common.arrays import unit
 from grasp_common.gripper import load_gripper
 from grasp_common.poses import invert, make_pose, transform_points
@@ -154,3 +155,14 @@ def test_what_outlines_no_solid_gives_no_grasp_and_a_reason(points, reason, tabl
     found = propose(scene_of(points, table), REQUEST, SETTINGS())
     assert not len(found)
     assert reason in found.reason
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.001, 0.002])
+def test_a_noisy_patch_is_flat_too(noise):
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-0.04, 0.04, (4000, 3)) * (1, 1, 0) + rng.normal(
+        (0, 0, 0.6), (0, 0, noise), (4000, 3)
+    )
+    result = graspline.plan(graspline.Cloud(points, viewpoints=(0, 0, 0)), "superquadric")
+    assert not result.grasps
+    assert "flat patch" in result.message

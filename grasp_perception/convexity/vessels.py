@@ -25,8 +25,8 @@ def join_vessels(patches: Supervoxels, regions: Ints, size: float) -> Ints:
     contacts = np.concatenate([contacts, contacts[:, ::-1]])
 
     def mean(values: Floats, weights: Floats | Bools = steepness) -> Floats:
-        weights = weights * patches.sizes
-        return np.bincount(own, values * weights) / np.maximum(np.bincount(own, weights), 1e-9)
+        shares = weights * patches.sizes
+        return np.bincount(own, values * shares) / np.maximum(np.bincount(own, shares), 1e-9)
 
     def about(axis: Floats) -> tuple[Floats, Floats]:
         """Each patch's distance from a vertical axis, and the cosine of its normal with the way out."""

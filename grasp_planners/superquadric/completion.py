@@ -11,6 +11,8 @@ from grasp_common.scene import Scene, SceneObject
 UP = np.array([0.0, 0.0, 1.0])
 MIN_POINTS = 25  # about two for each of the eleven parameters
 SAMPLE = 256  # points that are fitted; more take longer and fit no better
+LINE = 0.4  # spacings, the standard deviation across a strip one or two voxels wide
+SHALLOW = 0.2  # a patch's depth over its width, below which noise may be all there is; half a can has 0.4
 RECTANGLE_ANGLES = np.radians(np.arange(0.0, 90.0, 1.5))
 NORMALS_SAY = 0.15  # the share of a rectangle's area that agreeing normals make up for
 LEVEL = np.cos(np.radians(25.0))  # a surface whose normal is this near to up can carry an object
@@ -67,9 +69,14 @@ def why_no_solid(view: PartialView) -> str:
     if len(view.points) < MIN_POINTS:
         return f"only {len(view.points)} points were seen, and a superquadric needs {MIN_POINTS}"
     variances, axes = np.linalg.eigh(np.cov(view.points.T))
-    flat, thin, _ = np.sqrt(np.maximum(variances, 0.0)) < max(view.spacing / 4, 1.2 * view.noise)
-    if thin:
+    depth, width, _ = np.sqrt(np.maximum(variances, 0.0))
+    if width < max(LINE * view.spacing, 1.2 * view.noise):
         return "the points lie on a line, which outlines no solid"
+    flat = depth < max(view.spacing / 4, 1.2 * view.noise)
+    if not flat and depth < min(view.spacing, SHALLOW * width) and len(view.cameras) == 1:
+        # The noise is unknown without a table. It stays within three deviations, and a narrow side does not.
+        heights = view.points @ axes[:, 0]
+        flat = np.quantile(np.abs(heights - heights.mean()), 0.99) < 3 * depth
     if flat and (view.floor is None or abs(axes[2, 0]) < LEVEL):
         return "the points are a flat patch, whose depth is unknown"
     return ""

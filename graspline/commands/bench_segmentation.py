@@ -18,12 +18,12 @@ def command(
     """
     import numpy as np
 
-    from graspline.benchmarks.segmentation import METHODS, score_folder
+    from graspline.benchmarks.segmentation import METHODS, Score, score_folder
 
     def line(*cells: object) -> None:
         print("{:<16} {:<10} {:>16} {:>9} {:>9} {:>18}".format(*cells), flush=True)
 
-    scores = []
+    scores: list[Score] = []
     for score in score_folder(folder.expanduser(), plain_labels):
         if not scores:
             line("scene", "method", "found", "mean IoU", "segments", "ms a frame")
