@@ -68,7 +68,7 @@ _Loader.add_implicit_resolver(
 def parse_yaml(text: str) -> Any:
     """The value that YAML text spells. Raises `yaml.YAMLError`.
 
-    A tab after a line's indentation counts as a space, and a last `---` (as `ros2 topic echo` prints) is ignored.
+    A tab after the indentation counts as a space. A last `---`, as `ros2 topic echo` prints, is ignored.
     """
     text = re.sub(r"(?<=\S)[ \t]*\t", " ", text.replace("\N{NO-BREAK SPACE}", " "))
     text = re.sub(r"(?m)^[ \t]+(?=\r?$|#)", "", text).rstrip("\x1a \r\n").removesuffix("\n---")

@@ -73,7 +73,7 @@ def _first_row(lines: Sequence[str]) -> tuple[int, str | None]:
 
 
 def _first_point(lines: Sequence[str], index: int, separator: str | None) -> int:
-    """`index`, moved past a header of column numbers, or back over points with a missing or mistyped value."""
+    """`index`, moved past a header of column numbers, or back over points with a missing or wrong value."""
     cells = _cells(lines[index], separator)
     numbering = [cell for cell in cells if cell]
     if numbering == [str(i) for i in range(len(numbering))] and "." in "".join(lines[index + 1 : index + 2]):

@@ -66,6 +66,14 @@ def boxes_mesh(boxes: Floats) -> tuple[Floats, Ints]:
     return boxes[:, _CORNERS].reshape(-1, 3), faces.reshape(-1, 3)
 
 
+def box_edges(solid: Solid) -> Lines:
+    """The edges of a solid made of boxes: each triangle's two shorter sides."""
+    sides = solid.vertices[solid.faces[:, [[0, 1], [1, 2], [2, 0]]]]
+    lengths = np.linalg.norm(sides[:, :, 0] - sides[:, :, 1], axis=-1)
+    ends = sides[lengths < lengths.max(axis=1, keepdims=True)]
+    return Lines(ends, np.tile(np.array(solid.colour, np.uint8) // 3, (len(ends), 1)))
+
+
 def scene_pose(scene: Scene, grasp: Grasp) -> Floats:
     return invert(scene.T_cloud_scene) @ grasp.pose
 

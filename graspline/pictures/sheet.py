@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from grasp_common.arrays import Floats
 from grasp_common.files import written_atomically
 from grasp_common.grasp import Grasp, PlanResult
 from grasp_common.gripper import Gripper, load_gripper
@@ -16,7 +17,11 @@ from graspline.pictures.canvas import Canvas
 SIZE = (1280, 720)
 CLOSE_UPS = 3
 CLOSE_UP_RADIUS = 0.08  # m of the object that is framed around the TCP
-CLOSE_UP_ANGLE = np.radians(22)  # above the table
+CLEAR_RADIUS = 0.035  # m around the TCP that a close-up should show
+BEARINGS, ELEVATIONS = np.radians(np.arange(0, 360, 15)), np.radians([20, 45, 70])  # that a close-up may take
+SIDESTEPS = np.radians(
+    [0, -40, 40]
+)  # of the overview, so that the best hand's body does not hide its fingers
 MOST_OUTLINES = 100
 INK, RULE = (40, 44, 52), (205, 205, 205)
 
@@ -61,15 +66,20 @@ def _close_up_ranks(grasps: tuple[Grasp, ...]) -> list[int]:
 
 
 def _overview(result: PlanResult, scene: Scene, gripper: Gripper, size: tuple[int, int]) -> Image.Image:
-    outlines = parts.hand_outlines(scene, result.grasps[1:MOST_OUTLINES], gripper)
+    outlines = parts.hand_outlines(scene, result.grasps[:MOST_OUTLINES], gripper)
     hands = [parts.hand_solid(scene, grasp, gripper) for grasp in result.grasps[:1]]
     framed = [parts.subject_points(scene), outlines.ends.reshape(-1, 3), *(hand.vertices for hand in hands)]
-    canvas = Canvas(size, np.concatenate(framed), *parts.natural_view(scene))
+    toward, up = parts.natural_view(scene)
+    if hands:
+        views = _turned(toward, up, SIDESTEPS)
+        toward = views[
+            np.minimum(np.abs(views @ parts.scene_pose(scene, result.grasps[0])[:3, 0]), 0.5).argmax()
+        ]
+    canvas = Canvas(size, np.concatenate(framed), toward, up)
     _draw_scene(canvas, result, scene, parts.scene_dots(scene))
     canvas.lines(outlines)
     for hand in hands:
-        canvas.solid(hand, glass=True)
-        canvas.marks(parts.contact_dots(scene, result.grasps[0]))
+        _draw_hand(canvas, scene, result.grasps[0], hand)
     image = canvas.image()
     for thing in scene.objects:
         x, y = canvas.pixels(thing.points).T
@@ -82,19 +92,40 @@ def _close_up(
 ) -> Image.Image:
     """From the side on which both fingers show, without the other things that would be in the way."""
     pose, hand = parts.scene_pose(scene, grasp), parts.hand_solid(scene, grasp, gripper)
-    spectator, up = parts.natural_view(scene)
-    across = pose[:3, 0] * np.copysign(1, pose[:3, 0] @ spectator)
-    slanted = across + 0.25 * pose[:3, 1]
-    angle = np.clip(np.arcsin(np.clip(across @ up, -1, 1)), CLOSE_UP_ANGLE, np.pi / 2 - CLOSE_UP_ANGLE)
-    toward = parts.raised(slanted, up, angle)
     offsets, own = scene.points - pose[:3, 3], scene.labels == grasp.object_id
+    toward, up = _clearest_view(scene, pose, offsets[own])
     near = own & (np.linalg.norm(offsets, axis=1) < CLOSE_UP_RADIUS)
     canvas = Canvas(size, np.concatenate([hand.vertices, scene.points[near]]), toward, up)
     dots, shown = parts.scene_dots(scene), own | (offsets @ toward < gripper.finger_width)
     _draw_scene(canvas, result, scene, parts.Dots(dots.points[shown], dots.colours[shown], dots.size))
-    canvas.solid(hand, glass=True)
-    canvas.marks(parts.contact_dots(scene, grasp))
+    _draw_hand(canvas, scene, grasp, hand)
     return canvas.image()
+
+
+def _clearest_view(scene: Scene, pose: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+    """From above, nearly along the hand's x, past the object's `offsets` from the TCP, near the camera."""
+    spectator, up = parts.natural_view(scene)
+    views = np.concatenate(
+        [_turned(parts.raised(spectator, up, angle), up, BEARINGS) for angle in ELEVATIONS]
+    )
+    offsets = offsets[:: len(offsets) // 1000 + 1]
+    ahead = offsets @ views.T
+    hiding = (ahead > CLEAR_RADIUS) & ((offsets**2).sum(axis=1)[:, None] - ahead**2 < CLEAR_RADIUS**2)
+    hidden = hiding.sum(axis=0) / max(hiding.sum(axis=0).max(), 1)
+    merit = np.minimum(np.abs(views @ pose[:3, 0]), 0.9) - 0.4 * hidden + 0.15 * views @ spectator
+    return views[merit.argmax()], up
+
+
+def _turned(direction: Floats, up: Floats, angles: Floats) -> Floats:
+    """`direction` turned about `up` by each of `angles`."""
+    level = direction - (direction @ up) * up
+    return direction + np.outer(np.cos(angles) - 1, level) + np.outer(np.sin(angles), np.cross(up, level))
+
+
+def _draw_hand(canvas: Canvas, scene: Scene, grasp: Grasp, hand: parts.Solid) -> None:
+    canvas.solid(hand, glass=True)
+    canvas.lines(parts.box_edges(hand), 1.0)
+    canvas.marks(parts.contact_dots(scene, grasp))
 
 
 def _draw_scene(canvas: Canvas, result: PlanResult, scene: Scene, dots: parts.Dots) -> None:

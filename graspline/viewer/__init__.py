@@ -1,0 +1,1 @@
+"""The browser viewer, on viser: of a file (`graspline view`) or of the running graph (`viewer:=true`)."""

@@ -1,0 +1,154 @@
+"""The viewer's controls, and what each does to the view. All open pages share one panel."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import viser
+
+from grasp_common.gripper import Gripper, load_gripper, preset_names
+from grasp_common.poses import transform_points
+from grasp_common.request import Target
+from grasp_common.status import GrasplineError, Status
+from grasp_planners.registry import planner_names
+from graspline.pictures import parts
+from graspline.viewer import report
+from graspline.viewer.sources import Answer, Choice, Source
+from graspline.viewer.stage import Stage
+
+
+class Panel:
+    def __init__(self, server: viser.ViserServer, source: Source, first: Choice) -> None:
+        self.stage, self._source, self._target = Stage(server), source, first.target
+        self._grippers: dict[str, Gripper] = {name: load_gripper(name) for name in preset_names()}
+        self._grippers[first.gripper.name] = first.gripper
+        self._answer: Answer | None = None
+        self._lock, self._framed = threading.RLock(), False
+        gui = server.gui
+        self._planner = gui.add_dropdown("Planner", ["auto", *planner_names()], initial_value=first.planner)
+        self._gripper = gui.add_dropdown("Gripper", list(self._grippers), initial_value=first.gripper.name)
+        self._model = gui.add_text(
+            "Model", first.model, visible=first.planner == "transfer" or bool(first.model)
+        )
+        self._plan, self._status = gui.add_button("Plan"), gui.add_html("")
+        with gui.add_folder("Target"):
+            self._aim, self._everything = gui.add_html(""), gui.add_button("All objects")
+        with gui.add_folder("Grasps"):
+            self._rank = gui.add_slider("Grasp", 1, 2, 1, 1, disabled=True)
+            self._steps, self._details = gui.add_button_group("Step", ["Previous", "Next"]), gui.add_html("")
+            self._outlines = gui.add_checkbox("All in outline", True)
+            self._estimated = gui.add_checkbox("Unseen sides", True, hint="Points that are estimated.")
+        with gui.add_folder("Rejected candidates"):
+            self._rejections = gui.add_html("")
+        for dropdown in (self._planner, self._gripper):
+            dropdown.on_update(self.handler(self._choose))
+        for control in (self._outlines, self._estimated):
+            control.on_update(self.handler(lambda _: self._draw()))
+        self._rank.on_update(self.handler(lambda _: self._draw_grasp()))
+        self._plan.on_click(self.handler(lambda _: self.plan()))
+        self._everything.on_click(self.handler(lambda _: self._aim_at(None)))
+        self._steps.on_click(self.handler(self._step))
+        server.scene.on_click()(self.handler(self._click))
+        self._say_target("the one given")
+
+    def handler(self, action: Callable[[Any], None]) -> Callable[[Any], None]:
+        """A callback for what a page does. A value that this process sets is no such event."""
+
+        def callback(event: Any) -> None:
+            if event.client is not None:
+                with self._guarded():
+                    action(event)
+
+        return callback
+
+    def plan(self) -> None:
+        """Plans with what the controls say, and shows it."""
+        with self._guarded():
+            self.say("Planning...")
+            self.show(self._source.plan(self._choice()))
+
+    def show(self, answer: Answer) -> None:
+        with self._guarded():
+            self._answer, result = answer, answer.result
+            self._rank.value = 1
+            self._rank.max, self._rank.disabled = max(len(result.grasps), 2), len(result.grasps) < 2
+            self._rejections.content = report.rejection_report(result)
+            self._draw()
+            self.say(f"{answer.gripper.name}: {result.message}", result.status != Status.OK)
+
+    def say(self, text: str, alarm: bool = False) -> None:
+        self._status.content = report.paragraph(text, alarm)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """One action at a time, and its failure on the page."""
+        with self._lock:
+            try:
+                yield
+            except GrasplineError as error:
+                self.say(str(error), alarm=True)
+            except Exception as error:
+                logging.getLogger(__name__).exception("The viewer failed.")
+                self.say(f"{type(error).__name__}: {error}", alarm=True)
+
+    def _choice(self) -> Choice:
+        choice = Choice(self._planner.value, self._grippers[self._gripper.value], self._target)
+        return replace(choice, model=self._model.value.strip()) if self._model.visible else choice
+
+    def _choose(self, event: Any) -> None:
+        if event.target is self._planner:
+            self._model.visible = self._planner.value == "transfer"
+        self.plan()
+
+    def _step(self, _: Any) -> None:
+        if self._answer and (count := len(self._answer.result.grasps)):
+            self._rank.value = (self._rank.value - 1 + (1 if self._steps.value == "Next" else -1)) % count + 1
+            self._draw_grasp()
+
+    def _click(self, event: viser.SceneClickEvent) -> None:
+        scene = self._answer.result.scene if self._answer else None
+        if scene is None:
+            return
+        rows = np.flatnonzero(self._estimated.value | ~scene.estimated)
+        hit = self.stage.clicked(event, scene.points[rows], scene.spacing)
+        if hit is not None and (label := scene.labels[rows[hit]]):
+            point = transform_points(scene.T_cloud_scene, scene.points[rows[hit]])
+            self._aim_at(Target(point=point), f"object {label}")
+
+    def _aim_at(self, target: Target | None, name: str = "") -> None:
+        self._target = target
+        self._say_target(name)
+        self.plan()
+
+    def _say_target(self, name: str) -> None:
+        self._aim.content = report.paragraph(
+            f"Only {name}." if self._target else "Click an object to aim at it."
+        )
+        self._everything.disabled = self._target is None
+
+    def _draw(self) -> None:
+        answer = self._answer
+        if answer is None or (scene := answer.result.scene) is None:
+            self.stage.clear()
+            self._details.content = ""
+            return
+        T_world_scene = (
+            np.eye(4) if answer.T_world_cloud is None else answer.T_world_cloud @ scene.T_cloud_scene
+        )
+        self.stage.show_scene(answer.result, scene, T_world_scene, self._estimated.value)
+        self.stage.show_outlines(scene, answer.result.grasps if self._outlines.value else (), answer.gripper)
+        self._draw_grasp()
+        if not self._framed and answer.T_world_cloud is None and len(points := parts.subject_points(scene)):
+            self.stage.look_at(points, *parts.natural_view(scene))
+            self._framed = True
+
+    def _draw_grasp(self) -> None:
+        if self._answer and (scene := self._answer.result.scene):
+            rank, grasps = int(self._rank.value), self._answer.result.grasps
+            grasp = grasps[rank - 1] if 0 < rank <= len(grasps) else None
+            self.stage.show_hand(scene, grasp, self._answer.gripper)
+            self._details.content = report.grasp_report(rank, grasp) if grasp else ""
