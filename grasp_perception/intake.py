@@ -30,7 +30,7 @@ def _usable(points: Floats, camera: Floats, rows: Ints) -> int:
 
 
 def usable_rows(cloud: Cloud) -> Ints:
-    """The rows that are finite, and lie neither at zero nor at the camera, where drivers put missing depth."""
+    """The finite rows that lie neither at zero nor at the camera, where drivers put missing depth."""
     given = cloud.viewpoints
     camera = (
         given if given is not None and given.ndim == 1 and np.isfinite(given).all() else np.full(3, np.inf)

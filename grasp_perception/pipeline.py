@@ -22,6 +22,8 @@ from grasp_perception.table import choose_table
 from grasp_perception.viewpoints import Evidence, checked_viewpoint, guessed_viewpoint, outward_signs
 
 DEFAULTS = PerceptionSettings()
+ONE_SIDED = 0.85  # the mean sign of the normals towards a viewpoint that saw them all
+CLOSED = 0.4  # the mean normal of one view is longer than this; a half ball's is 0.5
 OVERHANG = 0.03  # m beyond the table's outline that still counts as over it
 
 
@@ -139,15 +141,25 @@ def _viewpoints(
     if len(stated) > 1 or not len(surface.points):
         return stated, []
     evidence, claim = _evidence(stage, surface), stated[0] if len(stated) else None
+    sided = has_normals and _sided(surface)
+
+    def borne_out(viewpoint: Floats | None) -> bool:  # given normals all face a true camera, or all face away
+        if viewpoint is None or not sided:
+            return viewpoint is not None
+        sides = np.sign(np.einsum("ij,ij->i", surface.normals, viewpoint - surface.points))
+        return bool(abs(sides.mean()) > ONE_SIDED)
+
     found = checked_viewpoint(evidence, claim, stage.local(np.zeros(3)))
+    if found is not None and found is claim:
+        return stated, []
     wrong = ["The points cannot have been seen from the stated viewpoint."] if claim is not None else []
-    if found is not None:
-        return found[None], [] if found is claim else [f"{note} The origin is used." for note in wrong]
-    closed = has_normals and np.linalg.norm(surface.normals.mean(axis=0)) < 0.3 and stage.table is None
-    found = None if closed and _sided(surface) else guessed_viewpoint(evidence, surface.normals)
-    if found is None:
-        return stated[:0], [f"{note} They are taken as a scan from all round." for note in wrong]
-    return found[None], [*wrong, "The camera's place is a guess; give `viewpoints` for better grasps."]
+    if found is not None and borne_out(found):
+        return found[None], [f"{note} The origin is used." for note in wrong]
+    closed = sided and np.linalg.norm(surface.normals.mean(axis=0)) < CLOSED
+    found = None if closed else guessed_viewpoint(evidence, surface.normals)
+    if found is not None and borne_out(found):
+        return found[None], [*wrong, "The camera's place is a guess; give `viewpoints` for better grasps."]
+    return stated[:0], [f"{note} They are taken as a scan from all round." for note in wrong]
 
 
 def _sided(surface: Surface) -> bool:

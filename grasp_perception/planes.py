@@ -15,6 +15,8 @@ TOLERANCE = 0.006  # m, of a vote
 SMALLEST_SHARE = 0.04  # of the sample, for a plane to count
 THINNEST = 0.003  # m, the least half thickness of a plane, however clean the depth
 SIGMAS = 3.5  # standard deviations in a plane's half thickness
+ROUGHEST = 0.008  # m, the noise of the roughest plane; a rougher one is a slice through clutter
+MOST_HAZE = 0.3  # points just outside a plane for each one in it; a slice through clutter has more
 STRAYS = 0.005  # the share of a plane's points, in each direction, that its outline leaves out
 
 _ANGLES = np.arange(16) * np.pi / 8
@@ -71,7 +73,7 @@ class Plane:
 
 @njit(cache=True, nogil=True)
 def best_triple(points: Floats, triples: Ints, voters: Floats, plane: Floats) -> int:
-    """Writes the normal and offset of the triple's plane that most `voters` (3, V) lie in. Returns the votes."""
+    """Writes the normal and offset of the triple that most `voters` (3, V) lie on. Returns its votes."""
     most = 0
     for t in range(len(triples)):
         a, b, c = points[triples[t, 0]], points[triples[t, 1]], points[triples[t, 2]]
@@ -95,14 +97,19 @@ def find_planes(sample: Floats, rng: np.random.Generator) -> list[Plane]:
     planes: list[Plane] = []
     free = np.ones(len(sample), bool)
     fewest = max(30, SMALLEST_SHARE * len(sample))
-    while len(planes) < MOST_PLANES and free.sum() >= fewest:
+    for _ in range(MOST_PLANES):
         points, found = sample[free], np.zeros(4)
+        if len(points) < fewest:
+            break
         voters = np.ascontiguousarray(points[:VOTERS].T)
         votes = best_triple(points, rng.integers(len(points), size=(HYPOTHESES, 3)), voters, found)
         if votes * len(points) / voters.shape[1] < fewest:
             break
-        planes.append(_refined(sample, free, found[:3], found[3]))
-        free &= ~planes[-1].members
+        plane = _refined(sample, free, found[:3], found[3])
+        free &= ~plane.members
+        near = (np.abs((points - plane.centre) @ plane.normal) < 2 * plane.thickness).sum()
+        if plane.noise <= ROUGHEST and near < (1 + MOST_HAZE) * len(plane.points):
+            planes.append(plane)
     return planes
 
 
@@ -117,7 +124,7 @@ def _refined(sample: Floats, free: Bools, normal: Floats, offset: float) -> Plan
         heights = np.abs(points @ axes[:, 0] - centre @ axes[:, 0])
         near = heights[heights <= 1.5 * band]
         noise = 1.4826 * float(np.partition(near, len(near) // 2)[len(near) // 2])
-        band = max(THINNEST, SIGMAS * noise)
+        band = max(THINNEST, SIGMAS * min(noise, ROUGHEST))
     members = free.copy()
     members[free] = heights <= band
     return Plane(centre, axes[:, 0], noise, members, sample[members], axes[:, 2])

@@ -114,10 +114,14 @@ def _neighbourhoods(points: Floats, spacing: float) -> tuple[float, tuple[Ints, 
     """The points' spacing, which is the voxel's unless they are sparser, and their neighbours."""
     while True:
         starts, neighbours = radius_graph(points, REACH * spacing)
-        usual = float(np.median(np.diff(starts))) if len(points) else USUAL_NEIGHBOURS
-        if usual >= USUAL_NEIGHBOURS / 2 or spacing >= COARSEST:
+        counts = np.sort(np.diff(starts))[::-1]
+        # Strays off a noisy table can outnumber a small object, so the best covered tenth decides.
+        dense = not len(counts) or counts[len(counts) // 10] >= 0.6 * USUAL_NEIGHBOURS
+        if dense or spacing >= COARSEST:
             return spacing, (starts, neighbours)
-        spacing = min(spacing * min(np.sqrt(USUAL_NEIGHBOURS / (usual + 1)), 2.0), COARSEST)
+        spacing = min(
+            spacing * min(np.sqrt(USUAL_NEIGHBOURS / (counts[len(counts) // 3] + 1)), 2.0), COARSEST
+        )
 
 
 @njit(cache=True, nogil=True)

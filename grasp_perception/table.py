@@ -24,7 +24,7 @@ def choose_table(
     wide = [plane for plane in planes if plane.sides[0] >= NARROWEST]
     large = [plane for plane in wide if all(np.greater(plane.sides, WALL_SIDES))]
     loose = ~np.logical_or.reduce([np.zeros(len(sample), bool), *(plane.members for plane in large)])
-    table, chosen, best = None, None, 0.0
+    options = []
     for plane in wide:
         if up is not None and abs(plane.normal @ up) < np.cos(MOST_TILT):
             continue
@@ -32,10 +32,21 @@ def choose_table(
         local = plane.local(sample[~plane.members])
         outside = plane.outside(local)
         for side in (facing, -facing) if up is None else (facing,):
-            merit = _merit(plane, local * (1, 1, side), outside, loose[~plane.members], side == facing)
-            if merit > best:
-                table, chosen, best = replace(plane, normal=side * plane.normal), plane, merit
-    return table, [plane for plane in large if plane is not chosen and _is_wall(plane, table)]
+            if merit := _merit(plane, local * (1, 1, side), outside, loose[~plane.members], side == facing):
+                options.append((merit, plane if side == 1 else replace(plane, normal=-plane.normal)))
+    options = [
+        (merit, low) for merit, low in options if not any(_is_floor(low, high, camera) for _, high in options)
+    ]
+    table = max(options, key=lambda option: option[0])[1] if options else None
+    others = [plane for plane in large if table is None or plane.members is not table.members]
+    return table, [plane for plane in others if _is_wall(plane, table)]
+
+
+def _is_floor(low: Plane, high: Plane, camera: Floats) -> bool:
+    """Whether `high` is a table that stands on `low`, nearer to the camera."""
+    stacked = low.normal @ high.normal > 0.95 and (high.centre - low.centre) @ low.normal > TALL
+    nearer = np.linalg.norm(high.centre - camera) < np.linalg.norm(low.centre - camera)
+    return bool(stacked and nearer and high.sides[0] >= BARE_WIDTH)
 
 
 def _merit(plane: Plane, local: Floats, outside: Floats, loose: Bools, faces_camera: bool) -> float:

@@ -12,7 +12,8 @@ from grasp_common.poses import unit_frame
 from grasp_common.sight import DepthMap
 
 SOUND = 0.03  # the share of a frame that may seem hidden from its own viewpoint, at edges
-DOUBTFUL = 0.15  # a stated viewpoint is believed up to this share
+PLAUSIBLE = 0.1  # the same, with a noisy background; a viewpoint that nobody stated must stay below it
+DOUBTFUL = 0.3  # a stated viewpoint is believed up to this share
 DISTANCE = 0.8  # m, at which a camera is supposed when only its direction can be told
 LOWEST = 0.05  # m, the least height of a camera over the table
 DIRECTIONS = 24  # that are tried all round
@@ -48,9 +49,9 @@ class Evidence:
 def checked_viewpoint(evidence: Evidence, stated: Floats | None, origin: Floats) -> Floats | None:
     """The stated viewpoint or else the cloud's origin, whichever the points bear out."""
     doubt = np.inf if stated is None else evidence.hidden_share(stated)
-    if doubt <= SOUND / 3:
+    if doubt <= SOUND:
         return stated
-    if evidence.hidden_share(origin) < min(doubt / 2, 2 * SOUND):
+    if evidence.hidden_share(origin) < min(doubt / 2, PLAUSIBLE):
         return origin
     return stated if doubt <= DOUBTFUL else None
 
@@ -68,7 +69,7 @@ def guessed_viewpoint(evidence: Evidence, normals: Floats) -> Floats | None:
     for step in (0.3, 0.15, 0.08):
         across = unit_frame(best)[:2]
         best = min(unit(best + step * np.concatenate([np.zeros((1, 3)), across, -across])), key=cost)
-    if evidence.hidden_share(centre + distance * best) > 3 * SOUND:
+    if evidence.hidden_share(centre + distance * best) > PLAUSIBLE:
         return None
     if evidence.table is None:  # a lone shell looks the same from behind; objects bulge towards the camera
         bulge = np.einsum("ij,ij->i", normals, evidence.points - centre) @ np.sign(normals @ best)

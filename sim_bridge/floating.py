@@ -54,7 +54,7 @@ class FloatingHand:
         bodies = (self.world.table, *self.world.objects)
         return {body for body in bodies if any(near[8] < -depth for near in closest(self.body, body, 0.0))}
 
-    def move(self, shift: ArrayLike, speed: float = 0.1) -> None:
+    def move(self, shift: ArrayLike, speed: float = 0.1, until_touch: bool = False) -> None:
         """Moves along a line by `shift`, given in the world's frame."""
         line = self._rotation.T @ np.asarray(shift, dtype=float)
         cruise = np.ones(max(1, round(float(np.linalg.norm(line)) / speed * RATE)))
@@ -63,6 +63,8 @@ class FloatingHand:
             self._drive(self._travel, line * share * RATE)
             self._travel = self._travel + line * share
             self.world.step()
+            if until_touch and self.world.touching(self.body):
+                break
         self._drive(self._travel, np.zeros(3))
 
     def try_grasp(

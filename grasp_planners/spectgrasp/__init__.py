@@ -48,5 +48,5 @@ def _contacts(
     """Section II-D: the object's BEGI, its correlation with the fingers', and the points in their cells."""
     begi = Begi(item.normals, bandwidth)
     cells = matching_cells(begi, JAW_NORMALS, settings.t_corr)
-    spans = begi.starts[np.repeat(cells, 2, axis=1) + (0, 1, 0, 1)]
+    spans = begi.starts[np.repeat(cells, 2, axis=1) + np.array([0, 1, 0, 1])]
     return squeezable_pairs(item, scores, begi.order, spans, settings.friction_angle, opening)
