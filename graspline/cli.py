@@ -17,6 +17,7 @@ EXIT_BAD_INPUT = 2
 EXIT_FAILED = 3
 
 GROUPS = {"bench": "Measure speed, accuracy and success rates."}
+DISTRIBUTIONS = {"lzf": "python-neo-lzf", "PIL": "pillow", "yaml": "pyyaml"}  # not named as their modules
 ROS_MODULE = re.compile(r"rclpy|rosidl_\w+|rpyutils|\w+_(msgs|srvs|interfaces)")
 
 
@@ -57,11 +58,11 @@ def install_hint(module: str) -> str:
         requirements = metadata.requires("graspline") or []
     except metadata.PackageNotFoundError:
         requirements = []
-    distribution = name.replace("_", "[-_]")
+    distribution = DISTRIBUTIONS.get(name, name.replace("_", "-"))
     for requirement in requirements:
-        if match := re.match(rf"""{distribution}\b.*extra == ["'](\w+)""", requirement, re.IGNORECASE):
-            return f"This command needs '{name}'. Run: pip install 'graspline[{match[1]}]'"
-    return f"The module '{module}' is missing. Install it, or install graspline again."
+        if match := re.match(rf"""{distribution}\b.*extra == ["'](\w+)""", requirement.replace("_", "-")):
+            return f"This command needs {distribution}. Run: pip install 'graspline[{match[1]}]'"
+    return f"This command needs the Python package {distribution}, and cannot import '{module}'."
 
 
 def _dispatch(arguments: list[str]) -> None:

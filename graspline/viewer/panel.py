@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import viser
 
+from grasp_common.grasp import Grasp
 from grasp_common.gripper import Gripper, load_gripper, preset_names
-from grasp_common.poses import transform_points
+from grasp_common.poses import transform_points, transform_vectors
 from grasp_common.request import Target
 from grasp_common.status import GrasplineError, Status
 from grasp_planners.registry import planner_names
@@ -20,6 +21,8 @@ from graspline.viewer import report
 from graspline.viewer.sources import Answer, Choice, Source
 from graspline.viewer.stage import Stage
 
+ACCEPTED, REJECTED = "grasps", "rejected: "
+
 
 class Panel:
     def __init__(self, server: viser.ViserServer, source: Source, first: Choice) -> None:
@@ -27,7 +30,7 @@ class Panel:
         self._grippers: dict[str, Gripper] = {name: load_gripper(name) for name in preset_names()}
         self._grippers[first.gripper.name] = first.gripper
         self._answer: Answer | None = None
-        self._lock, self._framed = threading.RLock(), False
+        self._lock = threading.RLock()
         gui = server.gui
         self._planner = gui.add_dropdown("Planner", ["auto", *planner_names()], initial_value=first.planner)
         self._gripper = gui.add_dropdown("Gripper", list(self._grippers), initial_value=first.gripper.name)
@@ -38,6 +41,7 @@ class Panel:
         with gui.add_folder("Target"):
             self._aim, self._everything = gui.add_html(""), gui.add_button("All objects")
         with gui.add_folder("Grasps"):
+            self._kind = gui.add_dropdown("Show", [ACCEPTED], hint="Or some that a filter rejected.")
             self._rank = gui.add_slider("Grasp", 1, 2, 1, 1, disabled=True)
             self._steps, self._details = gui.add_button_group("Step", ["Previous", "Next"]), gui.add_html("")
             self._outlines = gui.add_checkbox("All in outline", True)
@@ -48,6 +52,7 @@ class Panel:
             dropdown.on_update(self.handler(self._choose))
         for control in (self._outlines, self._estimated):
             control.on_update(self.handler(lambda _: self._draw()))
+        self._kind.on_update(self.handler(lambda _: self._rewind()))
         self._rank.on_update(self.handler(lambda _: self._draw_grasp()))
         self._plan.on_click(self.handler(lambda _: self.plan()))
         self._everything.on_click(self.handler(lambda _: self._aim_at(None)))
@@ -60,31 +65,31 @@ class Panel:
 
         def callback(event: Any) -> None:
             if event.client is not None:
-                with self._guarded():
+                with self.guarded():
                     action(event)
 
         return callback
 
     def plan(self) -> None:
         """Plans with what the controls say, and shows it."""
-        with self._guarded():
+        with self.guarded():
             self.say("Planning...")
             self.show(self._source.plan(self._choice()))
 
     def show(self, answer: Answer) -> None:
-        with self._guarded():
+        with self.guarded():
             self._answer, result = answer, answer.result
-            self._rank.value = 1
-            self._rank.max, self._rank.disabled = max(len(result.grasps), 2), len(result.grasps) < 2
+            self._kind.options = [ACCEPTED, *(REJECTED + name for name in result.rejected)]
+            self._kind.value = ACCEPTED if result.grasps else self._kind.options[-1]
             self._rejections.content = report.rejection_report(result)
-            self._draw()
+            self._rewind()
             self.say(f"{answer.gripper.name}: {result.message}", result.status != Status.OK)
 
     def say(self, text: str, alarm: bool = False) -> None:
         self._status.content = report.paragraph(text, alarm)
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def guarded(self) -> Iterator[None]:
         """One action at a time, and its failure on the page."""
         with self._lock:
             try:
@@ -104,8 +109,23 @@ class Panel:
             self._model.visible = self._planner.value == "transfer"
         self.plan()
 
+    def _listed(self) -> tuple[Grasp, ...]:
+        """The grasps, or the rejected candidates that "Show" asks for."""
+        if self._answer is None:
+            return ()
+        result, gripper = self._answer.result, self._answer.gripper
+        if self._kind.value == ACCEPTED:
+            return result.grasps
+        poses = result.rejected[self._kind.value.removeprefix(REJECTED)]
+        return tuple(Grasp(pose, gripper.opening, 0.0, np.empty((0, 3)), 0, "") for pose in poses)
+
+    def _rewind(self) -> None:
+        count, self._rank.value = len(self._listed()), 1
+        self._rank.max, self._rank.disabled = max(count, 2), count < 2
+        self._draw()
+
     def _step(self, _: Any) -> None:
-        if self._answer and (count := len(self._answer.result.grasps)):
+        if count := len(self._listed()):
             self._rank.value = (self._rank.value - 1 + (1 if self._steps.value == "Next" else -1)) % count + 1
             self._draw_grasp()
 
@@ -140,15 +160,17 @@ class Panel:
             np.eye(4) if answer.T_world_cloud is None else answer.T_world_cloud @ scene.T_cloud_scene
         )
         self.stage.show_scene(answer.result, scene, T_world_scene, self._estimated.value)
-        self.stage.show_outlines(scene, answer.result.grasps if self._outlines.value else (), answer.gripper)
+        outlined = self._outlines.value and self._kind.value == ACCEPTED
+        self.stage.show_outlines(scene, answer.result.grasps if outlined else (), answer.gripper)
         self._draw_grasp()
-        if not self._framed and answer.T_world_cloud is None and len(points := parts.subject_points(scene)):
-            self.stage.look_at(points, *parts.natural_view(scene))
-            self._framed = True
+        if not self.stage.framed and len(points := parts.subject_points(scene)):
+            toward, up = transform_vectors(T_world_scene, np.array(parts.natural_view(scene)))
+            self.stage.look_at(transform_points(T_world_scene, points), toward, up)
 
     def _draw_grasp(self) -> None:
         if self._answer and (scene := self._answer.result.scene):
-            rank, grasps = int(self._rank.value), self._answer.result.grasps
+            rank, grasps = int(self._rank.value), self._listed()
             grasp = grasps[rank - 1] if 0 < rank <= len(grasps) else None
-            self.stage.show_hand(scene, grasp, self._answer.gripper)
-            self._details.content = report.grasp_report(rank, grasp) if grasp else ""
+            rejected_by = self._kind.value.partition(REJECTED)[2]
+            self.stage.show_hand(scene, grasp, self._answer.gripper, bool(rejected_by))
+            self._details.content = report.grasp_report(rank, grasp, rejected_by) if grasp else ""

@@ -21,7 +21,9 @@ def paragraph(text: str, alarm: bool = False) -> str:
     return f'<p style="margin: 0.2em 0.8em 0.6em; font-size: 0.8em; color: {colour}">{escape(text)}</p>'
 
 
-def grasp_report(rank: int, grasp: Grasp) -> str:
+def grasp_report(rank: int, grasp: Grasp, rejected_by: str = "") -> str:
+    if rejected_by:
+        return paragraph(f"Rejected #{rank}: {FILTERS.get(rejected_by, rejected_by)}.", alarm=True)
     x, y, z = grasp.pose[:3, 3]
     return paragraph(
         f"#{rank} by {grasp.planner}, on object {grasp.object_id}: score {grasp.score:.2f}, "

@@ -1,5 +1,6 @@
 """The 3-D view: a scene, its grasps, and what a click points at."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ LINE_WIDTH = 0.0015  # m
 CLICK_ANGLE = 0.006  # rad around a click's ray, some five pixels
 STAND_BACK = 2.6  # times the radius of what the first view frames
 MOST_OUTLINES = 200
+HAND_OPACITY = 0.75
 
 
 def place(handle: Any, pose: Floats) -> None:
@@ -31,6 +33,7 @@ class Stage:
         self._root = server.scene.add_frame("/scene", show_axes=False)
         self._layers: dict[str, Any] = {}
         self._T_world_scene: Floats = np.eye(4)
+        self.framed = False  # the pages' cameras are placed once, and are the user's from then on
 
     def show_scene(self, result: PlanResult, scene: Scene, T_world_scene: Floats, estimated: bool) -> None:
         self._T_world_scene = T_world_scene
@@ -46,13 +49,15 @@ class Stage:
             "outlines", parts.hand_outlines(scene, grasps[:MOST_OUTLINES], gripper) if grasps else None
         )
 
-    def show_hand(self, scene: Scene, grasp: Grasp | None, gripper: Gripper) -> None:
-        hand = (
-            []
-            if grasp is None
-            else [parts.hand_solid(scene, grasp, gripper), parts.contact_dots(scene, grasp)]
-        )
-        self.layer("hand", *hand, opacity=0.8)
+    def show_hand(self, scene: Scene, grasp: Grasp | None, gripper: Gripper, rejected: bool) -> None:
+        if grasp is None:
+            self.layer("hand")
+            return
+        hand = parts.hand_solid(scene, grasp, gripper)
+        if rejected:
+            self.layer("hand", replace(hand, colour=colours.score_colour(0)), opacity=HAND_OPACITY)
+        else:
+            self.layer("hand", hand, parts.contact_dots(scene, grasp), opacity=HAND_OPACITY)
 
     def layer(
         self, name: str, *drawn: parts.Dots | parts.Lines | parts.Solid | None, opacity: float | None = None
@@ -100,6 +105,7 @@ class Stage:
         low, high = points.min(axis=0), points.max(axis=0)
         centre, radius = (low + high) / 2, float(np.linalg.norm(high - low)) / 2
         self._server.scene.set_up_direction(up)
+        self.framed = True
         first = self._server.initial_camera
         first.fov, first.up = np.radians(45), up
         for camera in [first, *(client.camera for client in self._server.get_clients().values())]:
