@@ -73,3 +73,5 @@ class PlanResult:
     removed: dict[str, int] = field(default_factory=dict)  # candidates that each filter removed
     scene: Scene | None = field(default=None, repr=False)
     shapes: tuple[Shape, ...] = field(default=(), repr=False)  # in the cloud's frame
+    # Some poses (K, 4, 4) that each of the ranking's filters removed, in the cloud's frame.
+    rejected: dict[str, Floats] = field(default_factory=dict, repr=False)

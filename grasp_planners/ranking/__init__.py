@@ -41,6 +41,7 @@ def rank(
     for candidates in proposals:
         removed.update(candidates.removed)
     grasps: tuple[Grasp, ...] = ()
+    rejected = {}
     if not scene.objects:
         status, message = Status.NO_OBJECTS, _no_objects(scene)
     elif not any(map(len, proposals)):
@@ -52,7 +53,7 @@ def rank(
         )
     else:
         ranking = _Ranking(scene, request, proposals, settings, reachable)
-        grasps = ranking.grasps()
+        grasps, rejected = ranking.grasps(), ranking.filters.rejected
         removed.update(ranking.filters.removed)
         status, message = Status.OK, _found(scene, grasps)
         if not grasps:
@@ -64,7 +65,7 @@ def rank(
     )
     timings = {"ranking": time.perf_counter() - started}
     return PlanResult(
-        status, " ".join([message, *scene.notes]), grasps, timings, dict(+removed), scene, shapes
+        status, " ".join([message, *scene.notes]), grasps, timings, dict(+removed), scene, shapes, rejected
     )
 
 

@@ -15,6 +15,7 @@ from grasp_planners.ranking.rows import Rows
 Reachable = Callable[[Floats], Bools]  # of poses (K, 4, 4) in the cloud's frame
 
 LEAST_BITE = 0.003  # m that the tips still pass the contacts by, when the hand stops short
+MOST_EXAMPLES = 12  # of what one filter removed, kept for the viewer
 
 REASONS = {  # in the order in which they are applied
     "approach cone": "no candidate approaches within the cone",
@@ -30,6 +31,7 @@ class Filters:
         self, scene: Scene, request: PlanRequest, obstacles: Obstacles, reachable: Reachable | None
     ) -> None:
         self.removed: Counter[str] = Counter()
+        self.rejected: dict[str, Floats] = {}  # some poses that each removed, in the cloud's frame
         self._scene, self._request, self._obstacles, self._reachable = scene, request, obstacles, reachable
         self._boxes = request.gripper.boxes()
 
@@ -43,8 +45,8 @@ class Filters:
         least = -max(self._request.gripper.finger_tip - LEAST_BITE, 0.0) if retreat is None else -retreat
         room, by_table = self._obstacles.room(rows.poses, self._boxes, least)
         free = room >= least
-        self.removed["table"] += int(by_table.sum())
-        self.removed["collision"] += int((~free).sum() - by_table.sum())
+        self._note(rows, by_table, "table")
+        self._note(rows, ~(free | by_table), "collision")
         rows = rows[free]
         poses = rows.poses.copy()
         poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
@@ -58,8 +60,16 @@ class Filters:
         )
 
     def keep(self, rows: Rows, passed: Bools, name: str) -> Rows:
-        self.removed[name] += int((~passed).sum())
+        self._note(rows, ~passed, name)
         return rows[passed]
+
+    def _note(self, rows: Rows, failed: Bools, name: str) -> None:
+        count = int(failed.sum())
+        self.removed[name] += count
+        kept = self.rejected.get(name, rows.poses[:0])
+        if count and (room := MOST_EXAMPLES - len(kept)):
+            poses = rows.poses[np.flatnonzero(failed)[:: -(-count // room)]]
+            self.rejected[name] = np.concatenate([kept, self._scene.T_cloud_scene @ poses])
 
     def reason(self) -> str:
         """Why nothing is left: the last filter that had anything to remove."""
