@@ -20,8 +20,10 @@ LONGEST_MOVE = 3.0  # s, beyond the time of a whole stroke
 FINGER_SHARE = 0.02  # of the hand's mass in each finger: 28 g, a PG-70's finger in plastic
 EMPTY = 0.0005  # m; fingers this near their goal hold nothing
 # Bullet's solver adds at most a finger's mass times its speed limit to the squeeze in each iteration, and
-# so stops well short of the force. Once the fingers pinch something, the force alone limits them.
+# so stops well short of the force. While the fingers stand still on an object, that limit is raised.
 PRESSING = 30  # times the speed limit
+PRESSING_GROWTH = 1.15  # a step: the squeeze takes 0.1 s, in which the contacts of a flat face are found
+RUNNING = 1.5  # times the speed limit; a finger this fast has lost its contact, and is limited again
 COUPLING = 20  # the force that the linkage between the fingers can carry, in grip forces
 
 
@@ -109,7 +111,8 @@ class Hand(ABC):
             raise RobotError(f"A gripper command needs a finite width and a force above zero: {command}.")
         self._drive(*self.goals(command))
         stroke = max((link.range[1] - link.range[0]) / link.speed for link in self.moving_links)
-        self.last_command, self.busy, self._seen, self._pressing = command, True, self.positions(), False
+        self.last_command, self.busy, self._seen, self._pressing = command, True, self.positions(), 0.0
+        self._last = self._seen.tolist()
         self._started, self._deadline = self.world.steps, self.world.time + stroke + LONGEST_MOVE
 
     def halt(self) -> None:
@@ -117,12 +120,12 @@ class Hand(ABC):
         if self.busy:
             self._drive(self.positions().tolist(), self.goals(self.last_command)[1])
             self.last_command, self.busy = GripperCommand(self.width(), self.last_command.force), False
+            self._pressing = 0.0
 
     def tick(self) -> None:
         """Called after every step."""
-        if self.busy and not self._pressing and self._pinching():
-            self._pressing = True
-            self._drive(*self.goals(self.last_command), pressing=True)
+        if self._pressing or (self.busy and self._pinching()):
+            self._press()
         if self.busy and (self.world.steps - self._started) % WINDOW == 0:
             seen, self._seen = self._seen, self.positions()
             least = [STALLED * link.speed * WINDOW / RATE for link in self.moving_links]
@@ -148,7 +151,17 @@ class Hand(ABC):
     def _pinching(self) -> bool:
         return self.last_command.width < self.width() and bool(self.held())
 
-    def _drive(self, goals: Sequence[float], efforts: Sequence[float], pressing: bool = False) -> None:
+    def _press(self) -> None:
+        """Raises the motors' speed limit while the fingers stand still, and restores it when they run."""
+        now = [state[0] for state in self.world.bullet.getJointStates(self.body, self.joints)]
+        moves = zip(now, self._last, self.moving_links, strict=True)
+        running = any(abs(new - old) * RATE > RUNNING * link.speed for new, old, link in moves)
+        factor = 1.0 if running or not self._pressing else min(PRESSING, self._pressing * PRESSING_GROWTH)
+        if factor != self._pressing:
+            self._drive(*self.goals(self.last_command), factor)
+        self._pressing, self._last = factor, now
+
+    def _drive(self, goals: Sequence[float], efforts: Sequence[float], factor: float = 1.0) -> None:
         bullet = self.world.bullet
         for link, joint, goal, effort in zip(self.moving_links, self.joints, goals, efforts, strict=True):
             bullet.setJointMotorControl2(
@@ -157,7 +170,7 @@ class Hand(ABC):
                 bullet.POSITION_CONTROL,
                 targetPosition=float(np.clip(goal, *link.range)),
                 force=min(effort, link.effort),
-                maxVelocity=link.speed * (PRESSING if pressing else 1),
+                maxVelocity=link.speed * factor,
                 positionGain=1.0,
             )
 

@@ -47,10 +47,10 @@ def draw(
         qx, qy, qz = ey * az - ez * ay, ez * ax - ex * az, ex * ay - ey * ax
         rx, ry, rz = ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx
         volume = ax * px + ay * py + az * pz
-        if abs(volume) < 1e-18:
+        area = math.sqrt((px + qx + rx) ** 2 + (py + qy + ry) ** 2 + (pz + qz + rz) ** 2)
+        if min(abs(volume), area) < 1e-14:  # edge on, or no triangle at all
             continue
-        scale = 1.0 / volume
-        distance = abs(volume) / math.sqrt((px + qx + rx) ** 2 + (py + qy + ry) ** 2 + (pz + qz + rz) ** 2)
+        scale, distance = 1.0 / volume, abs(volume) / area
         for row in range(v0, v1 + 1):
             y = (row - cy) / fy
             for column in range(u0, u1 + 1):
