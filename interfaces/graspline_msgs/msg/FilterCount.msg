@@ -1,0 +1,2 @@
+string filter
+uint64 count
