@@ -1,0 +1,1 @@
+"""What the nodes share: conversions in `x_to_ros` / `x_from_ros` pairs, QoS, parameters and TF."""

@@ -1,0 +1,82 @@
+"""NumPy arrays in flat message fields. Only `array.array` crosses into rclpy without a Python loop."""
+
+import re
+from array import array
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from graspline_msgs.msg import NamedArray
+from numpy.typing import ArrayLike, NDArray
+
+from grasp_common.status import InputError
+
+NUMBER_TYPE = re.compile(r"[<>|][biuf][1248]")
+
+
+def fill(field: "array[Any]", values: ArrayLike | None) -> None:
+    """Appends `values` to a message's array field, in the field's type. None adds nothing."""
+    if values is not None:
+        field.frombytes(np.ascontiguousarray(values, dtype=field.typecode).reshape(-1).view(np.uint8).data)
+
+
+def shaped(field: "array[Any]", name: str, *shape: int) -> NDArray[Any]:
+    """A message's array field as an array that shares its memory. One size may be -1."""
+    values = np.asarray(field)
+    try:
+        values = values.reshape(shape)
+    except ValueError:
+        wanted = " x ".join("N" if size < 0 else str(size) for size in shape)
+        raise InputError(f"{name} has {values.size} numbers, which do not make {wanted}.") from None
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise InputError(f"{name} holds numbers that are not finite.")
+    return values
+
+
+def arrays_to_ros(arrays: Mapping[str, NDArray[Any]]) -> list[NamedArray]:
+    return [
+        NamedArray(
+            name=name, dtype=values.dtype.str, shape=list(values.shape), data=array("B", values.tobytes())
+        )
+        for name, values in arrays.items()
+    ]
+
+
+def arrays_from_ros(messages: Iterable[NamedArray]) -> dict[str, NDArray[Any]]:
+    arrays = {}
+    for message in messages:
+        try:
+            if not NUMBER_TYPE.fullmatch(message.dtype):
+                raise TypeError
+            arrays[message.name] = np.frombuffer(message.data, message.dtype).reshape(tuple(message.shape))
+        except (TypeError, ValueError):
+            raise InputError(f"The data of '{message.name}' does not match its type and shape.") from None
+    return arrays
+
+
+def extras_to_ros(value: Any, carried: Collection[str]) -> list[NamedArray]:
+    """The numbers and arrays among a dataclass's fields that are not `carried` by its message."""
+    extras = {}
+    for name in (spec.name for spec in fields(value) if spec.name.lower() not in carried):
+        if getattr(value, name) is None:
+            continue
+        values = np.asarray(getattr(value, name))
+        if values.dtype.kind not in "biuf":
+            raise TypeError(f"{type(value).__name__}.{name} needs a field in its message.")
+        extras[name] = values
+    return arrays_to_ros(extras)
+
+
+def extras_from_ros(extras: Iterable[NamedArray], kind: Any) -> dict[str, Any]:
+    """Keyword arguments for the dataclass `kind`. A name that it lacks is from a later release."""
+    defaults = {spec.name: spec.default for spec in fields(kind)}
+    return {
+        name: tuple(values.tolist())
+        if isinstance(defaults[name], tuple)
+        else values
+        if values.ndim
+        else values.item()
+        for name, values in arrays_from_ros(extras).items()
+        if name in defaults
+    }

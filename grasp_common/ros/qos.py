@@ -1,0 +1,34 @@
+"""The quality-of-service profiles of the graph."""
+
+from collections.abc import Sequence
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+# A late subscriber still gets the last message.
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+# Reliable and only the newest: for clouds, which best effort loses, and for state.
+NEWEST = QoSProfile(depth=1)
+
+COMMANDS = QoSProfile(depth=10)
+
+# ROS's default of 10 would silently drop requests from more callers than that at once.
+SERVICES = QoSProfile(depth=64)
+
+TF = QoSProfile(depth=100)
+TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def matching(publishers: Sequence[QoSProfile]) -> QoSProfile:
+    """The strongest subscription that hears every one of `publishers`.
+
+    A reliable subscriber hears nothing from a best-effort camera, and a best-effort one loses most large
+    clouds from a reliable camera.
+    """
+    reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in publishers)
+    latched = reliable and {qos.durability for qos in publishers} == {DurabilityPolicy.TRANSIENT_LOCAL}
+    return QoSProfile(
+        depth=1,
+        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+    )

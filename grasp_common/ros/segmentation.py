@@ -1,0 +1,25 @@
+"""Asking the perception node for a scene."""
+
+from graspline_msgs.srv import Segment
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header
+
+from grasp_common.arrays import Floats
+from grasp_common.ros.calls import call, succeeded
+from grasp_common.ros.geometry import direction_to_ros
+from grasp_common.ros.node import GraphNode
+from grasp_common.ros.scenes import scene_from_ros
+from grasp_common.scene import Scene
+
+
+class SceneClient:
+    def __init__(self, node: GraphNode) -> None:
+        self._client = node.connect(Segment, "perception/segment")
+
+    def scene(
+        self, cloud: PointCloud2, timeout: float, up: Floats | None = None, seed: int = 0
+    ) -> tuple[Scene, Header]:
+        """The scene of `cloud`, or of the cameras if that is empty, and the header of its cloud."""
+        request = Segment.Request(cloud=cloud, up=direction_to_ros(up), seed=seed)
+        response = succeeded(call(self._client, request, timeout))
+        return scene_from_ros(response.scene), response.header

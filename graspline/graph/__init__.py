@@ -1,0 +1,1 @@
+"""The ROS graph: its launcher, the table of its nodes, and the ranking node."""
