@@ -48,7 +48,7 @@ def assert_jacobian_is_the_derivative(kernel, rows, values):
     steps = 1e-7 * np.eye(len(values))
     ahead, behind = ([evaluated(kernel, rows, values + side * step)[0] for step in steps] for side in (1, -1))
     numeric = (np.array(ahead) - behind).T / 2e-7
-    scale = np.abs(numeric).max(axis=0) + 1e-6
+    scale = np.abs(numeric).max(axis=0) + 1e-3 * np.abs(numeric).max()  # a ball's turn changes nothing
     np.testing.assert_allclose(evaluated(kernel, rows, values)[1] / scale, numeric / scale, atol=1e-4)
 
 
@@ -118,13 +118,13 @@ def test_a_sampled_superquadric_is_recovered_under_any_pose(shape):
 @given(st.integers(0, 2**32 - 1))
 def test_stray_points_do_not_move_the_fit(seed):
     rng = np.random.default_rng(seed)
-    shape = Superquadric(np.array([0.02, 0.035, 0.06]), np.array([0.3, 0.6]), np.eye(4))
+    shape = Superquadric(np.array([0.02, 0.035, 0.06]), np.array([0.4, 0.4]), np.eye(4))
     shape = replace(shape, pose=make_pose(Rotation.random(rng=rng).as_matrix()))
     points = shape.surface(800)
     view = whole_view(shape, points.copy())
     view.points[::20] += 0.015 * view.normals[::20]
     fitted = fit_superquadric(view).shape
-    assert np.abs(fitted.distances(points)).mean() < 0.0005
+    assert np.abs(fitted.distances(points)).mean() < 0.0002
 
 
 @pytest.mark.parametrize("solid", SOLIDS, ids=lambda solid: solid.kind)

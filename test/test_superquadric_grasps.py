@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy.spatial.transform import Rotation
 from superquadrics import SHAPES, inside_outside, outward_normals
 
 import graspline
@@ -166,3 +167,22 @@ def test_a_noisy_patch_is_flat_too(noise):
     result = graspline.plan(graspline.Cloud(points, viewpoints=(0, 0, 0)), "superquadric")
     assert not result.grasps
     assert "flat patch" in result.message
+
+
+def test_a_side_that_lies_on_the_table_is_not_the_narrowest():
+    points = standing((0.045, 0.06, 0.015), (0.2, 0.2)).surface(800)
+    assert propose(scene_of(points, table=True), REQUEST, SETTINGS()).reason.startswith(
+        "narrowest side 90 mm"
+    )
+
+
+def test_a_low_shape_with_ridges_is_still_grasped_across_them():
+    grasps = synthesise(standing((0.08, 0.02, 0.016), (1.8, 0.8)), PG70, UP, True, 1.75, 16)
+    assert (np.abs(grasps.poses[:, 1, 1]) > 0.99).any()
+
+
+def test_a_thin_lying_cylinder_is_grasped_level_however_it_has_rolled():
+    pose = make_pose(Rotation.from_euler("zx", (11, 90), degrees=True).as_matrix(), (0, 0, 0.009))
+    marker = Superquadric(np.array([0.009, 0.009, 0.06]), np.array([0.1, 1.0]), pose)
+    grasps = synthesise(marker, PG70, UP, True, 1.75, 16)
+    assert abs(grasps.poses[grasps.preference.argmax(), 2, 1]) < 1e-6

@@ -28,15 +28,31 @@ def supervoxels(
 ) -> Supervoxels:
     """Patches about `size` metres across. Two are adjacent where their points come within `touch`."""
     cells = cell_ids(points, size)[0].astype(np.int64)
-    owners = _grow(points, normals, starts, neighbours, cells, size, touch)
+    starts, neighbours = _touching(points, starts, neighbours, touch)
+    owners = _grow(points, normals, starts, neighbours, cells, size)
     centres, directions, sizes = _means(points, normals, owners)
-    pairs, borders = _borders(points, starts, neighbours, owners, len(sizes), touch)
+    pairs, borders = _borders(starts, neighbours, owners, len(sizes))
     return Supervoxels(owners, centres, unit(directions), sizes, pairs, borders)
 
 
 @njit(cache=True, nogil=True)
 def _squared(a: Floats, i: int, b: Floats, j: int) -> float:
     return (a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2 + (a[i, 2] - b[j, 2]) ** 2
+
+
+@njit(cache=True, nogil=True)
+def _touching(points: Floats, starts: Ints, neighbours: Ints, touch: float) -> tuple[Ints, Ints]:
+    """The graph's edges of at most `touch` metres. Unsigned rows spare Numba its test for negative ones."""
+    new_starts, kept = np.zeros(len(starts), np.uint32), np.empty(len(neighbours) + 1, np.uint32)
+    count = 0
+    for i in range(len(points)):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        for at in range(np.uint32(starts[i]), np.uint32(starts[i + 1])):
+            j = np.uint32(neighbours[at])
+            kept[np.uint32(count)] = j
+            count += (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 + (points[j, 2] - z) ** 2 <= touch**2
+        new_starts[i + 1] = count
+    return new_starts, kept[:count]
 
 
 @njit(cache=True, nogil=True)
@@ -55,9 +71,7 @@ def _means(points: Floats, normals: Floats, owners: Ints) -> tuple[Floats, Float
 
 
 @njit(cache=True, nogil=True)
-def _grow(
-    points: Floats, normals: Floats, starts: Ints, neighbours: Ints, cells: Ints, size: float, touch: float
-) -> Ints:
+def _grow(points: Floats, normals: Floats, starts: Ints, neighbours: Ints, cells: Ints, size: float) -> Ints:
     """Each point's patch. One spreads from the most typical point of each of the seed grid's `cells`.
 
     All spread a ring at a time, and take a point from another patch if it is more like themselves.
@@ -95,7 +109,7 @@ def _grow(
         s = cells[origin[owner]]
         for at in range(starts[i], starts[i + 1]):
             j = neighbours[at]
-            if owners[j] == owner or _squared(points, i, points, j) > touch**2:
+            if owners[j] == owner:
                 continue
             turn = 0.5 * _squared(normals, j, directions, s)
             unlike = math.sqrt(_squared(points, j, centres, s)) / size + NORMAL_WEIGHT * turn
@@ -107,11 +121,9 @@ def _grow(
 
 
 @njit(cache=True, nogil=True)
-def _borders(
-    points: Floats, starts: Ints, neighbours: Ints, owners: Ints, count: int, touch: float
-) -> tuple[Ints, Floats]:
-    first, following = np.full(count, -1, np.int64), np.empty(len(points), np.int64)
-    for i in range(len(points)):
+def _borders(starts: Ints, neighbours: Ints, owners: Ints, count: int) -> tuple[Ints, Floats]:
+    first, following = np.full(count, -1, np.int64), np.empty(len(owners), np.int64)
+    for i in range(len(owners)):
         following[i], first[owners[i]] = first[owners[i]], i
     pairs, borders = np.empty((len(neighbours), 2), np.int64), np.empty(len(neighbours))
     row_of, rows = np.full(count, -1, np.int64), 0
@@ -121,7 +133,7 @@ def _borders(
             for at in range(starts[i], starts[i + 1]):
                 j = neighbours[at]
                 b = owners[j]
-                if b > a and _squared(points, i, points, j) <= touch**2:
+                if b > a:
                     if row_of[b] < own_rows:
                         row_of[b], pairs[rows, 0], pairs[rows, 1], borders[rows] = rows, a, b, 0.0
                         rows += 1

@@ -123,14 +123,14 @@ def upright_pose(view: PartialView) -> Floats:
 
 
 def free_poses(view: PartialView) -> list[Floats]:
-    """Poses that assume nothing of gravity: by the largest face, a cylinder's axis, and the spread."""
+    """Poses that assume nothing of gravity: by the spread, the largest face, and a cylinder's axis."""
     normals = view.normals[spread_rows(len(view.normals), SAMPLE // 2)]
     alike = np.abs(normals @ normals.T) > np.cos(np.radians(15.0))
     largest = alike.sum(axis=1).argmax()
     face = np.linalg.eigh(normals[alike[largest]].T @ normals[alike[largest]])[1][:, 2]
     ruling = np.linalg.eigh(normals.T @ normals)[1][:, 0]
     spread = np.linalg.eigh(np.cov(view.points.T))[1]
-    rotations = [rectangle_frame(view, face), rectangle_frame(view, ruling), spread * np.linalg.det(spread)]
+    rotations = [spread * np.linalg.det(spread), rectangle_frame(view, face), rectangle_frame(view, ruling)]
     return [make_pose(rotation, rotation @ _middle(view.points @ rotation)) for rotation in rotations]
 
 

@@ -15,6 +15,7 @@ from grasp_planners.superquadric.shape import Superquadric
 ROUGH_SAMPLE = 80  # points for five parameters
 START_EXPONENTS = np.array([0.7, 0.7])  # between a box and a ball
 AXIS_ORDERS = ([0, 1, 2], [1, 2, 0], [2, 0, 1])  # z is the one special axis, and may be any of the three
+SAME_AXIS = np.cos(np.radians(8.0))  # the refinement turns further than this with ease
 MOST_RETRIES = 2
 EXPLAINED = 0.2  # the mean square of distances over their scale that noise and rounded edges account for
 DIAMOND = 1.3  # a section whose exponent passes this may be a rectangle, taken by its corners
@@ -40,18 +41,27 @@ def fit_superquadric(view: PartialView, solve: Solver = solve_with_ceres) -> Fit
         return float((np.arcsinh(shape.distances(points) / scale) ** 2).sum()) / len(points)
 
     upright = view.floor is not None
-    poses = [completion.upright_pose(view)] if upright else completion.free_poses(view)
-    starts = sorted(fit_in_poses(view, poses, solve), key=misfit)
+    first = [completion.upright_pose(view)] if upright else _distinct(completion.free_poses(view))
+    starts = sorted(fit_in_poses(view, first, solve), key=misfit)
     best = fit_eleven(points, planes, scale, starts.pop(0), solve)
     for retry in range(MOST_RETRIES):
         diamond = best.exponents[1] > DIAMOND
         if misfit(best) < EXPLAINED and not diamond:
             break
-        poses = completion.free_poses(view) if upright and not retry else []
+        poses = _distinct(first + completion.free_poses(view))[1:] if upright and not retry else []
         poses += [best.pose @ EIGHTH_TURN] * bool(diamond)
         starts = sorted(starts + fit_in_poses(view, poses, solve), key=misfit)
         best = min(best, fit_eleven(points, planes, scale, starts.pop(0), solve), key=misfit)
     return Fit(best, float(np.sqrt(np.mean(best.distances(view.points) ** 2))))
+
+
+def _distinct(poses: list[Floats]) -> list[Floats]:
+    """Without those that have an earlier one's three axes, in any order."""
+    kept: list[Floats] = []
+    for pose in poses:
+        if all(np.abs(pose[:3, :3].T @ other[:3, :3]).max(axis=0).min() < SAME_AXIS for other in kept):
+            kept.append(pose)
+    return kept
 
 
 def fit_in_poses(view: PartialView, poses: list[Floats], solve: Solver) -> list[Superquadric]:

@@ -13,7 +13,8 @@ from grasp_planners.superquadric.shape import Superquadric
 SECTIONS = ((0, 1, 2), (0, 2, 1), (1, 2, 0))  # two axes of a principal section, and the one across it
 ROUND_EXPONENT = 0.2  # Table I's "eps = 1" holds within this, which is what a noisy fit scatters by
 EQUAL_AXES = 0.12  # and its "a1 = a2" within this share
-RIDGE_EXPONENT = 1.4  # past this the ends of the axes are edges, no place for a pad
+STEEP = 0.6  # the sine of a closing line's slope, past which a finger would have to get under the shape
+SAME_LINE = np.cos(np.radians(1.0))  # tilts an open PG-70's finger tips by under a millimetre
 ROUND_LINES = 8  # of Table I's "all omega"
 CLEARANCE = 0.005  # m, that the palm keeps from the shape and the finger tips from the table
 MOST_SLANT = np.radians(15.0)  # of a normal from the closing line: half the friction cone at mu = 0.6
@@ -34,7 +35,7 @@ class Grasps:
     normals: Floats  # (K, 2, 3)
     preference: Floats  # (K,), 1 for the paper's first choice
     removed: dict[str, int]
-    narrowest: float  # m, the shortest closing line through the centre
+    narrowest: float  # m, the shortest closing line through the centre that does not end under the shape
 
 
 def section_contacts(a: float, b: float, eps: float) -> tuple[Floats, Floats]:
@@ -48,16 +49,22 @@ def section_contacts(a: float, b: float, eps: float) -> tuple[Floats, Floats]:
         return (axes, axes[:0]) if equal else (axes[:1], axes[1:])
     eta = np.arctan((a / b) ** (1 / (eps - 1)))  # eq. 13 in closed form: the normal meets the centre
     x, y = a * np.cos(eta) ** eps, b * np.sin(eta) ** eps
-    return unit(np.array([[x, y], [x, -y]])), axes if eps < RIDGE_EXPONENT else axes[:0]
+    return unit(np.array([[x, y], [x, -y]])), axes
 
 
-def closing_lines(shape: Superquadric) -> tuple[Floats, Floats, Floats]:
+def closing_lines(shape: Superquadric, up: Floats | None) -> tuple[Floats, Floats, Floats]:
     """In the shape's frame: closing directions (K, 3), the axis across each one's section, its preference."""
     lines: dict[tuple[float, ...], tuple[Floats, Floats, float]] = {}
     for i, j, across in SECTIONS:
         eps = shape.exponents[1 if across == 2 else 0]
         flattest, further = section_contacts(shape.semi_axes[i], shape.semi_axes[j], eps)
-        for directions, preference in ((flattest, 1.0), (further, FURTHER_AXIS)):
+        bluntness = min(2 - eps, 1.0)  # past 1 the axes end in ridges, on which a pad can rock
+        choices = [(flattest, 1.0), (further, FURTHER_AXIS * bluntness)]
+        if up is not None and abs(up[across]) < STEEP:  # on a low shape only a level line clears the table
+            level = unit(np.array([[up[j], -up[i]]]))
+            if np.abs(np.concatenate([flattest, further]) @ level.T).max() < SAME_LINE:
+                choices.append((level, 1.0 if len(flattest) == ROUND_LINES else FURTHER_AXIS * bluntness))
+        for directions, preference in choices:
             for line in directions @ np.eye(3)[[i, j]]:
                 key = tuple(line.round(6))  # an axis lies in two sections, and takes the lesser preference
                 least = min(preference, lines[key][2]) if key in lines else preference
@@ -95,11 +102,12 @@ def synthesise(
 ) -> Grasps:
     """Every grasp of `shape` that suits the hand, from at most `alpha` radians off `up`."""
     local_up = None if up is None else up @ shape.pose[:3, :3]
-    closing, across, line_preference = closing_lines(shape)
+    closing, across, line_preference = closing_lines(shape, local_up)
     fan, turn_preference = approaches(closing, across, local_up, turns)
     spans = 2 * kernels.cast_rays(np.zeros_like(closing), closing, shape.form)[:, 0]
 
     from_below = np.zeros(fan.shape[:2], bool) if local_up is None else -fan @ local_up < np.cos(alpha)
+    free = np.abs(closing @ shape.pose[2, :3]) < STEEP if on_table else np.ones(len(closing), bool)
     too_wide = ~from_below & (spans > gripper.opening)[:, None]
     line, turn = np.nonzero(~from_below & ~too_wide)
     hands = grasp_poses(np.zeros(3), closing[line], fan[line, turn])[:, :3, :3]
@@ -130,7 +138,7 @@ def synthesise(
             "too wide": int(too_wide.sum()) * len(SLIDES),
             "not antipodal": int((~kept).sum()),
         },
-        float(spans.min()),
+        float(spans[free].min()),
     )
 
 

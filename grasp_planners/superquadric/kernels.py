@@ -168,7 +168,10 @@ def cast_rays(origins: Floats, directions: Floats, form: Floats) -> Floats:
             if gauge < 1.0 + RAY_TOLERANCE:
                 break
             t -= (1.0 - 1.0 / gauge) / (by[5] * d[0] + by[6] * d[1] + by[7] * d[2])
-        length = math.sqrt(by[5] ** 2 + by[6] ** 2 + by[7] ** 2)
+        for k in range(3):
+            if abs(o[k] + t * d[k]) <= TINY:  # on a ridge, the normal midway between those of its sides
+                by[5 + k] = 0.0
+        length = math.sqrt(by[5] ** 2 + by[6] ** 2 + by[7] ** 2) + TINY
         for k in range(4):
             found[i, k] = math.nan if not inside else t if k == 0 else by[4 + k] / length
     return found
