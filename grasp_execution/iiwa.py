@@ -24,6 +24,7 @@ from grasp_execution.timing import time_curve, time_waypoints
 ELBOW_ANGLES = np.radians(np.arange(-150.0, 151.0, 10.0))
 LIMIT_MARGIN = 0.03  # rad that a goal keeps from the ends of each joint's range
 POSTURE = np.array([0.0, 0.1, 0.3, 0.3, 0.15, 0.15, 0.05])  # s/rad from HOME: keeps the arm from winding up
+CRAMPED = 2.0  # s that it is worth to end with the full clearance
 GOALS_TRIED = 12
 SEARCHES = 2  # goals that a free path is searched for, which is the slow step
 START_TOLERANCE = 0.02  # rad between the arm and the start of a motion
@@ -121,6 +122,7 @@ class IiwaRobot:
         goals, speeds = solutions[0], limits().speed
         onward = np.nan_to_num(np.abs(np.diff(solutions, axis=0)) / speeds, nan=100.0).max(axis=2).sum(axis=0)
         seconds = (np.abs(goals - start) / speeds).max(axis=1) + 2 * onward + np.abs(goals - HOME) @ POSTURE
+        seconds += CRAMPED * checker.hits(goals, self.settings.clearance)
         return np.asarray(goals[np.argsort(seconds, kind="stable")])
 
     def _checker(self, start: Floats, laden: list[Solid], touching: int, carried: int) -> Checker:

@@ -1,12 +1,14 @@
 """Collision-free paths through joint space: along a line of the TCP, or by any way at all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from grasp_common.arm import HOME, limits
 from grasp_common.arrays import Floats
-from grasp_common.poses import invert
+from grasp_common.poses import invert, make_pose
 from grasp_execution.kinematics import elbow_angle, forward, inverse
 from grasp_execution.obstacles import Checker
 from grasp_execution.robot import NoPath
@@ -17,6 +19,7 @@ LINE_OVERLAP = 0.002  # m: a line ends at a grasp that the ranking has passed, a
 ELBOW_DRIFTS = np.array([0.0, 0.4, -0.4, 0.8, -0.8])  # rad that the elbow may swing along a line
 CHECK_STEP = 0.015  # rad between tests along a free path: about 15 mm at full stretch
 MARGIN_RAMP = 0.1  # m/rad; the margin grows from nothing at a free path's ends, which may be tight
+DETOUR_HEIGHTS = (0.08, 0.16, 0.3)  # m
 TREE_STEP = 0.5  # rad
 TREE_ROUNDS = 300
 SHORTCUTS = 30
@@ -49,24 +52,43 @@ def line_path(start: Floats, T_base_tcp: Floats, T_flange_tcp: Floats, checker: 
 
 
 def free_path(start: Floats, goal: Floats, checker: Checker, margin: float) -> Floats:
-    """Waypoints (N, 7), joined by lines in joint space, that keep `margin` metres from the scene."""
+    """Waypoints (N, 7), joined by lines in joint space, that keep `margin` metres from the scene.
 
-    def free(a: Floats, b: Floats) -> bool:
+    Where no simple path has that much room, the search accepts half.
+    """
+
+    def free(a: Floats, b: Floats, share: float = 1.0) -> bool:
         joints = np.linspace(a, b, int(np.linalg.norm(b - a) / CHECK_STEP) + 2)[1:]
         from_ends = np.minimum(*(np.linalg.norm((joints - end)[:, :6], axis=1) for end in (start, goal)))
-        margins = np.minimum(margin, MARGIN_RAMP * from_ends) - LINE_OVERLAP
+        margins = share * np.minimum(margin, MARGIN_RAMP * from_ends) - LINE_OVERLAP
         return not (checker.hits(joints[::8], margins[::8]).any() or checker.hits(joints, margins).any())
 
-    if free(start, goal):
-        return np.array([start, goal])
-    for raised in (0.3, 0.6, 1.0):  # most obstacles stand on a table, and are passed above
-        for share in (0.5, 0.15, 0.85):
-            via = start + share * (goal - start)
-            via[1:6] += raised * (np.array(HOME) - via)[1:6]
-            if free(start, via) and free(via, goal):
-                return np.array([start, via, goal])
-    rng = np.random.default_rng(0)
-    return _shortened(_connect_trees(start, goal, free, rng), free, rng)
+    tight, rng = partial(free, share=0.5), np.random.default_rng(0)
+    for test in (free, tight):
+        for path in _simple_paths(start, goal):
+            if all(test(a, b) for a, b in pairwise(path)):
+                return np.array(path)
+    return _shortened(_connect_trees(start, goal, tight, rng), tight, rng)
+
+
+def _simple_paths(start: Floats, goal: Floats) -> Iterator[list[Floats]]:
+    """The direct one, and then ways over the top: most obstacles stand on a table."""
+    yield [start, goal]
+    for height in DETOUR_HEIGHTS:
+        leaving, arriving = _raised(start, height), _raised(goal, height)
+        for vias in (arriving, leaving, leaving + arriving):
+            yield [start, *vias, goal]
+    for share in (0.5, 0.15, 0.85):
+        via = start + share * (goal - start)
+        via[1:6] = HOME[1:6]
+        yield [start, via, goal]
+
+
+def _raised(joints: Floats, height: float) -> list[Floats]:
+    """The same posture with the hand higher, if there is one."""
+    pose = make_pose(position=(0, 0, height)) @ forward(joints)
+    solutions = inverse(pose[None], np.array([elbow_angle(joints)]))[0, 0]
+    return [angles for angles in solutions if np.abs(angles - joints).max() < np.pi / 2][:1]
 
 
 def _connect_trees(start: Floats, goal: Floats, free: Free, rng: np.random.Generator) -> list[Floats]:

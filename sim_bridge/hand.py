@@ -10,7 +10,7 @@ import numpy as np
 from grasp_common.arrays import Floats
 from grasp_common.commands import GripperCommand, GripperState, RobotError, open_command
 from grasp_common.gripper import Gripper
-from sim_bridge.physics import PAD_FRICTION, PAD_SPINNING_FRICTION, RATE
+from sim_bridge.physics import FRICTION_ANCHORS, PAD_FRICTION, PAD_SPINNING_FRICTION, RATE
 from sim_bridge.world import World
 
 HAND_LINK = "hand"
@@ -83,7 +83,11 @@ class Hand(ABC):
         self.link_indices = [index[link.joint_name] for link in self.links()]
         for link in self.link_indices[1:]:
             bullet.changeDynamics(
-                body, link, lateralFriction=PAD_FRICTION, spinningFriction=PAD_SPINNING_FRICTION
+                body,
+                link,
+                lateralFriction=PAD_FRICTION,
+                spinningFriction=PAD_SPINNING_FRICTION,
+                frictionAnchor=FRICTION_ANCHORS,
             )
         for link, joint in zip(self.moving_links, self.joints, strict=True):
             if link.mimics:

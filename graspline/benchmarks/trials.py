@@ -10,6 +10,7 @@ import multiprocessing
 import os
 import signal
 import time
+import traceback
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import closing
@@ -79,7 +80,8 @@ def run_one(function: TrialFunction, trial: Row) -> Row:
             Status.UNAVAILABLE,
         ):
             raise
-        result = {"cause": ERROR, "message": f"{type(error).__name__}: {error}"}
+        message, where = f"{type(error).__name__}: {error}", traceback.extract_tb(error.__traceback__)[-1]
+        result = {"cause": ERROR, "message": f"{message} ({Path(where.filename).name}, line {where.lineno})"}
     row = {"format_version": FORMAT_VERSION, **trial, **result, **trial}
     row["cpu_seconds"] = round(time.process_time() - started, 2)
     return dict(json.loads(json.dumps(row, default=lambda array: array.tolist())))
