@@ -60,4 +60,11 @@ def open_command(gripper: Gripper, grasp: Grasp | None = None) -> GripperCommand
 
 def close_command(gripper: Gripper, grasp: Grasp | None = None) -> GripperCommand:
     """The squeeze that holds `grasp`."""
-    return GripperCommand(0.0, gripper.force)
+    return GripperCommand(0.0, gripper.force, grasp.closed_joints if grasp else ())
+
+
+def close_commands(gripper: Gripper, grasp: Grasp | None = None) -> list[GripperCommand]:
+    """What to send in turn. Jointed fingers all reach their contacts before any of them presses."""
+    if grasp is None or not grasp.contact_joints:
+        return [close_command(gripper, grasp)]
+    return [GripperCommand(grasp.width, gripper.force, grasp.contact_joints), close_command(gripper, grasp)]

@@ -60,6 +60,12 @@ class Grasp:
     contacts: Floats  # (fingers, 3)
     object_id: int
     planner: str
+    # For a hand with more than two fingers, whose first contact is the thumb's. The positions are in the
+    # order of its linkage's `joint_names`.
+    open_joints: tuple[float, ...] = ()  # on the way in
+    contact_joints: tuple[float, ...] = ()  # touching the object
+    closed_joints: tuple[float, ...] = ()  # the goal of the squeeze
+    ferrari_canny: float | None = None  # the least wrench that a unit of grip force resists in any direction
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,28 +1,31 @@
 """A gripper's shape and strength, read from its YAML file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from grasp_common import entries
 from grasp_common.arrays import Floats
+from grasp_common.entries import LONGEST, Box
 from grasp_common.files import read_yaml, share_dir
+from grasp_common.linkage import Linkage
+from grasp_common.linkage_file import Apertures, apertures_from, linkage_entry, linkage_from, sliding_linkage
 from grasp_common.poses import make_pose
-from grasp_common.settings import is_number
 from grasp_common.status import InputError, unknown_name
 
 FORMAT_VERSION = 1
-LONGEST = 1.0  # m; a larger length was written in millimetres
-
-Box = tuple[float, float, float, float, float, float]  # lowest x, y, z, then highest x, y, z
 
 
 @dataclass(frozen=True)
 class Gripper:
-    """Lengths are in metres and in the TCP's frame: +z is the approach, y the closing axis."""
+    """Lengths are in metres and in the TCP's frame: +z is the approach, y the closing axis.
+
+    A hand has `apertures` and a `linkage`. Its thumb is at -y, and its other fingers stand in a row along x.
+    """
 
     name: str
     opening: float  # the widest gap between the pads
@@ -36,10 +39,22 @@ class Gripper:
     force: float = 50.0  # N, a finger
     speed: float = 0.1  # m/s, of the gap
     mass: float = 1.0  # kg
+    tip_size: float = 0.0  # across a fingertip; zero means `finger_width`
+    apertures: Apertures = ()  # for each finger but the thumb, the range of x from the thumb that it can touch
+    linkage: Linkage | None = None
+
+    def __post_init__(self) -> None:
+        if not self.tip_size:
+            object.__setattr__(self, "tip_size", self.finger_width)
+        if self.apertures and self.linkage is None:
+            x = self.finger_width / 2
+            pad = (-x, 0.0, self.finger_root, x, self.finger_thickness, self.finger_tip)
+            linkage = sliding_linkage(self.apertures, pad, self.opening, self.force, self.speed)
+            object.__setattr__(self, "linkage", linkage)
 
     @property
     def fingers(self) -> int:
-        return 2
+        return max(len(self.apertures), 1) + 1
 
     @property
     def T_flange_tcp(self) -> Floats:
@@ -48,11 +63,21 @@ class Gripper:
 
     def boxes(self, gap: float | None = None) -> Floats:
         """The hand as boxes (B, 6), fingers first, `gap` apart or else fully open."""
+        if self.linkage is not None:
+            return self._open_boxes.copy() if gap is None else self._jointed_boxes(gap)
         x, inner = self.finger_width / 2, (self.opening if gap is None else gap) / 2
         outer = inner + self.finger_thickness
         left = (-x, -outer, self.finger_root, x, -inner, self.finger_tip)
         right = (-x, inner, self.finger_root, x, outer, self.finger_tip)
         return np.array([left, right, *self.body])
+
+    @cached_property
+    def _open_boxes(self) -> Floats:
+        return self._jointed_boxes(self.opening)
+
+    def _jointed_boxes(self, gap: float) -> Floats:
+        assert self.linkage is not None
+        return np.vstack([self.linkage.boxes(self.linkage.posture(gap / self.opening)), *self.body])
 
 
 def preset_names() -> list[str]:
@@ -87,31 +112,48 @@ def gripper_from_mapping(content: Mapping[str, Any]) -> Gripper:
         raise InputError(f"format_version is {version!r}, and this graspline reads {FORMAT_VERSION}.")
     limits = {"flange_yaw": (-7, 7), "force": (0.1, 1e4), "speed": (1e-3, 10), "mass": (1e-3, 100)}
     required = ["format_version", "name", "opening", "finger", "body", "flange_to_tcp"]
-    _check_keys(content, "The gripper", required, list(limits))
+    entries.check_keys(content, "The gripper", required, [*limits, "tip_size", "apertures", "linkage"])
     finger, body = content["finger"], content["body"]
-    _check_keys(finger, "finger", ["width", "thickness", "z"])
-    root, tip = _interval(finger["z"], "finger.z")
+    entries.check_keys(finger, "finger", ["width", "thickness", "z"])
+    root, tip = entries.interval(finger["z"], "finger.z")
     if not root < 0 < tip:
         raise InputError("finger.z must run from below zero to above it: the TCP lies on the pads.")
     if not isinstance(body, list) or not body:
         raise InputError("body must be a list of boxes, each with x, y and z.")
-    return Gripper(
+    numbers: dict[str, Any] = {
+        key: entries.number(content[key], key, *limits[key]) for key in limits if key in content
+    }
+    gripper = Gripper(
         name=str(content["name"]),
-        opening=_number(content["opening"], "opening", 1e-3, LONGEST),
-        finger_width=_number(finger["width"], "finger.width", 1e-4, LONGEST),
-        finger_thickness=_number(finger["thickness"], "finger.thickness", 1e-4, LONGEST),
+        opening=entries.number(content["opening"], "opening", 1e-3, LONGEST),
+        finger_width=entries.number(finger["width"], "finger.width", 1e-4, LONGEST),
+        finger_thickness=entries.number(finger["thickness"], "finger.thickness", 1e-4, LONGEST),
         finger_root=root,
         finger_tip=tip,
-        body=tuple(map(_box, body)),
-        flange_to_tcp=_number(content["flange_to_tcp"], "flange_to_tcp", 0, LONGEST),
-        **{key: _number(content[key], key, *limits[key]) for key in limits if key in content},
+        body=tuple(entries.box(box, "body") for box in body),
+        flange_to_tcp=entries.number(content["flange_to_tcp"], "flange_to_tcp", 0, LONGEST),
+        **numbers,
     )
+    return _with_fingers(gripper, content)
+
+
+def _with_fingers(gripper: Gripper, content: Mapping[str, Any]) -> Gripper:
+    size = entries.number(content.get("tip_size", gripper.tip_size), "tip_size", 1e-4, LONGEST)
+    if "apertures" not in content:
+        if "linkage" in content:
+            raise InputError("A hand with a linkage needs apertures too.")
+        return replace(gripper, tip_size=size)
+    apertures = apertures_from(content["apertures"])
+    linkage = linkage_from(content["linkage"], len(apertures) + 1) if "linkage" in content else None
+    if linkage and abs((gap := linkage.gap(linkage.posture())) - gripper.opening) > size / 2:
+        raise InputError(f"opening is {gripper.opening}, but the open linkage's pads are {gap:.3f} m apart.")
+    return replace(gripper, tip_size=size, apertures=apertures, linkage=linkage)
 
 
 def gripper_to_mapping(gripper: Gripper) -> dict[str, Any]:
     """The content of a file that describes `gripper`."""
-    plain = ("name", "opening", "flange_to_tcp", "flange_yaw", "force", "speed", "mass")
-    return {
+    plain = ("name", "opening", "flange_to_tcp", "flange_yaw", "force", "speed", "mass", "tip_size")
+    content = {
         "format_version": FORMAT_VERSION,
         **{key: getattr(gripper, key) for key in plain},
         "finger": {
@@ -119,39 +161,11 @@ def gripper_to_mapping(gripper: Gripper) -> dict[str, Any]:
             "thickness": gripper.finger_thickness,
             "z": [gripper.finger_root, gripper.finger_tip],
         },
-        "body": [{axis: list(box[i::3]) for i, axis in enumerate("xyz")} for box in gripper.body],
+        "body": [entries.box_entry(box) for box in gripper.body],
     }
-
-
-def _check_keys(content: Any, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> None:
-    if not isinstance(content, Mapping):
-        raise InputError(f"{name} must have the keys {', '.join(required)}.")
-    for key in content:
-        if key not in (*required, *optional):
-            raise unknown_name("key", key, (*required, *optional))
-    if missing := [key for key in required if key not in content]:
-        raise InputError(f"{name} lacks {', '.join(missing)}.")
-
-
-def _number(value: Any, name: str, low: float, high: float) -> float:
-    if not is_number(value):
-        raise InputError(f"{name} must be a number, not {value!r}.")
-    if not low <= value <= high:
-        hint = " Lengths are in metres." if high == LONGEST else ""
-        raise InputError(f"{name} must be from {low} to {high}, not {value}.{hint}")
-    return float(value)
-
-
-def _interval(value: Any, name: str) -> tuple[float, float]:
-    if not isinstance(value, list) or len(value) != 2:
-        raise InputError(f"{name} must be [lowest, highest], not {value!r}.")
-    low, high = (_number(end, name, -LONGEST, LONGEST) for end in value)
-    if low >= high:
-        raise InputError(f"{name} must be [lowest, highest], not {value!r}.")
-    return low, high
-
-
-def _box(content: Any) -> Box:
-    _check_keys(content, "A box of the body", ["x", "y", "z"])
-    x, y, z = (_interval(content[axis], f"body.{axis}") for axis in "xyz")
-    return x[0], y[0], z[0], x[1], y[1], z[1]
+    if gripper.linkage is not None:
+        content |= {
+            "apertures": list(map(list, gripper.apertures)),
+            "linkage": linkage_entry(gripper.linkage),
+        }
+    return content

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from grasp_common.arrays import Floats
-from grasp_common.commands import GripperCommand, GripperState, close_command, open_command
+from grasp_common.commands import GripperCommand, GripperState, close_commands, open_command
 from grasp_common.grasp import Grasp, PlanResult
 from grasp_common.gripper import Gripper
 from grasp_common.poses import grasp_poses, invert, make_pose, transform_points
@@ -159,7 +159,7 @@ class _Pick:
         self.grip("open", open_command(robot.gripper, grasp))
         self.move("pregrasp", to_pregrasp)
         self.move("approach", approach)
-        if not self.grip("close", close_command(robot.gripper, grasp)).holding:
+        if not self.grip("close", *close_commands(robot.gripper, grasp)).holding:
             self.back_off(pose)
             return self.end(Outcome.MISSED, f"The fingers closed on nothing at {name}.")
         robot.attach(grasp.object_id)
@@ -240,10 +240,11 @@ class _Pick:
         self.robot.execute(motion, self.cancel)
         self.check()
 
-    def grip(self, stage: str, command: GripperCommand) -> GripperState:
+    def grip(self, stage: str, *commands: GripperCommand) -> GripperState:
         self.begin(stage)
-        state = self.robot.grip(command, self.cancel)
-        self.check()
+        for command in commands:
+            state = self.robot.grip(command, self.cancel)
+            self.check()
         return state
 
     def begin(self, stage: str, message: str = "") -> None:

@@ -14,6 +14,8 @@ _PLANNERS = {
     "locomo": "grasp_planners.locomo",
     "surface": "grasp_planners.surface",
     "superquadric": "grasp_planners.superquadric",
+    "geograsp": "grasp_planners.geograsp",
+    "transfer": "grasp_planners.transfer",
 }
 
 _AUTO_FOR_JAWS = ("surface", "spectgrasp")

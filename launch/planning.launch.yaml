@@ -75,3 +75,4 @@ launch:
       - node: {<<: *planner, name: spectgrasp, args: spectgrasp}
       - node: {<<: *planner, name: locomo, args: locomo}
       - node: {<<: *planner, name: superquadric, args: superquadric}
+      - node: {<<: *planner, name: geograsp, args: geograsp}

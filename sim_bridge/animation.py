@@ -1,10 +1,12 @@
 """Records a simulation, and draws it as a GIF afterwards so that the run itself is not slowed."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from grasp_common.arm import BASE_FRAME, look_at
+from grasp_common.commands import RobotError
 from grasp_common.files import written_atomically
 from grasp_common.poses import pose_from_quaternion
 from grasp_common.status import InputError
@@ -42,7 +44,9 @@ class Recorder:
 
         if path.suffix.lower() != ".gif":
             raise InputError(f"An animation is a .gif file, which {path} is not.")
-        frames = [*self._frames, self.surfaces()]
+        frames = list(self._frames)
+        with suppress(RobotError):  # the run up to a simulator's death is worth seeing
+            frames.append(self.surfaces())
         images = (Image.fromarray(picture(frame, T_WORLD_ONLOOKER, ONLOOKER)) for frame in frames)
         first = next(images).quantize(255, Image.Quantize.MAXCOVERAGE)
         rest = [image.quantize(palette=first, dither=Image.Dither.NONE) for image in images]
@@ -72,6 +76,9 @@ def _robot_surfaces(simulation: Simulation) -> list[tuple[str, Surface]]:
         if kind == bullet.GEOM_MESH:
             mesh = trimesh.load_mesh(file.decode())
             vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
+        elif kind == bullet.GEOM_SPHERE:
+            ball = trimesh.creation.icosphere(1, size[0])
+            vertices, faces = np.asarray(ball.vertices), np.asarray(ball.faces)
         else:
             vertices, faces = box_mesh([side * length / 2 for side in (-1, 1) for length in size])
         surfaces.append(

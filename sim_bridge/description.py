@@ -48,11 +48,13 @@ def add_link(robot: Element, link: Link) -> None:
     if link.mass:
         low, high = (boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)) if len(boxes) else (-0.05, 0.05)
         _add_inertia(element, link.mass, np.zeros(3) + (low + high) / 2, np.zeros(3) + high - low)
-    for box in boxes:
+    parts = [((box[:3] + box[3:]) / 2, "box", {"size": _words(box[3:] - box[:3])}) for box in boxes]
+    parts += [(ball[:3], "sphere", {"radius": str(ball[3])}) for ball in link.balls]
+    for centre, form, size in parts:
         for kind in ("visual", "collision"):
             shape = SubElement(element, kind)
-            SubElement(shape, "origin", xyz=_words((box[:3] + box[3:]) / 2))
-            SubElement(SubElement(shape, "geometry"), "box", size=_words(box[3:] - box[:3]))
+            SubElement(shape, "origin", xyz=_words(centre))
+            SubElement(SubElement(shape, "geometry"), form, size)
             if kind == "visual":
                 SubElement(SubElement(shape, "material", name="dark"), "color", rgba="0.25 0.25 0.28 1")
     joint = SubElement(robot, "joint", name=link.joint_name, type=link.joint)

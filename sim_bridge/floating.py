@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grasp_common.arrays import Floats
-from grasp_common.commands import close_command, open_command
+from grasp_common.commands import close_commands, open_command
 from grasp_common.grasp import Grasp
 from grasp_common.gripper import Gripper
 from grasp_common.poses import make_pose, quaternion_of
@@ -77,7 +77,9 @@ class FloatingHand:
         along = grasp.pose[:3, 2] * approach
         self.place(make_pose(grasp.pose[:3, :3], grasp.pose[:3, 3] - along), grasp)
         self.move(along, speed)
-        if not self.hand.grip(close_command(self.gripper, grasp)).holding:
+        for command in close_commands(self.gripper, grasp):
+            self.hand.grip(command)
+        if not self.hand.state().holding:
             return []
         self.move((0, 0, lift), speed)
         self.world.step(RATE // 4)

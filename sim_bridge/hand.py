@@ -42,6 +42,7 @@ class Link:
     effort: float = 0.0  # N or N m
     speed: float = 0.0  # m/s or rad/s
     mimics: str = ""  # the joint that this one is coupled to
+    balls: Sequence[Sequence[float]] = ()  # each its centre's x, y, z, then its radius
 
     @property
     def joint_name(self) -> str:
@@ -216,4 +217,8 @@ class ParallelHand(Hand):
 
 def make_hand(gripper: Gripper) -> Hand:
     """The simulated hand that `gripper` describes."""
+    if gripper.linkage is not None:
+        from sim_bridge.jointed_hand import JointedHand
+
+        return JointedHand(gripper)
     return ParallelHand(gripper)

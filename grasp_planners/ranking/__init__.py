@@ -15,6 +15,7 @@ from grasp_common.status import Status
 from grasp_planners.collision import Obstacles
 from grasp_planners.ranking import closing
 from grasp_planners.ranking.filters import Filters, Reachable
+from grasp_planners.ranking.hands import HandRanking
 from grasp_planners.ranking.refine import refined
 from grasp_planners.ranking.rho import Rho, contacts_of, falling
 from grasp_planners.ranking.rows import Rows, best_first, distinct
@@ -83,24 +84,42 @@ class _Ranking:
         self.filters = Filters(scene, request, obstacles, reachable)
         self._rho = Rho(scene, request, obstacles, settings)
         self._scene, self._request, self._proposals = scene, request, proposals
+        self._settings = settings
         self._effort = max(settings.effort, 3 * request.max_grasps)
         # A method that is asked for by name keeps its own metric, contacts and poses.
         self._free_hand = request.planner in ("auto", "surface") and not request.model
 
     def grasps(self) -> tuple[Grasp, ...]:
+        if self._request.gripper.fingers > 2:
+            return self._of_hand()
         lists: list[Rows] = []
         for index, candidates in enumerate(self._proposals):
             if len(candidates):
                 count = int(np.ceil(self._effort * (SUPPORTING if any(map(len, lists)) else 1)))
                 lists.append(shortlist(candidates, index, count, self._rho, self.filters, self._hurry))
         rows = self._judged(Rows.joined(lists))
-        if self._free_hand and self._request.gripper.fingers == 2:
+        if self._free_hand:
             rows = refined(rows, self.filters, self._judged, self._hurry)
         kept, used = distinct(
             rows.poses, best_first(rows.scores), self._request.max_grasps, SAME_PLACE, SAME_ANGLE
         )
         self.filters.removed["duplicate"] += used - len(kept)
         return tuple(self._grasp(rows, row) for row in kept)
+
+    def _of_hand(self) -> tuple[Grasp, ...]:
+        request = self._request
+        hand = HandRanking(
+            self._scene, request.gripper, self._proposals, self._settings, self._rho, self.filters
+        )
+        lists: list[Rows] = []
+        for index, candidates in enumerate(self._proposals):
+            if len(candidates):
+                count = int(np.ceil(self._effort * (SUPPORTING if any(map(len, lists)) else 1)))
+                lists.append(hand.shortlist(index, count, not self._free_hand, self._hurry))
+        rows = Rows.joined(lists)
+        kept, used = distinct(rows.poses, best_first(rows.scores), request.max_grasps, SAME_PLACE, SAME_ANGLE)
+        self.filters.removed["duplicate"] += used - len(kept)
+        return hand.with_joints(rows[kept], [self._grasp(rows, row) for row in kept])
 
     def _hurry(self) -> bool:
         return time.perf_counter() > self._deadline
@@ -109,10 +128,6 @@ class _Ranking:
         """`rows` with their final scores, but for those that would grasp no object."""
         if not len(rows):
             return rows
-        if self._request.gripper.fingers != 2:
-            return replace(
-                rows, scores=rows.scores * self._rho.of_hand(rows.poses, rows.contacts, rows.object_ids)
-            )
         verdict = self._rho.of_jaw(rows.poses)
         gaps, labels = verdict.measures[:, closing.GAP], verdict.measures[:, closing.LABEL].astype(int)
         if self._free_hand:

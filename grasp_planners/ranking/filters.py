@@ -21,6 +21,9 @@ REASONS = {  # in the order in which they are applied
     "approach cone": "no candidate approaches within the cone",
     "table": "the open hand would hit the table at every candidate",
     "collision": "the open hand would hit an object or an obstacle at every candidate that clears the table",
+    "finger reach": "the fingers cannot all reach their contacts at any collision-free candidate",
+    "closing": "the fingers would meet the table or another thing on the way to their contacts",
+    "friction cones": "no contacts that the fingers can reach are in force closure",
     "reach": "the arm reaches none of the collision-free candidates",
     "empty": "the fingers would close on nothing, or on something else, at every collision-free candidate",
 }

@@ -12,6 +12,7 @@ from grasp_common.settings import setting
 from grasp_planners.moments import ContactSettings, contact_scores
 from grasp_planners.pairs import Pairs, as_candidates, squeezable_pairs
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
+from grasp_planners.spectgrasp.hands import propose_for_hand
 
 JAW_NORMALS = np.array([[0.0, 1.0, 0.0], [0.0, -1.0, 0.0]])
 COARSEST = 4  # bandwidth; its cells are as wide as a friction cone
@@ -31,6 +32,8 @@ SETTINGS = SpectGraspSettings
 
 def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) -> Candidates:
     gripper, found = request.gripper, []
+    if gripper.fingers > 2:
+        return propose_for_hand(scene, gripper, settings, settings.bandwidth, settings.t_corr)
     for item in scene.objects:
         scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
         bandwidth = settings.bandwidth

@@ -21,11 +21,19 @@ def command(
 ) -> None:
     """Tables I and II of the SpectGRASP paper: its 15 objects, at two locations.
 
+    A hand with more than two fingers gets the YCB food items that fit it.
     Each trial is a row of the results file. An interrupted run resumes from that file.
     """
-    from graspline.benchmarks import stability
+    from grasp_common.gripper import load_gripper
+    from graspline.benchmarks import food, stability
     from sim_bridge.objects import STABILITY_OBJECTS
 
-    listed = stability.trials(*arm.checked(STABILITY_OBJECTS, run.replay), trials, arm.seed, turned)
+    objects = STABILITY_OBJECTS
+    if arm.objects is None and (hand := load_gripper(arm.gripper)).fingers > 2:
+        misfits = food.misfits(hand)
+        objects = tuple(name for name, reason in misfits.items() if not reason)
+        left_out = [f"{name} ({reason})" for name, reason in misfits.items() if reason]
+        print(f"Food items that do not fit {hand.name}: {', '.join(left_out) or 'none'}.\n")
+    listed = stability.trials(*arm.checked(objects, run.replay), trials, arm.seed, turned)
     print(stability.report(run.run("stability", partial(stability.run_trial, gui=arm.gui), listed)))
     print(f"The trials are in {run.path('stability')}. Run one again with --replay ID.")
