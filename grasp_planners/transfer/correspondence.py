@@ -12,10 +12,10 @@ from grasp_planners.transfer.functional import SIZE, functional_map
 from grasp_planners.transfer.mesh import Mesh, as_mesh, cleaned, subdivided
 from grasp_planners.transfer.meshing import VERTICES, decimated
 from grasp_planners.transfer.search import best_map
+from grasp_planners.transfer.settings import REFINEMENTS
 from grasp_planners.transfer.surface import EIGENFUNCTIONS, Surface, nearest
 from grasp_planners.transfer.zoomout import point_map, pullback, zoom_out
 
-REFINEMENTS = ("zoomout", "bcicp")
 SEARCHED_SIZE = 60  # where ZoomOut takes over from the search: fewer functions forget a cable's roll
 STEP = 8  # of ZoomOut
 LONGEST_EDGE = 0.06  # over root area: a sixth of the last eigenfunction's wavelength

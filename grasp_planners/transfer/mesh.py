@@ -85,11 +85,6 @@ class Mesh:
         """Whether exactly two faces meet at every edge."""
         return bool((np.bincount(self.side_edges) == 2).all())
 
-    @property
-    def genus(self) -> int:
-        """How many loops a closed piece has: none for a ball, one for a mug."""
-        return (2 - len(self.vertices) + len(self.edges) - len(self.faces)) // 2
-
     def nearest(self, points: Floats) -> Ints:
         """The vertex nearest to each of `points` (..., 3)."""
         return np.asarray(self._tree.query(points)[1])

@@ -69,6 +69,17 @@ class Patches:
         spreads = self._variances(self.samples.points) + self._variances(target.points[images])
         return np.maximum(spreads + 2 * NORMAL_LENGTH**2 - 2 * agreement.sum(axis=-1), 0)
 
+    def twist(self, motions: Motions) -> Floats:
+        """(B,): the mean square of how far neighbours screw about the line between them, times its length.
+
+        A pipe wrung slowly along its length has little strain, but is less likely than one that is not.
+        """
+        a, b = np.nonzero(np.triu(self._distances[:, :PATCHES] < 2 * REACH, 1))
+        turns = motions.rotations[:, a].swapaxes(-1, -2) @ motions.rotations[:, b]
+        sines = (turns - turns.swapaxes(-1, -2))[..., [2, 0, 1], [1, 2, 0]] / 2
+        screws = (sines * (self.centres[b] - self.centres[a])).sum(axis=-1)
+        return np.asarray((screws**2).sum(axis=-1) / max(len(a), 1))
+
     def mirrored(self, target: Samples, images: Ints) -> Floats:
         """(B,): the share of patches that a mirror fits better than any rotation."""
         return np.asarray((np.linalg.det(self._evidence(target, images)) < 0).mean(axis=-1))
@@ -105,7 +116,7 @@ class Patches:
         (root, *others), parents = self._tree
 
         seen = self._evidence(target, images)[:, root]
-        first = nearest_rotations(evidence[:, root] + STIFFNESS * seen / REACH**2 * 2)
+        first = nearest_rotations(evidence[:, root] + seen * (2 * STIFFNESS / REACH**2))
         axis = np.linalg.eigh(self._covariances(ours, ours[None])[0, root])[1][:, -1]
         rolls = Rotation.from_rotvec(np.outer(np.arange(ROLLS) * 2 * np.pi / ROLLS, axis)).as_matrix()
         turns = np.empty((len(images), ROLLS, PATCHES, 3, 3), np.float32)

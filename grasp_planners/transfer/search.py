@@ -17,7 +17,7 @@ COMB_SIZES = (6, 12)  # a stout limb is its axis only in very few eigenfunctions
 SHORTLIST, FINALISTS = 6, 4
 ROUNDS = 5  # of settling
 DISTINCT = 0.03  # over root area: maps whose images are nearer than this on average are one
-COVERAGE_WEIGHT = 2.0  # of the target left uncovered, against the strain
+COVERAGE_WEIGHT, TWIST_WEIGHT = 2.0, 1.0  # of the target left uncovered and of twist, against the strain
 
 
 def best_map(source: Surface, target: Surface, pullbacks: Floats) -> Ints:
@@ -36,15 +36,15 @@ def best_map(source: Surface, target: Surface, pullbacks: Floats) -> Ints:
             zoom_out(ours, theirs, blind, ROUGH_SIZES),
         ]
     )
-    starts = starts[_best(patches, theirs, starts, theirs.placed[starts], theirs, SHORTLIST)]
+    costs = _misfits(patches, theirs, starts, theirs.placed[starts], theirs)
+    starts = starts[_cheapest(costs, theirs.points[starts], SHORTLIST)]
 
-    combed = [patches.combed(theirs, starts, k) for k in COMB_SIZES]
-    maps, motions = patches.settled(target.fine, Motions.joined(patches.fit(theirs, starts), *combed), ROUNDS)
-    motions = motions[_best(patches, target.fine, maps, patches.moved(motions), theirs, FINALISTS)]
-
-    patches = Patches(source, source.fine)
-    maps, motions = patches.settled(target.whole, motions, ROUNDS)
-    return np.asarray(maps[_best(patches, target.whole, maps, patches.moved(motions), target.fine, 1)[0]])
+    motions = Motions.joined(
+        patches.fit(theirs, starts), *(patches.combed(theirs, starts, k) for k in COMB_SIZES)
+    )
+    _, motions = _settled(patches, target.fine, motions, theirs, FINALISTS)
+    maps, _ = _settled(Patches(source, source.fine), target.whole, motions, target.fine, 1)
+    return np.asarray(maps[0])
 
 
 def uncovered(moved: Floats, target: Samples) -> Floats:
@@ -53,12 +53,27 @@ def uncovered(moved: Floats, target: Samples) -> Floats:
     return np.asarray(((closest - target.placed) ** 2).sum(axis=-1))
 
 
-def _best(patches: Patches, target: Samples, maps: Ints, moved: Floats, probes: Samples, count: int) -> Ints:
-    """The rows of the `count` best maps that differ from each other."""
-    costs = patches.strain(target, maps).mean(axis=1) + COVERAGE_WEIGHT * uncovered(moved, probes).mean(
-        axis=1
+def _settled(
+    patches: Patches, target: Samples, motions: Motions, probes: Samples, count: int
+) -> tuple[Ints, Motions]:
+    """The `count` best of the maps onto `target` that `motions` settle into."""
+    maps, motions = patches.settled(target, motions, ROUNDS)
+    costs = _misfits(patches, target, maps, patches.moved(motions), probes) + TWIST_WEIGHT * patches.twist(
+        motions
     )
-    images, rows, kept = target.points[maps], costs.argsort(), list[int]()
+    rows = _cheapest(costs, target.points[maps], count)
+    return maps[rows], motions[rows]
+
+
+def _misfits(patches: Patches, target: Samples, maps: Ints, moved: Floats, probes: Samples) -> Floats:
+    return np.asarray(
+        patches.strain(target, maps).mean(axis=1) + COVERAGE_WEIGHT * uncovered(moved, probes).mean(axis=1)
+    )
+
+
+def _cheapest(costs: Floats, images: Floats, count: int) -> Ints:
+    """The rows of the `count` cheapest maps that differ from each other."""
+    rows, kept = costs.argsort(), list[int]()
     while len(rows) and len(kept) < count:
         kept.append(rows[0])
         rows = rows[np.linalg.norm(images[rows] - images[rows[0]], axis=-1).mean(axis=1) > DISTINCT]

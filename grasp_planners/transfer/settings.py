@@ -1,0 +1,16 @@
+"""What a user may change about the transfer."""
+
+from dataclasses import dataclass
+
+from grasp_common.settings import Settings, setting
+
+REFINEMENTS = ("zoomout", "bcicp")
+
+
+@dataclass(frozen=True)
+class TransferSettings(Settings):
+    models: str = setting("", "The folder of grasp models. Empty: ~/.local/share/graspline/models.")
+    refine: str = setting("zoomout", "How the functional map is refined.", choices=REFINEMENTS)
+    min_confidence: float = setting(0.5, "A less certain match is reported, and gives no grasps.", 0.0, 1.0)
+    contact_weight: float = setting(0.2, "Of the fingers' distance from their matched points.", 0.0, 100.0)
+    pose_weight: float = setting(0.8, "Of the hand's distance from the region's rigid motion.", 0.001, 100.0)
