@@ -75,4 +75,5 @@ launch:
       - node: {<<: *planner, name: spectgrasp, args: spectgrasp}
       - node: {<<: *planner, name: locomo, args: locomo}
       - node: {<<: *planner, name: superquadric, args: superquadric}
+      - node: {<<: *planner, name: transfer, args: transfer}
       - node: {<<: *planner, name: geograsp, args: geograsp}
