@@ -106,33 +106,25 @@ def synthesise(
     fan, turn_preference = approaches(closing, across, local_up, turns)
     spans = 2 * kernels.cast_rays(np.zeros_like(closing), closing, shape.form)[:, 0]
 
+    # Algorithm 2 drops the directions that come from below, and those too wide for the hand.
     from_below = np.zeros(fan.shape[:2], bool) if local_up is None else -fan @ local_up < np.cos(alpha)
-    free = np.abs(closing @ shape.pose[2, :3]) < STEEP if on_table else np.ones(len(closing), bool)
     too_wide = ~from_below & (spans > gripper.opening)[:, None]
-    line, turn = np.nonzero(~from_below & ~too_wide)
+    line, turn = (rows.repeat(len(SLIDES)) for rows in np.nonzero(~from_below & ~too_wide))
     hands = grasp_poses(np.zeros(3), closing[line], fan[line, turn])[:, :3, :3]
-    row, slide = np.repeat(np.arange(len(hands)), len(SLIDES)), np.tile(SLIDES, len(hands))
-    hands, preference = hands[row], (line_preference[line] * turn_preference[turn])[row]
-    beside = hands[:, :, 0] * (slide * reach(shape, hands[:, :, 0]))[:, None]
-    back = _back_off(shape, gripper, hands, beside, on_table)
 
-    # The pads touch at their centres or, where the table keeps those above a low shape, nearer their tips.
-    contacts, normals, opposed = _touch(shape, hands, beside - back[:, None] * hands[:, :, 2])
-    sunk = np.where(opposed > np.cos(MOST_SLANT), 0.0, np.minimum(back, PAD_USED * gripper.finger_tip))
-    low = sunk > 0
-    through = (beside - (back - sunk)[:, None] * hands[:, :, 2])[low]
-    contacts[low], normals[low], opposed[low] = _touch(shape, hands[low], through)
-
-    kept = opposed > np.cos(MOST_SLANT)
-    hands, middles = hands[kept], contacts[kept].mean(axis=1) - sunk[kept, None] * hands[kept, :, 2]
-    preference = preference[kept] * opposed[kept] / (1 + (middles**2).sum(axis=1) / LEVER**2)
+    tcps, contacts, normals, opposed = _placed(shape, gripper, hands, np.resize(SLIDES, len(hands)), on_table)
+    preference = line_preference[line] * turn_preference[turn] * opposed
+    preference /= 1 + (tcps**2).sum(axis=1) / LEVER**2
     if local_up is not None:
         preference *= 1 - (1 - SIDEWAYS) * (1 + hands[:, :, 2] @ local_up)
+
+    kept = opposed > np.cos(MOST_SLANT)
+    free = np.abs(closing @ shape.pose[2, :3]) < STEEP if on_table else np.ones(len(closing), bool)
     return Grasps(
-        shape.pose @ grasp_poses(middles, hands[:, :, 1], hands[:, :, 2]),
+        shape.pose @ grasp_poses(tcps[kept], hands[kept, :, 1], hands[kept, :, 2]),
         transform_points(shape.pose, contacts[kept]),
         transform_vectors(shape.pose, normals[kept]),
-        np.minimum(preference, 1.0),
+        np.minimum(preference[kept], 1.0),
         {
             "from below": int(from_below.sum()) * len(SLIDES),
             "too wide": int(too_wide.sum()) * len(SLIDES),
@@ -140,6 +132,23 @@ def synthesise(
         },
         float(spans[free].min()),
     )
+
+
+def _placed(
+    shape: Superquadric, gripper: Gripper, hands: Floats, slides: Floats, on_table: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For hands turned as `hands` (K, 3, 3) in the shape's frame: their TCPs, and then as `_touch`.
+
+    The pads touch at their centres or, where the table keeps those above a low shape, nearer their tips.
+    """
+    sideways, approach = hands[:, :, 0], hands[:, :, 2]
+    beside = sideways * (slides * reach(shape, sideways))[:, None]
+    back = _back_off(shape, gripper, hands, beside, on_table)
+    contacts, normals, opposed = _touch(shape, hands, beside - back[:, None] * approach)
+    sunk = np.where(opposed > np.cos(MOST_SLANT), 0.0, np.minimum(back, PAD_USED * gripper.finger_tip))
+    low, through = sunk > 0, beside - (back - sunk)[:, None] * approach
+    contacts[low], normals[low], opposed[low] = _touch(shape, hands[low], through[low])
+    return contacts.mean(axis=1) - sunk[:, None] * approach, contacts, normals, opposed
 
 
 def _back_off(shape: Superquadric, gripper: Gripper, hands: Floats, tcps: Floats, on_table: bool) -> Floats:
