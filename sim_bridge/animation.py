@@ -15,8 +15,8 @@ from sim_bridge.physics import RATE
 from sim_bridge.simulation import Simulation
 from sim_bridge.world import box_mesh
 
-ONLOOKER = Camera(480, 360, 520.0, 520.0, 240.0, 180.0)
-T_WORLD_ONLOOKER = look_at((1.65, 1.05, 1.05), (0.25, 0.12, 0.22))
+ONLOOKER = Camera(480, 360, 490.0, 490.0, 240.0, 180.0)
+T_WORLD_ONLOOKER = look_at((1.65, 1.05, 1.05), (0.25, 0.12, 0.3))
 MOST_FRAMES = 300  # past this every second frame goes, so that a long run plays faster
 FRAME_TIME = 80  # ms on the screen
 STILL = 1e-3  # m or rad; a frame is left out if nothing has moved this much
