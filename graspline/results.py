@@ -7,6 +7,7 @@ from grasp_common.grasp import Grasp, PlanResult
 from grasp_common.poses import quaternion_of
 
 FORMAT_VERSION = 1
+JOINTS = ("open_joints", "contact_joints", "closed_joints")
 
 
 def result_to_json(result: PlanResult, timings: bool = False) -> str:
@@ -43,7 +44,7 @@ def result_to_text(result: PlanResult, timings: bool = False) -> str:
 
 
 def _grasp_entry(grasp: Grasp) -> dict[str, Any]:
-    return {
+    entry = {
         "position": grasp.pose[:3, 3].tolist(),
         "orientation_xyzw": quaternion_of(grasp.pose).tolist(),
         "width": float(grasp.width),
@@ -52,6 +53,11 @@ def _grasp_entry(grasp: Grasp) -> dict[str, Any]:
         "object_id": int(grasp.object_id),
         "planner": grasp.planner,
     }
+    if grasp.contact_joints:
+        entry |= {name: [float(angle) for angle in getattr(grasp, name)] for name in JOINTS}
+    if grasp.ferrari_canny is not None:
+        entry["ferrari_canny"] = float(grasp.ferrari_canny)
+    return entry
 
 
 def _grasp_row(rank: int, grasp: Grasp) -> tuple[str, ...]:

@@ -58,6 +58,14 @@ def test_json_holds_the_library_s_grasps(run):
             assert entry[name] == getattr(grasp, name)
 
 
+def test_a_jointed_hand_s_grasps_have_their_joints_and_a_colour_a_finger(run):
+    best = grasps_of(run("plan scene.npy --json --gripper robotiq_3f --png hand.png"))[0]
+    joints = graspline.load_gripper("robotiq_3f").linkage.joint_names
+    assert len(best["contacts"]) == 3 and len(best["contact_joints"]) == len(joints)
+    pixels = np.asarray(Image.open("hand.png"))
+    assert all((pixels == colours.finger_colour(finger)).all(axis=-1).any() for finger in range(3))
+
+
 def test_the_table_has_a_row_a_grasp(run):
     code, output, _ = run("plan scene.npy --max-grasps 3 --timings")
     lines = output.splitlines()

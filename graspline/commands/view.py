@@ -32,7 +32,8 @@ def command(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     server = Server(host, port)
-    Panel(server, plans, first).show(answer)
+    models = arguments["settings"].get("transfer", {}).get("models", "")
+    Panel(server, plans, first, str(models)).show(answer)
     print(f"{answer.result.message}\nOpen {server.url} (Ctrl-C ends it)", flush=True)
     stop.wait()
     server.stop()

@@ -9,6 +9,7 @@ from matplotlib.patches import Rectangle
 from grasp_common.arrays import Floats
 from grasp_common.files import written_atomically
 from grasp_common.gripper import Gripper
+from grasp_common.status import InputError
 
 MM = 1000
 AXIS_COLOURS = {"x": "#d62728", "y": "#1a9641", "z": "#1f5fd6"}
@@ -19,6 +20,8 @@ Point = tuple[float, float]
 
 def save_drawing(path: str | Path, gripper: Gripper) -> None:
     """Writes the open hand from the front and from the side, in the format that the suffix names."""
+    if gripper.linkage is not None:
+        raise InputError(f"The drawing is of parallel jaws, and {gripper.name} has jointed fingers.")
     boxes = MM * gripper.boxes()
     step = float(boxes[:, 5].max() - boxes[:, 2].min()) / 12  # between a part and its label
     widths = [2 * abs(boxes[:, 1::3]).max() + 9 * step, 2 * abs(boxes[:, 0::3]).max() + 7 * step]

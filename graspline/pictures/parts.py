@@ -63,7 +63,7 @@ def table_solid(scene: Scene) -> Solid | None:
 def boxes_mesh(boxes: Floats) -> tuple[Floats, Ints]:
     """The vertices and triangles of boxes (B, 6), eight vertices a box."""
     faces = _BOX_FACES + 8 * np.arange(len(boxes))[:, None, None]
-    return boxes[:, _CORNERS].reshape(-1, 3), faces.reshape(-1, 3)
+    return np.ascontiguousarray(boxes[:, _CORNERS].reshape(-1, 3)), faces.reshape(-1, 3)
 
 
 def box_edges(solid: Solid) -> Lines:
@@ -79,8 +79,14 @@ def scene_pose(scene: Scene, grasp: Grasp) -> Floats:
 
 
 def hand_solid(scene: Scene, grasp: Grasp, gripper: Gripper) -> Solid:
-    """The open hand, as the collision test sees it."""
-    vertices, faces = boxes_mesh(gripper.boxes())
+    """A jaw fully open, as the collision test sees it. A jointed hand on its contacts, or else open."""
+    if gripper.linkage is None or not grasp.contact_joints:
+        vertices, faces = boxes_mesh(gripper.boxes())
+    else:
+        frames, boxes, _ = gripper.linkage.solids(grasp.contact_joints)
+        vertices, faces = boxes_mesh(np.concatenate([boxes, np.reshape(gripper.body, (-1, 6))]))
+        for corners, T_tcp_link in zip(vertices.reshape(-1, 8, 3), frames, strict=False):
+            corners[:] = transform_points(T_tcp_link, corners)
     return Solid(transform_points(scene_pose(scene, grasp), vertices), faces, colours.BEST_HAND)
 
 

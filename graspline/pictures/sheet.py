@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from grasp_common.arrays import Floats
 from grasp_common.files import written_atomically
-from grasp_common.grasp import Grasp, PlanResult
+from grasp_common.grasp import Grasp, PlanResult, Shape
 from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.scene import Scene
 from graspline.pictures import parts
@@ -76,14 +76,16 @@ def _overview(result: PlanResult, scene: Scene, gripper: Gripper, size: tuple[in
             np.minimum(np.abs(views @ parts.scene_pose(scene, result.grasps[0])[:3, 0]), 0.5).argmax()
         ]
     canvas = Canvas(size, np.concatenate(framed), toward, up)
-    _draw_scene(canvas, result, scene, parts.scene_dots(scene))
+    _draw_scene(canvas, scene, parts.scene_dots(scene), result.shapes)
     canvas.lines(outlines)
     for hand in hands:
         _draw_hand(canvas, scene, result.grasps[0], hand)
     image = canvas.image()
     for thing in scene.objects:
-        x, y = canvas.pixels(thing.points).T
-        write(ImageDraw.Draw(image), (x.mean(), y.max() + 12), str(thing.id), 15, "mm")
+        if len(pixels := canvas.pixels_in_sight(thing.points, 2 * scene.spacing)):
+            low = np.percentile(pixels, (50, 85), axis=0).diagonal()  # clear of the contacts, which lie high
+            x, y = pixels[np.linalg.norm(pixels - low, axis=1).argmin()]
+            write(ImageDraw.Draw(image), (x, y), str(thing.id), 15, "mm")
     return image
 
 
@@ -97,7 +99,8 @@ def _close_up(
     near = own & (np.linalg.norm(offsets, axis=1) < CLOSE_UP_RADIUS)
     canvas = Canvas(size, np.concatenate([hand.vertices, scene.points[near]]), toward, up)
     dots, shown = parts.scene_dots(scene), own | (offsets @ toward < gripper.finger_width)
-    _draw_scene(canvas, result, scene, parts.Dots(dots.points[shown], dots.colours[shown], dots.size))
+    shapes = tuple(shape for shape in result.shapes if shape.object_id == grasp.object_id)
+    _draw_scene(canvas, scene, parts.Dots(dots.points[shown], dots.colours[shown], dots.size), shapes)
     _draw_hand(canvas, scene, grasp, hand)
     return canvas.image()
 
@@ -128,9 +131,9 @@ def _draw_hand(canvas: Canvas, scene: Scene, grasp: Grasp, hand: parts.Solid) ->
     canvas.marks(parts.contact_dots(scene, grasp))
 
 
-def _draw_scene(canvas: Canvas, result: PlanResult, scene: Scene, dots: parts.Dots) -> None:
+def _draw_scene(canvas: Canvas, scene: Scene, dots: parts.Dots, shapes: tuple[Shape, ...]) -> None:
     if table := parts.table_solid(scene):
         canvas.solid(table, shaded=False)
     canvas.dots(dots)
-    for shape in result.shapes:
+    for shape in shapes:
         canvas.dots(parts.shape_dots(scene, shape))

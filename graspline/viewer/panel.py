@@ -14,18 +14,20 @@ from grasp_common.grasp import Grasp
 from grasp_common.gripper import Gripper, load_gripper, preset_names
 from grasp_common.poses import transform_points, transform_vectors
 from grasp_common.request import Target
-from grasp_common.status import GrasplineError, Status
+from grasp_common.status import GrasplineError, InputError, Status
 from grasp_planners.registry import planner_names
+from graspline.cli import install_hint
 from graspline.pictures import parts
 from graspline.viewer import report
-from graspline.viewer.sources import Answer, Choice, Source
+from graspline.viewer.sources import Answer, Choice, Source, in_cloud
 from graspline.viewer.stage import Stage
+from graspline.viewer.teacher import Teacher
 
 ACCEPTED, REJECTED = "grasps", "rejected: "
 
 
 class Panel:
-    def __init__(self, server: viser.ViserServer, source: Source, first: Choice) -> None:
+    def __init__(self, server: viser.ViserServer, source: Source, first: Choice, models: str = "") -> None:
         self.stage, self._source, self._target = Stage(server), source, first.target
         self._grippers: dict[str, Gripper] = {name: load_gripper(name) for name in preset_names()}
         self._grippers[first.gripper.name] = first.gripper
@@ -48,19 +50,31 @@ class Panel:
             self._estimated = gui.add_checkbox("Unseen sides", True, hint="Points that are estimated.")
         with gui.add_folder("Rejected candidates"):
             self._rejections = gui.add_html("")
-        for dropdown in (self._planner, self._gripper):
-            dropdown.on_update(self.handler(self._choose))
-        for control in (self._outlines, self._estimated):
-            control.on_update(self.handler(lambda _: self._draw()))
-        self._kind.on_update(self.handler(lambda _: self._rewind()))
-        self._rank.on_update(self.handler(lambda _: self._draw_grasp()))
-        self._plan.on_click(self.handler(lambda _: self.plan()))
-        self._everything.on_click(self.handler(lambda _: self._aim_at(None)))
-        self._steps.on_click(self.handler(self._step))
-        server.scene.on_click()(self.handler(self._click))
+        with gui.add_folder("Teach a grasp"):
+            self._teacher = Teacher(gui, self.stage, models)
+        self._connect(server)
         self._say_target("the one given")
 
-    def handler(self, action: Callable[[Any], None]) -> Callable[[Any], None]:
+    @property
+    def teaching(self) -> bool:
+        return self._teacher.active
+
+    def _connect(self, server: viser.ViserServer) -> None:
+        for dropdown in (self._planner, self._gripper):
+            dropdown.on_update(self._handler(self._choose))
+        for control in (self._outlines, self._estimated):
+            control.on_update(self._handler(lambda _: self._draw()))
+        self._kind.on_update(self._handler(lambda _: self._rewind()))
+        self._rank.on_update(self._handler(lambda _: self._draw_grasp()))
+        self._plan.on_click(self._handler(lambda _: self.plan()))
+        self._everything.on_click(self._handler(lambda _: self._aim_at(None)))
+        self._steps.on_click(self._handler(self._step))
+        self._teacher.begin_button.on_click(self._handler(self._begin_lesson))
+        self._teacher.save_button.on_click(self._handler(self._save_lesson))
+        self._teacher.end_button.on_click(self._handler(lambda _: self._draw()))
+        server.scene.on_click()(self._handler(self._click))
+
+    def _handler(self, action: Callable[[Any], None]) -> Callable[[Any], None]:
         """A callback for what a page does. A value that this process sets is no such event."""
 
         def callback(event: Any) -> None:
@@ -96,6 +110,8 @@ class Panel:
                 yield
             except GrasplineError as error:
                 self.say(str(error), alarm=True)
+            except ModuleNotFoundError as error:
+                self.say(install_hint(error.name or ""), alarm=True)
             except Exception as error:
                 logging.getLogger(__name__).exception("The viewer failed.")
                 self.say(f"{type(error).__name__}: {error}", alarm=True)
@@ -130,14 +146,25 @@ class Panel:
             self._draw_grasp()
 
     def _click(self, event: viser.SceneClickEvent) -> None:
-        scene = self._answer.result.scene if self._answer else None
-        if scene is None:
+        if self._answer is None or (scene := self._answer.result.scene) is None or self.teaching:
+            self._teacher.click(event)
             return
         rows = np.flatnonzero(self._estimated.value | ~scene.estimated)
         hit = self.stage.clicked(event, scene.points[rows], scene.spacing)
         if hit is not None and (label := scene.labels[rows[hit]]):
             point = transform_points(scene.T_cloud_scene, scene.points[rows[hit]])
-            self._aim_at(Target(point=point), f"object {label}")
+            self._aim_at(Target(point=self._answer.in_world(point)), f"object {label}")
+
+    def _begin_lesson(self, _: Any) -> None:
+        if self._answer is None or self._answer.result.scene is None:
+            raise InputError("There is no scene to teach on. Press Plan first.")
+        self.say("Meshing...")
+        self._teacher.begin(self._answer.result.scene, in_cloud(self._target, self._answer.T_world_cloud))
+        self.say("Teaching works best on a scan from all round.")
+
+    def _save_lesson(self, _: Any) -> None:
+        self._model.value = self._teacher.save(self._choice().gripper)
+        self.say(f"Taught '{self._model.value}'.")
 
     def _aim_at(self, target: Target | None, name: str = "") -> None:
         self._target = target
@@ -151,6 +178,7 @@ class Panel:
         self._everything.disabled = self._target is None
 
     def _draw(self) -> None:
+        self._teacher.end()
         answer = self._answer
         if answer is None or (scene := answer.result.scene) is None:
             self.stage.clear()
@@ -168,7 +196,7 @@ class Panel:
             self.stage.look_at(transform_points(T_world_scene, points), toward, up)
 
     def _draw_grasp(self) -> None:
-        if self._answer and (scene := self._answer.result.scene):
+        if self._answer and (scene := self._answer.result.scene) and not self.teaching:
             rank, grasps = int(self._rank.value), self._listed()
             grasp = grasps[rank - 1] if 0 < rank <= len(grasps) else None
             rejected_by = self._kind.value.partition(REJECTED)[2]

@@ -23,7 +23,8 @@ class Server(viser.ViserServer):
             raise InputError(f"Cannot listen on '{host}': {error.strerror}.") from None
         with contextlib.redirect_stdout(io.StringIO()):
             super().__init__(host, port, label="graspline", verbose=False)
-        self.gui.configure_theme(control_layout="fixed", show_logo=False, show_share_button=False)
+        self.gui.configure_theme(show_logo=False, show_share_button=False)
+        self.gui.main_panel.dock_right()
         self.scene.configure_default_lights(cast_shadow=False)
         self.url = f"http://{host}:{self.get_port()}"
 

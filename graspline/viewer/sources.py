@@ -8,13 +8,13 @@ from grasp_common.arrays import Floats
 from grasp_common.cloud import Cloud
 from grasp_common.grasp import PlanResult
 from grasp_common.gripper import Gripper
+from grasp_common.poses import invert, transform_points
 from grasp_common.request import Target
-from graspline.api import plan
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """What the panel's controls ask for."""
+    """What the panel's controls ask for. A target's point is in the world's frame, if there is one."""
 
     planner: str
     gripper: Gripper
@@ -27,6 +27,16 @@ class Answer:
     result: PlanResult
     gripper: Gripper
     T_world_cloud: Floats | None = None  # where the cloud lies beside a robot, if there is one
+
+    def in_world(self, point: Floats) -> Floats:
+        return point if self.T_world_cloud is None else transform_points(self.T_world_cloud, point)
+
+
+def in_cloud(target: Target | None, T_world_cloud: Floats | None) -> Target | None:
+    """A choice's target in a cloud's frame, which changes from plan to plan under a wrist camera."""
+    if target is None or target.point is None or T_world_cloud is None:
+        return target
+    return Target(point=transform_points(invert(T_world_cloud), target.point))
 
 
 class Source(Protocol):
@@ -41,4 +51,6 @@ class CloudSource:
     arguments: Mapping[str, Any]
 
     def plan(self, choice: Choice) -> Answer:
+        from graspline.api import plan
+
         return Answer(plan(self.cloud, **{**self.arguments, **vars(choice)}), choice.gripper)

@@ -16,7 +16,8 @@ from graspline.pictures import parts
 
 LINE_WIDTH = 0.0015  # m
 CLICK_ANGLE = 0.006  # rad around a click's ray, some five pixels
-STAND_BACK = 2.6  # times the radius of what the first view frames
+GAMMA = 2.2  # viser takes the colours of lines as linear light
+STAND_BACK = 3.6  # times the radius of what the first view frames
 MOST_OUTLINES = 200
 HAND_OPACITY = 0.75
 
@@ -77,9 +78,8 @@ class Stage:
                     precision="float32",
                 )
             elif isinstance(part, parts.Lines):
-                api.add_line_segments(
-                    path, part.ends, part.colours[:, None].repeat(2, 1), thickness=LINE_WIDTH
-                )
+                shades = (part.colours[:, None].repeat(2, 1) / 255) ** GAMMA
+                api.add_line_segments(path, part.ends, shades, thickness=LINE_WIDTH)
             elif isinstance(part, parts.Solid):
                 api.add_mesh_simple(
                     path,
