@@ -146,4 +146,4 @@ def _thinned(cloud: Cloud, T_fixed_camera: Floats) -> Floats:
 
 
 def main() -> NoReturn:
-    run_node(PerceptionNode)
+    run_node(PerceptionNode, takes_clouds=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
+from grasp_common.machine import BUFFER_COMMAND, LARGE_BUFFER, largest_socket_buffer
 from grasp_common.ros import qos
 from grasp_common.ros.diagnostics import OK, WARN
 from grasp_common.ros.node import GraphNode
@@ -74,9 +75,12 @@ class Camera:
     def _silence(self) -> str:
         types = {publisher.topic_type for publisher in self._node.get_publishers_info_by_topic(self.topic)}
         if CLOUD_TYPE in types:
+            lossy = self._qos is not None and self._qos.reliability != qos.NEWEST.reliability
+            small = lossy and largest_socket_buffer() < LARGE_BUFFER
+            hint = f" Best effort loses large clouds here, until: {BUFFER_COMMAND}" if small else ""
             if self._frame is None:
-                return f"{self.topic} has a publisher, but no cloud has arrived."
-            return f"{self.topic} has been silent for {time.monotonic() - self._frame.arrival:.1f} s."
+                return f"{self.topic} has a publisher, but no cloud has arrived.{hint}"
+            return f"{self.topic} has been silent for {time.monotonic() - self._frame.arrival:.1f} s.{hint}"
         if types:
             return f"{self.topic} carries {', '.join(sorted(types))}, not {CLOUD_TYPE}."
         clouds = [name for name, kinds in self._node.get_topic_names_and_types() if CLOUD_TYPE in kinds]

@@ -34,6 +34,7 @@ from grasp_common.ros.clouds import cloud_to_ros
 from grasp_common.ros.geometry import direction_to_ros
 from grasp_common.ros.node import spin
 from grasp_common.ros.plans import grasp_from_ros, options_to_ros, result_from_ros, target_to_ros
+from grasp_common.ros.transport import large_messages
 from grasp_common.status import Status
 from grasp_execution.outcomes import Outcome
 
@@ -64,13 +65,18 @@ class GraspClient:
 
     def __init__(self, namespace: str = "", domain_id: int | None = None) -> None:
         self._context = context = rclpy.Context()
-        rclpy.init(
-            args=[], context=context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO
-        )
-        name = f"graspline_client_{uuid.uuid4().hex[:8]}"
-        self.node = rclpy.create_node(
-            name, context=context, namespace=namespace, enable_rosout=False, start_parameter_services=False
-        )
+        with large_messages():
+            rclpy.init(
+                args=[], context=context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO
+            )
+            name = f"graspline_client_{uuid.uuid4().hex[:8]}"
+            self.node = rclpy.create_node(
+                name,
+                context=context,
+                namespace=namespace,
+                enable_rosout=False,
+                start_parameter_services=False,
+            )
         self._services: dict[str, Any] = {}
         self._actions: dict[str, ActionClient] = {}
         self._goal: Any = None

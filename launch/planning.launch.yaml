@@ -11,6 +11,7 @@ launch:
   - arg: {name: fixed_frame, default: world, description: "The frame that views are stitched in."}
   - arg: {name: up_frame, default: "", description: "A frame whose +z is up. Empty: from the support plane."}
   - arg: {name: robot, default: none, description: "iiwa14 drops the grasps that it cannot reach."}
+  - arg: {name: planners, default: "true", description: "false leaves the planners to another host."}
   - arg: {name: use_sim_time, default: "false", description: "Follow /clock."}
   - arg: {name: viewer, default: "false", description: "Serve the browser viewer, on loopback."}
   - arg: {name: viewer_port, default: "8080", description: "The viewer's port."}
@@ -62,18 +63,5 @@ launch:
             - {name: use_sim_time, value: "$(var use_sim_time)"}
             - {from: "$(var params)"}
 
-      # Planners see no stamps, so they do not follow /clock.
-      - node: &planner
-          pkg: graspline
-          exec: node
-          name: surface
-          args: surface
-          respawn: true
-          output: screen
-          param:
-            - {from: "$(var params)"}
-      - node: {<<: *planner, name: spectgrasp, args: spectgrasp}
-      - node: {<<: *planner, name: locomo, args: locomo}
-      - node: {<<: *planner, name: superquadric, args: superquadric}
-      - node: {<<: *planner, name: transfer, args: transfer}
-      - node: {<<: *planner, name: geograsp, args: geograsp}
+  - group:
+      - include: {file: "$(dirname)/planners.launch.yaml", if: "$(var planners)"}

@@ -1,6 +1,7 @@
 """What the tests of the launched graph share."""
 
 import os
+import subprocess
 from contextlib import contextmanager
 
 import numpy as np
@@ -9,6 +10,7 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
 from grasp_common.ros.calls import wait_until
+from graspline.graph.private import stay_on_localhost
 
 PATIENCE = 30.0  # s; only a failing test waits this long
 
@@ -47,6 +49,26 @@ def assert_same_grasps(reply, result):
     for left, right in zip(reply.grasps, result.grasps, strict=True):
         np.testing.assert_allclose(left.pose, right.pose, atol=1e-9)
         assert (left.score, left.planner, left.object_id) == (right.score, right.planner, right.object_id)
+
+
+@contextmanager
+def process(*command, **options):
+    """A process that is ended with the block, gently if it lets itself be."""
+    with subprocess.Popen(command, **options) as started:
+        try:
+            yield started
+        finally:
+            started.terminate()
+            try:
+                started.wait(PATIENCE)
+            except subprocess.TimeoutExpired:
+                started.kill()
+
+
+def in_domain(domain, **more):
+    """The environment of a process that joins a private graph."""
+    stay_on_localhost()
+    return {**os.environ, "ROS_DOMAIN_ID": str(domain), **more}
 
 
 def is_running(pid):

@@ -3,6 +3,8 @@
 import os
 import shutil
 import signal
+import subprocess
+import sys
 import time
 from array import array
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +16,16 @@ import pytest
 
 pytest.importorskip("graspline_msgs")
 
-from graphs import PATIENCE, assert_diagnosed, assert_same_grasps, eventually, heard, set_parameter
+from graphs import (
+    PATIENCE,
+    assert_diagnosed,
+    assert_same_grasps,
+    eventually,
+    heard,
+    in_domain,
+    process,
+    set_parameter,
+)
 from graspline_msgs.srv import PlanGrasp, ProposeGrasps, Segment
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -26,6 +37,7 @@ import graspline
 from grasp_common.arm import look_at
 from grasp_common.compiling import someone_is_compiling
 from grasp_common.files import share_dir
+from grasp_common.machine import LARGE_BUFFER, largest_socket_buffer
 from grasp_common.poses import invert
 from grasp_common.primitives import Solid, practice_cloud, view_of
 from grasp_common.ros import qos
@@ -45,6 +57,28 @@ PARAMETERS = f"""\
   ros__parameters: {{camera_timeout: 1, max_age: 0.5, tf_timeout: 0.3}}
 /**/ranking:
   ros__parameters: {{timeout: {PATIENCE}, start_timeout: 1, gripper_dir: FOLDER}}
+"""
+
+PLAIN_DRIVER = """
+import array, time, rclpy, rclpy.qos
+from sensor_msgs.msg import PointCloud2, PointField
+rclpy.init()
+node = rclpy.create_node("driver")
+publisher = node.create_publisher(PointCloud2, "depth", rclpy.qos.qos_profile_sensor_data)
+fields = [PointField(name=name, offset=4 * at, datatype=7, count=1) for at, name in enumerate("xyz")]
+frame = PointCloud2(height=480, width=640, point_step=16, row_step=16 * 640, fields=fields)
+frame.data = array.array("B", bytes(16 * 640 * 480))
+while rclpy.ok():
+    publisher.publish(frame)
+    time.sleep(0.2)
+"""
+
+FAULTY_PLANNER = """
+import itertools
+from grasp_planners import node
+node.warm.warm_up_planner = lambda name: None
+node.registry.propose = lambda name, scene, request, _: sum(itertools.count()) if request.seed else 1 / 0
+node.main("superquadric")
 """
 
 
@@ -182,6 +216,12 @@ def test_an_empty_request_plans_on_either_kind_of_camera(client, reliability):
     assert np.linalg.norm((T_world_camera @ reply.grasps[0].pose)[:2, 3] - BOX.at) < 0.04
 
 
+@pytest.mark.skipif(largest_socket_buffer() < LARGE_BUFFER, reason="net.core.rmem_max is too small")
+def test_full_frames_arrive_from_a_best_effort_driver_that_knows_nothing_of_us(running, client):
+    with process(sys.executable, "-c", PLAIN_DRIVER, env=in_domain(running.domain)):
+        eventually(lambda: "307,200 points" in client.plan().message)
+
+
 def test_a_missing_transform_is_diagnosed_by_name(client):
     with (
         camera(client, (0, -0.4, 0.45), "adrift"),
@@ -242,3 +282,15 @@ def test_a_lost_planner_costs_only_its_own_candidates_and_comes_back(running, cl
     assert_diagnosed(client, "ranking", "spectgrasp")
     assert_recovers(client, "spectgrasp")
     assert running.graph.pids["spectgrasp"] != victim
+
+
+def test_a_planner_that_raises_lives_on_and_one_that_hangs_ends_itself(running, client):
+    arguments = ("--ros-args", "-r", "__ns:=/cell", "-p", "hang_timeout:=0.1")
+    options = {"env": in_domain(running.domain), "stderr": subprocess.PIPE}
+    assert client.plan(CLOUD, "superquadric").status == Status.UNAVAILABLE
+    with process(sys.executable, "-c", FAULTY_PLANNER, *arguments, **options) as planner:
+        eventually(lambda: "ZeroDivisionError" in client.plan(CLOUD, "superquadric", timeout=2.0).message)
+        assert planner.poll() is None
+        reply = client.plan(CLOUD, "superquadric", seed=1, timeout=1.0)  # it never lets go of the GIL
+        assert reply.message == "/cell/planners/superquadric/plan did not answer in time."
+        assert b"in _plan" in planner.communicate(timeout=PATIENCE)[1]

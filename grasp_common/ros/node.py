@@ -7,7 +7,7 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -22,10 +22,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from grasp_common.machine import keep_freed_memory
 from grasp_common.parameter_files import matches, read_parameters, write_parameters
 from grasp_common.ros import qos
 from grasp_common.ros.diagnostics import OK, WARN, Diagnostics
 from grasp_common.ros.parameters import Parameters, S
+from grasp_common.ros.transport import large_messages
 from grasp_common.status import GrasplineError, InputError, Status, unknown_name
 
 EXIT_MISCONFIGURED = 2  # starting the node again would not help
@@ -125,16 +127,17 @@ def spin(executor: SingleThreadedExecutor, node: Node) -> None:
                 node.get_logger().error(traceback.format_exc())
 
 
-def run_node(make: Callable[[], GraphNode], argv: Sequence[str] | None = None) -> NoReturn:
-    """The main function of a node's process."""
+def run_node(make: Callable[[], GraphNode], takes_clouds: bool = False) -> NoReturn:
+    """The main function of a node's process. `takes_clouds` is for one that others send clouds to."""
+    keep_freed_memory()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     node, code = None, 0
     try:
-        with tempfile.TemporaryDirectory(prefix="graspline-") as scratch:
-            arguments, files = _with_clean_files(list(sys.argv if argv is None else argv), Path(scratch))
+        with tempfile.TemporaryDirectory(prefix="graspline-") as scratch, large_messages(takes_clouds):
+            arguments, files = _with_clean_files(list(sys.argv), Path(scratch))
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-        node = make()
+            node = make()
         _check_names(node, files)
         executor = SingleThreadedExecutor()
         executor.add_node(node)

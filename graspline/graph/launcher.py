@@ -1,6 +1,5 @@
 """Runs the nodes of a launch file as processes, starts them again when they end, and leaves none behind."""
 
-import ctypes
 import os
 import signal
 import subprocess
@@ -8,10 +7,11 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Self
 
@@ -19,14 +19,15 @@ from grasp_common.parameter_files import matches, read_parameters, write_paramet
 from grasp_common.status import GrasplineError, InputError, unknown_name
 from graspline.graph.description import NodeSpec, find_in_prefixes
 from graspline.graph.nodes import EXIT_MISCONFIGURED, EXIT_NOT_INSTALLED
+from graspline.graph.processes import end_with_parent, free_segments, is_stopped, segments_of
 
 POLL = 0.1  # s
+INSPECTION = 0.5  # s between looks at a young node's shared memory
 FROZEN = 5.0  # s that a node may stay stopped (SIGSTOP) before it is replaced
 STEADY = 30.0  # s of life, after which a node's earlier crashes are forgotten
 FREE_RESTARTS = 3  # in quick succession; each further one waits twice as long
 LONGEST_DELAY = 30.0  # s
 SHUTDOWN = ((signal.SIGINT, 4.0), (signal.SIGKILL, 4.0))  # each signal, and the seconds that it is given
-PR_SET_PDEATHSIG = 1
 
 
 @dataclass
@@ -39,6 +40,12 @@ class _Child:
     stopped_since: float | None = None
     crashes: int = 0
     is_over: bool = False
+    inspected: float = 0.0
+    segments: frozenset[str] = frozenset()  # its shared memory, which outlives a node that is killed
+
+    def forget_process(self) -> None:
+        free_segments(self.segments)
+        self.process, self.stopped_since, self.segments = None, None, frozenset()
 
 
 class Graph:
@@ -50,8 +57,8 @@ class Graph:
         environment: Mapping[str, str] | None = None,
         log: IO[str] | None = None,
     ) -> None:
-        import graspline_msgs  # noqa: F401  # so that a missing ROS is said once, not by every node
-
+        for module in ("rclpy", "graspline_msgs.srv"):
+            import_module(module)  # so that a missing ROS is said once, not by every node
         self._environment, self._log = dict(os.environ if environment is None else environment), log
         self._scratch = tempfile.TemporaryDirectory(prefix="graspline-")
         folder = Path(self._scratch.name)
@@ -115,10 +122,12 @@ class Graph:
             if child.due is not None and now >= child.due:
                 child.process, child.started, child.due = self._spawn(child), now, None
         elif (code := child.process.poll()) is not None:
-            child.process = child.stopped_since = None
+            child.forget_process()
             self._ended(child, code, now)
-        elif not _is_stopped(child.process.pid):
+        elif not is_stopped(child.process.pid):
             child.stopped_since = None
+            if now - child.inspected > INSPECTION and (not child.segments or now - child.started < STEADY):
+                child.segments, child.inspected = child.segments | segments_of(child.process.pid), now
         elif child.stopped_since is None:
             child.stopped_since = now
         elif child.spec.respawn and now - child.stopped_since > FROZEN:
@@ -148,7 +157,7 @@ class Graph:
                 stdout=self._log,
                 stderr=self._log,
                 start_new_session=True,  # Ctrl-C comes to us alone, and each node is told once
-                preexec_fn=_end_with_parent(),
+                preexec_fn=end_with_parent(),
             )
         except OSError as error:
             raise GrasplineError(f"Cannot start {child.spec.name}: {error}.") from None
@@ -166,7 +175,7 @@ class Graph:
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(max(deadline - time.monotonic(), 0))
         for child in self._children:
-            child.process = None
+            child.forget_process()
 
     def _warn_of_unused_sections(self, nodes: Sequence[NodeSpec]) -> None:
         """A section whose node's name is misspelt would be ignored in silence."""
@@ -210,18 +219,3 @@ def _command(spec: NodeSpec, scratch: Path) -> list[str]:
     for source, target in spec.remappings:
         options += ["-r", f"{source}:={target}"]
     return [*program, *spec.arguments, "--ros-args", *options]
-
-
-def _is_stopped(pid: int) -> bool:
-    try:
-        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2].startswith(b"T")
-    except OSError:
-        return False
-
-
-def _end_with_parent() -> Callable[[], object] | None:
-    """On Linux the kernel ends the nodes, even if the launcher is killed outright."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(PR_SET_PDEATHSIG, signal.SIGTERM)

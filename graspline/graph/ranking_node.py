@@ -158,4 +158,4 @@ class RankingNode(GraphNode):
 
 
 def main() -> NoReturn:
-    run_node(RankingNode)
+    run_node(RankingNode, takes_clouds=True)
