@@ -1,5 +1,5 @@
 # The nodes' parameters. Copy this file, change it, and launch with params:=FILE.
-# docs/interfaces.md lists them all; `ros2 param describe` gives each one's range.
+# docs/interfaces.md lists the rest; `ros2 param describe` gives each one's range.
 
 /**/perception:
   ros__parameters:

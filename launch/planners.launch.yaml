@@ -2,6 +2,7 @@
 launch:
   - arg: {name: namespace, default: "", description: "The namespace of every node."}
   - arg: {name: params, default: "$(find-pkg-share graspline)/config/nodes.yaml", description: "The parameter file."}
+  - arg: {name: gripper, default: pg70, description: "The gripper that `transfer` is taught for."}
 
   - group:
       - push_ros_namespace: {namespace: "$(var namespace)"}
@@ -20,5 +21,11 @@ launch:
       - node: {<<: *planner, name: spectgrasp, args: spectgrasp}
       - node: {<<: *planner, name: locomo, args: locomo}
       - node: {<<: *planner, name: superquadric, args: superquadric}
-      - node: {<<: *planner, name: transfer, args: transfer}
       - node: {<<: *planner, name: geograsp, args: geograsp}
+      - node:
+          <<: *planner
+          name: transfer
+          args: transfer
+          param:
+            - {name: gripper, value: "$(var gripper)", type: str}
+            - {from: "$(var params)"}
