@@ -48,8 +48,8 @@ class Filters:
         least = -max(self._request.gripper.finger_tip - LEAST_BITE, 0.0) if retreat is None else -retreat
         room, by_table = self._obstacles.room(rows.poses, self._boxes, least)
         free = room >= least
-        self._note(rows, by_table, "table")
-        self._note(rows, ~(free | by_table), "collision")
+        self._note(rows, by_table > 0, "table")
+        self._note(rows, ~free & (by_table == 0), "collision")
         rows = rows[free]
         poses = rows.poses.copy()
         poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
