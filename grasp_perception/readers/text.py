@@ -92,7 +92,7 @@ def _first_point(lines: Sequence[str], index: int, separator: str | None) -> int
 
 def _data_lines(lines: Sequence[str], first: int) -> tuple[list[int], list[int]]:
     """The numbers of the lines with points, and the counts that lines of their own promise."""
-    numbers, promised = [], []
+    numbers, promised = list[int](), list[int]()
     for index, line in enumerate(lines):
         bare = line.strip(_FILLER)
         if _COUNT.fullmatch(bare) and index < len(lines) - 1 and (promised or index < first):

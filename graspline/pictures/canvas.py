@@ -33,12 +33,16 @@ class Canvas:
         self._glass = self._opaque.copy()
         self._marks: list[Dots] = []
 
+    def pixels(self, points: Floats) -> Floats:
+        """The column and row (..., 2) of points in the finished image."""
+        return self._project(points)[..., :2] / OVERSAMPLING
+
     def pixels_in_sight(self, points: Floats, slack: float) -> Floats:
-        """The finished image's column and row (N, 2) of the points that lie at most `slack` behind it."""
+        """The `pixels` of those points (N, 3) that lie at most `slack` behind what is drawn there."""
         projected = self._project(points)
         columns, rows = np.clip(projected[:, :2], 0, (self._width - 1, self._height - 1)).astype(int).T
         nearest = (self._opaque[rows, columns] >> _COLOUR_BITS) * DEPTH_STEP
-        return projected[projected[:, 2] <= nearest + slack, :2] / OVERSAMPLING
+        return self.pixels(points[projected[:, 2] <= nearest + slack])
 
     def dots(self, dots: Dots) -> None:
         radius = np.clip(dots.size * self._scale / 2, 1, self._width / 60)

@@ -92,7 +92,8 @@ def hand_solid(scene: Scene, grasp: Grasp, gripper: Gripper) -> Solid:
 
 def hand_outlines(scene: Scene, grasps: tuple[Grasp, ...], gripper: Gripper) -> Lines:
     """Each hand as a fork with a prong to each contact, coloured by its score against the best."""
-    ends, shades = [], []
+    ends: list[Floats] = []
+    shades = []
     best = max([grasp.score for grasp in grasps], default=0.0) or 1.0
     for grasp in grasps:
         tips = transform_points(invert(grasp.pose), grasp.contacts)
@@ -134,6 +135,7 @@ def natural_view(scene: Scene) -> tuple[Floats, Floats]:
     seen = len(scene.viewpoints) > 0 and len(points) > 0
     toward = unit(scene.viewpoints[0] - points.mean(axis=0)) if seen else np.array([0.6, -0.8, 0.0])
     cloud_axes = scene.T_cloud_scene[:3, :3]
+    up: Floats
     if scene.up is not None:
         up = scene.up
     elif seen and abs(cloud_axes[2] @ toward) > 0.7:

@@ -36,15 +36,15 @@ class Panel:
         gui = server.gui
         self._planner = gui.add_dropdown("Planner", ["auto", *planner_names()], initial_value=first.planner)
         self._gripper = gui.add_dropdown("Gripper", list(self._grippers), initial_value=first.gripper.name)
-        self._model = gui.add_text(
+        self._model: Any = gui.add_text(
             "Model", first.model, visible=first.planner == "transfer" or bool(first.model)
         )
         self._plan, self._status = gui.add_button("Plan"), gui.add_html("")
         with gui.add_folder("Target"):
             self._aim, self._everything = gui.add_html(""), gui.add_button("All objects")
         with gui.add_folder("Grasps"):
-            self._kind = gui.add_dropdown("Show", [ACCEPTED], hint="Or some that a filter rejected.")
-            self._rank = gui.add_slider("Grasp", 1, 2, 1, 1, disabled=True)
+            self._kind: Any = gui.add_dropdown("Show", [ACCEPTED], hint="Or some that a filter rejected.")
+            self._rank: Any = gui.add_slider("Grasp", 1, 2, 1, 1, disabled=True)
             self._steps, self._details = gui.add_button_group("Step", ["Previous", "Next"]), gui.add_html("")
             self._outlines = gui.add_checkbox("All in outline", True)
             self._estimated = gui.add_checkbox("Unseen sides", True, hint="Points that are estimated.")

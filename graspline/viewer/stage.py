@@ -108,7 +108,8 @@ class Stage:
         self.framed = True
         first = self._server.initial_camera
         first.fov, first.up = np.radians(45), up
-        for camera in [first, *(client.camera for client in self._server.get_clients().values())]:
+        cameras: list[Any] = [first, *(client.camera for client in self._server.get_clients().values())]
+        for camera in cameras:
             camera.position = centre + STAND_BACK * max(radius, 0.15) * toward
             camera.look_at = centre
 
