@@ -92,14 +92,15 @@ class Rho:
 
     def of_jaw(self, poses: Floats) -> Verdict:
         """Closes the hand at each pose under each error, and weighs the outcomes."""
-        measures = self.measure(poses)
+        shifts = DEPTH_STEPS[:, None] * (self._errors(poses)[:, None] @ poses[:, :3, :3]) + POSE_ERRORS
+        measures = self.measure(poses, shifts)
         terms = self.terms(poses, measures)
         hold = np.prod(list(self.holds(measures).values()), axis=0) @ WEIGHTS
         return Verdict(hold * np.prod(list(terms.values()), axis=0), measures[:, 0])
 
-    def measure(self, poses: Floats) -> Floats:
+    def measure(self, poses: Floats, shifts: Floats) -> Floats:
+        """The closings (K, S, MEASURES) with the scene moved by `shifts` (K, S, 3) of the TCP's frame."""
         rotations = poses[:, :3, :3]
-        shifts = DEPTH_STEPS[:, None] * (self._errors(poses)[:, None] @ rotations) + POSE_ERRORS
         stops = np.zeros(shifts.shape[:2])
         if self._scene.table is not None:
             up = rotations[:, 2]

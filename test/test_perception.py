@@ -1,0 +1,152 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import graspline
+from grasp_common.arrays import unit
+from grasp_common.poses import invert, make_pose, transform_points, transform_vectors
+from grasp_common.primitives import Solid, view_of
+from grasp_perception.pipeline import perceive
+from grasp_perception.settings import PerceptionSettings
+from grasp_perception.smoothing import smoothed
+from graspline import Cloud, InputError
+
+BOX = Solid("box", (0.05, 0.08, 0.1), (-0.08, 0.0), 0.5)
+CAN = Solid("cylinder", (0.06, 0.06, 0.09), (0.09, 0.02))
+CLOUD = view_of([BOX, CAN])
+
+
+def in_world(scene, points=None):
+    return transform_points(scene.T_cloud_scene, scene.points if points is None else points)
+
+
+def up_of(scene):
+    return transform_vectors(scene.T_cloud_scene, scene.up)
+
+
+def box_scan(size):
+    """Points all over a box, and their outward normals."""
+    points = np.random.default_rng(0).uniform(-1, 1, (30_000, 3))
+    rows, axes = np.arange(len(points)), np.abs(points).argmax(axis=1)
+    normals = np.eye(3)[axes] * np.sign(points)
+    points[rows, axes] = np.sign(points[rows, axes])
+    return points * np.array(size) / 2, normals
+
+
+@pytest.mark.parametrize("method", ["euclidean", "convexity"])
+def test_each_point_gets_its_object(method):
+    labels, points = graspline.segment(CLOUD, method).labels, CLOUD.points
+    high = points[:, 2] > 0.01
+    for side in (points[:, 0] < 0, points[:, 0] > 0):
+        assert np.bincount(labels[high & side])[1:].max() > 0.98 * (high & side).sum()
+    assert labels.max() == 2
+    assert not labels[~(points[:, 2] > 0.001)].any()
+
+
+def test_the_table_is_found_and_normals_face_the_camera():
+    scene = perceive(CLOUD)
+    assert up_of(scene)[2] > 0.9999
+    seen = ~scene.estimated
+    assert (((scene.viewpoints[0] - scene.points) * scene.normals).sum(axis=1)[seen] >= 0).all()
+    np.testing.assert_allclose(in_world(scene, scene.viewpoints)[0], CLOUD.viewpoints, atol=1e-9)
+
+
+def test_the_far_side_is_estimated_and_marked():
+    scene = perceive(view_of([CAN]))
+    offsets = in_world(scene)[scene.estimated, :2] - CAN.at
+    normals = transform_vectors(scene.T_cloud_scene, scene.normals[scene.estimated])
+    assert len(offsets) > 150
+    assert offsets[:, 1].mean() > 0.01
+    assert np.median(np.abs(np.linalg.norm(offsets, axis=1) - 0.03)) < 0.004
+    assert np.median((unit(offsets) * normals[:, :2]).sum(axis=1)) > 0.95
+    assert not perceive(view_of([CAN]), PerceptionSettings(complete=False)).estimated.any()
+
+
+def test_stitched_views_keep_their_viewpoints_and_need_no_estimate():
+    cameras = [(0.09 + 0.4 * np.cos(a), 0.4 * np.sin(a), 0.4) for a in np.arange(4) * np.pi / 2]
+    poses = [make_pose(Rotation.random(random_state=i).as_matrix(), at) for i, at in enumerate(cameras)]
+    views = [
+        Cloud(view_of([CAN], at).transformed(invert(pose)).points)
+        for at, pose in zip(cameras, poses, strict=True)
+    ]
+    scene = perceive(graspline.stitch(list(zip(views, poses, strict=True))))
+    np.testing.assert_allclose(in_world(scene, scene.viewpoints), cameras, atol=1e-9)
+    assert len(scene.objects) == 1
+    assert scene.estimated.mean() < 0.03
+
+
+def test_a_wall_is_neither_the_table_nor_an_object():
+    scene = perceive(view_of([BOX, CAN, Solid("box", (1.5, 0.02, 1.0), (0.0, 0.13))], (0.0, -0.6, 0.25)))
+    assert up_of(scene)[2] > 0.999
+    assert len(scene.objects) == 2
+    assert (scene.labels == 0).sum() > 1000
+
+
+def test_the_floor_is_not_the_table():
+    floor = view_of([], (0.0, -0.4, 1.2), table=3.0).points - (0, 0, 0.75)
+    scene = perceive(
+        Cloud(np.concatenate([view_of([CAN], table=0.4).points, floor]), viewpoints=CLOUD.viewpoints)
+    )
+    assert abs(scene.T_cloud_scene[2, 3]) < 0.002
+
+
+def test_a_face_of_a_lone_box_is_not_the_table():
+    scene = perceive(view_of([Solid("box", (0.25, 0.06, 0.2), yaw=0.4)], table=0.0))
+    assert scene.table is None
+    assert len(scene.objects) == 1
+    assert scene.estimated.any()
+
+
+@pytest.mark.parametrize("given", [None, 1.0, -7.0])
+def test_normals_of_an_all_round_scan_point_outwards(given):
+    points, normals = box_scan((0.2, 0.15, 0.05))
+    scene = perceive(Cloud(points + (0.3, 0.2, 0.5), None if given is None else given * normals))
+    assert scene.table is None
+    assert not len(scene.viewpoints)
+    assert ((scene.points * scene.normals).sum(axis=1) > 0).mean() > 0.99
+    assert any("inwards" in note for note in scene.notes) == (given == -7.0)
+
+
+def test_a_missing_viewpoint_is_guessed_and_said():
+    scene = perceive(Cloud(CLOUD.points))
+    assert unit(in_world(scene, scene.viewpoints)[0]) @ unit(CLOUD.viewpoints) > 0.95
+    assert "guess" in scene.notes[0]
+
+
+def test_the_workspace_keeps_the_rest_as_obstacles():
+    scene = perceive(CLOUD, PerceptionSettings(workspace=(0, -1, -1, 1, 1, 1)))
+    assert len(scene.objects) == 1
+    assert (in_world(scene)[scene.labels > 0, 0] > 0).all()
+    assert (scene.labels == 0).sum() > 300
+
+
+def test_outliers_are_removed():
+    specks = np.random.default_rng(0).uniform((-0.2, -0.2, 0.15), (0.2, 0.2, 0.3), (100, 3))
+    scene = perceive(Cloud(np.concatenate([CLOUD.points, specks]), viewpoints=CLOUD.viewpoints))
+    assert in_world(scene)[:, 2].max() < 0.11
+
+
+def test_noise_is_measured_on_the_table():
+    assert perceive(view_of([BOX, CAN], noise=0.005)).noise == pytest.approx(0.005, rel=0.25)
+
+
+def test_smoothing_takes_out_noise_and_keeps_edges():
+    exact, noisy = (view_of([BOX], noise=noise).points for noise in (0.0, 0.005))
+    rows = np.isfinite(exact[:, 0])
+    errors = np.linalg.norm(smoothed(noisy[rows], CLOUD.viewpoints, np.zeros(3), 0.005) - exact[rows], axis=1)
+    assert np.sqrt((errors**2).mean()) < 0.002
+    assert np.quantile(errors, 0.999) < 0.012
+
+
+@pytest.mark.parametrize(
+    ("cloud", "cause"),
+    [
+        (Cloud(np.empty((0, 3))), "empty"),
+        (Cloud(np.full((50, 3), np.nan)), "NaN"),
+        (Cloud(CLOUD.points * 1000), "millimetres"),
+        (Cloud(CLOUD.points, viewpoints=(np.nan, 0, 0)), "viewpoints"),
+    ],
+)
+def test_bad_clouds_are_refused_by_cause(cloud, cause):
+    with pytest.raises(InputError, match=cause):
+        perceive(cloud)
