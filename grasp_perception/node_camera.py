@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass
 
 from rclpy.serialization import deserialize_message
+from rclpy.validate_topic_name import validate_topic_name
 from sensor_msgs.msg import PointCloud2
 
 from grasp_common.machine import BUFFER_COMMAND, LARGE_BUFFER, largest_socket_buffer
@@ -28,6 +29,7 @@ class _Frame:
 class Camera:
     def __init__(self, node: GraphNode, topic: str, max_age: float) -> None:
         self._node, self._name, self._max_age = node, topic, max_age
+        validate_topic_name(topic)
         self.topic = node.resolve_topic_name(topic)
         self._subscription = None
         self._qos = None

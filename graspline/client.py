@@ -27,7 +27,7 @@ from grasp_common.cloud import Cloud
 from grasp_common.grasp import Grasp, PlanResult
 from grasp_common.gripper import load_gripper
 from grasp_common.poses import as_pose
-from grasp_common.request import Cone, PlanRequest, Target
+from grasp_common.request import Cone, PlanRequest, Target, checked_seed
 from grasp_common.ros import qos
 from grasp_common.ros.calls import Unavailable, call, succeeded, wait_for, wait_until
 from grasp_common.ros.clouds import cloud_to_ros
@@ -133,21 +133,21 @@ class GraspClient:
         """
         PlanRequest(load_gripper("pg70"), planner, max_grasps, seed, target, approach)  # checks the numbers
         request = PlanGrasp.Request(
-            planner=planner,
-            gripper=gripper,
+            planner=str(planner),
+            gripper=str(gripper),
             up=direction_to_ros(up, "up"),
             max_grasps=int(max_grasps),
             seed=int(seed),
-            model=model,
+            model=str(model),
             timeout=float(timeout),
-            return_scene=return_scene,
+            return_scene=bool(return_scene),
             **options_to_ros(target, approach, [as_pose(pose, "A pose to avoid") for pose in avoid]),
         )
         if isinstance(cloud, PointCloud2):
             request.cloud = cloud
         elif cloud is not None:
             request.cloud = cloud_to_ros(
-                cloud if isinstance(cloud, Cloud) else Cloud(cloud), Header(frame_id=frame)
+                cloud if isinstance(cloud, Cloud) else Cloud(cloud), Header(frame_id=str(frame))
             )
         try:
             response = self.call(
@@ -176,7 +176,9 @@ class GraspClient:
         timeout: float = 600.0,
     ) -> TaskReply:
         """Looks, picks one object, and places it unless told to `hold` it."""
-        goal = Pick.Goal(planner=planner, seed=seed, target=target_to_ros(target), model=model, hold=hold)
+        goal = Pick.Goal(
+            planner=planner, seed=checked_seed(seed), target=target_to_ros(target), model=model, hold=hold
+        )
         return self._perform(self._action(Pick, "pick"), "pick", goal, feedback, timeout)
 
     def clear_table(
@@ -187,7 +189,7 @@ class GraspClient:
         feedback: Callable[[ClearTable.Feedback], None] | None = None,
         timeout: float = 3600.0,
     ) -> TaskReply:
-        goal = ClearTable.Goal(planner=planner, seed=seed)
+        goal = ClearTable.Goal(planner=planner, seed=checked_seed(seed))
         return self._perform(self._action(ClearTable, "clear_table"), "clear_table", goal, feedback, timeout)
 
     def cancel(self) -> None:

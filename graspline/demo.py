@@ -38,6 +38,8 @@ def run_demo(arguments: Mapping[str, str], planner: str, animation: Path) -> boo
         console.print(f"Starting the graph in ROS domain {running.domain}. A first run also compiles.")
         running.wait_until_ready(robot=True)
         client = running.client
+        if "viewer" in running.graph.pids:
+            console.print(f"Watch at http://127.0.0.1:{values.get('viewer_port', 8080)}")
         names = _objects(client).on_table
         console.print(f"Ready after {time.monotonic() - started:.0f} s. On the table: {', '.join(names)}.")
         reply = _clear(client, planner, len(names), console)

@@ -14,7 +14,7 @@ launch:
           exec: node
           name: surface
           args: surface
-          respawn: true
+          respawn: "true"
           output: screen
           param:
             - {from: "$(var params)"}

@@ -26,7 +26,7 @@ launch:
           exec: node
           name: perception
           args: perception
-          respawn: true
+          respawn: "true"
           output: screen
           param:
             - {name: cloud_topics, value: "$(var cloud_topics)", type: str}
@@ -41,7 +41,7 @@ launch:
           exec: node
           name: ranking
           args: ranking
-          respawn: true
+          respawn: "true"
           output: screen
           param:
             - {name: gripper, value: "$(var gripper)", type: str}

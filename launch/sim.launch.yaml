@@ -49,7 +49,7 @@ launch:
           exec: node
           name: execution
           args: execution
-          respawn: true
+          respawn: "true"
           output: screen
           param:
             - {name: gripper, value: "$(var gripper)", type: str}

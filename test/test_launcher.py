@@ -106,7 +106,7 @@ def test_the_soak_test_tells_right_answers_from_wrong_ones():
 @contextmanager
 def two_hosts():
     """Two network namespaces, joined by a cable and to nothing else. Yields each one's name and address."""
-    hosts = {f"graspline-{uuid.uuid4().hex[:8]}": f"192.0.2.{number}" for number in (1, 2)}
+    hosts = {f"graspline-{uuid.uuid4().hex[:8]}": f"198.51.100.{number}" for number in (1, 2)}
     left, right = hosts
     if not shutil.which("ip") or run("ip", "netns", "add", left).returncode:
         pytest.skip("network namespaces need root and iproute2")

@@ -7,9 +7,9 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -17,6 +17,7 @@ import rclpy
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.client import Client
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import NameValidationException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -66,7 +67,7 @@ class GraphNode(Node):
         self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def connect(self, kind: Any, name: str) -> Client:
-        return self.create_client(kind, name, qos_profile=qos.SERVICES, callback_group=self.concurrent)
+        return self.create_client(kind, name, qos_profile=qos.CALLS, callback_group=self.concurrent)
 
     def serve(self, kind: Any, name: str, handler: Handler, workers: int = 1) -> None:
         """Offers a service. What `handler` raises becomes the response's status and message."""
@@ -132,21 +133,15 @@ def run_node(make: Callable[[], GraphNode], takes_clouds: bool = False) -> NoRet
     keep_freed_memory()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
-    node, code = None, 0
+    spinning, code = False, 0
     try:
-        with tempfile.TemporaryDirectory(prefix="graspline-") as scratch, large_messages(takes_clouds):
-            arguments, files = _with_clean_files(list(sys.argv), Path(scratch))
-            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-            node = make()
-        _check_names(node, files)
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        spinner = threading.Thread(target=spin, args=(executor, node), daemon=True)
-        spinner.start()
-        node.start()
-        node.diagnostics.report("state", OK, "Ready.")
-        node.get_logger().info("Ready.")
-        node.run()
+        node = _made(make, takes_clouds)
+        with _spun(node):
+            spinning = True
+            node.start()
+            node.diagnostics.report("state", OK, "Ready.")
+            node.get_logger().info("Ready.")
+            node.run()
     except KeyboardInterrupt:
         pass
     except GrasplineError as error:
@@ -157,15 +152,42 @@ def run_node(make: Callable[[], GraphNode], takes_clouds: bool = False) -> NoRet
     except Exception:
         traceback.print_exc()
         code = 1
-    if node is not None:
+    if not spinning:
+        sys.exit(code)
+    sys.stdout.flush()
+    os._exit(code)  # a worker may be deep in a compiled loop, and Python would wait for it
+
+
+def _made(make: Callable[[], GraphNode], takes_clouds: bool) -> GraphNode:
+    with tempfile.TemporaryDirectory(prefix="graspline-") as scratch, large_messages(takes_clouds):
+        arguments, files = _with_clean_files(list(sys.argv), Path(scratch))
+        try:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise InputError(f"ROS refused the node's arguments or environment: {error}") from None
+        try:
+            node = make()
+        except NameValidationException as error:
+            raise InputError(str(error)) from None
+    _check_names(node, files)
+    return node
+
+
+@contextmanager
+def _spun(node: GraphNode) -> Iterator[None]:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    spinner = threading.Thread(target=spin, args=(executor, node), daemon=True)
+    spinner.start()
+    try:
+        yield
+    finally:
         with suppress(Exception):
             node.close()
             rclpy.try_shutdown()
             spinner.join(1.0)
             executor.shutdown(0)
             node.destroy_node()
-    sys.stdout.flush()
-    os._exit(code)  # a worker may be deep in a compiled loop, and Python would wait for it
 
 
 def _interrupt(*_: object) -> None:

@@ -15,6 +15,9 @@ COMMANDS = QoSProfile(depth=10)
 # ROS's default of 10 would silently drop requests from more callers than that at once.
 SERVICES = QoSProfile(depth=64)
 
+# A node's own calls are fewer. This many stay in memory while a dead server does not acknowledge them.
+CALLS = QoSProfile(depth=10)
+
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

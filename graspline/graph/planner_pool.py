@@ -66,6 +66,6 @@ class Round:
         return [f"Planned without {name}: {error}" for name, error in self.failures.items()]
 
     def _failed(self, name: str, error: GrasplineError) -> None:
-        self.failures[name] = error
+        self.failures[name] = error.with_traceback(None)  # which would keep the scene alive, in a cycle
         if error.status != Status.BAD_INPUT:
             self.pool.diagnostics.report(f"planner {name}", WARN, str(error))
