@@ -28,7 +28,9 @@ class Obstacles:
     """A scene's points in the base frame, and its support plane. With no plane, z = 0 is solid below."""
 
     def __init__(self, scene: Scene | None = None, T_base_cloud: Floats | None = None) -> None:
-        points, labels, self.plane = np.empty((0, 3)), np.empty(0, np.int64), np.array([0.0, 0.0, 1.0, 0.0])
+        points: Floats = np.empty((0, 3))
+        labels: Ints = np.empty(0, np.int64)
+        self.plane = np.array([0.0, 0.0, 1.0, 0.0])
         if scene is not None:
             pose = scene.T_cloud_scene if T_base_cloud is None else T_base_cloud @ scene.T_cloud_scene
             points, labels = transform_points(pose, scene.points), scene.labels

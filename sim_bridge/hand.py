@@ -82,10 +82,10 @@ class Hand(ABC):
         index = {bullet.getJointInfo(body, i)[1].decode(): i for i in range(bullet.getNumJoints(body))}
         self.joints = [index[name] for name in self.joint_names]
         self.link_indices = [index[link.joint_name] for link in self.links()]
-        for link in self.link_indices[1:]:
+        for finger in self.link_indices[1:]:
             bullet.changeDynamics(
                 body,
-                link,
+                finger,
                 lateralFriction=PAD_FRICTION,
                 spinningFriction=PAD_SPINNING_FRICTION,
                 frictionAnchor=FRICTION_ANCHORS,

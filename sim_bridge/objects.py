@@ -22,7 +22,7 @@ MESH_SUFFIXES = (".stl", ".obj", ".ply", ".off", ".glb")
 MASSES_FILE = "masses.yaml"
 
 # The rows of SpectGRASP's Tables I and II, and the objects of its Table III.
-STABILITY_OBJECTS = (
+STABILITY_OBJECTS: tuple[str, ...] = (
     "021_bleach_cleanser", "065-a_cups", "044_flat_screwdriver", "058_golf_ball", "048_hammer",
     "051_large_clamp", "025_mug", "043_phillips_screwdriver", "010_potted_meat_can", "035_power_drill",
     "057_racquetball", "054_softball", "012_strawberry", "036_wood_block", "006_mustard_bottle",

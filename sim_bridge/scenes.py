@@ -78,7 +78,8 @@ def scatter(
 
 def pile(world: World, models: Sequence[ObjectModel], seed: int, *, radius: float = 0.06) -> list[int]:
     """Drops objects one by one, turned at random, within `radius` of the task's centre."""
-    rng, ids = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    ids: list[int] = []
     for model in models:
         pose = resting_pose(model, _in_circle(rng, radius), rng.uniform(0, 2 * np.pi), rng.normal(size=3))
         body = world.add(model, pose)
@@ -105,7 +106,9 @@ def _find_room(
     corners = np.vstack(model.hulls)
     for _ in range(TRIES):
         cos, sin = np.cos(yaw := rng.uniform(0, 2 * np.pi)), np.sin(yaw)
-        pose = make_pose([[cos, -sin, 0], [sin, cos, 0], UP], (*_in_circle(rng, radius), 0)) @ at_origin
+        pose = (
+            make_pose([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]], (*_in_circle(rng, radius), 0)) @ at_origin
+        )
         if np.linalg.norm(transform_points(pose, corners)[:, :2] - TASK_CENTRE, axis=1).max() <= radius:
             world.put(body, pose)
             if not any(world.bullet.getClosestPoints(body, other, gap) for other in placed):

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from grasp_execution.clearing import clear_table
-from grasp_execution.outcomes import Progress
+from grasp_execution.outcomes import Outcome, Progress
 from graspline.benchmarks.rates import Rate, causes, markdown_table, rate
 from graspline.benchmarks.rig import STAGES, Rig, Witness
 from graspline.benchmarks.trials import Row
@@ -38,26 +38,20 @@ def trials(
 
 def run_trial(trial: Row, gui: bool = False) -> Row:
     with Rig(trial["gripper"], trial["seed"], trial["planner"], gui=gui) as rig:
-        ids = scatter(rig.world, [load_object(name) for name in trial["objects"]], trial["seed"])
+        scatter(rig.world, [load_object(name) for name in trial["objects"]], trial["seed"])
         referee = _Referee(rig)
         result = clear_table(rig.robot, rig.eyes, report=referee.note)
-        rig.world.settle()
-        cleared = referee.delivered & set(rig.world.in_bin())
-        left = {
-            body: "on the table" if body in rig.world.on_table() else "lost"
-            for body in ids
-            if body not in cleared
-        }
-        cause = result.outcome.value if result.outcome != "cleared" else "lost"
+        referee.empty_bin()
+        left, cause = [model.name for model in rig.world.objects.values()], ""
+        if left and result.outcome == Outcome.CLEARED:
+            cause = "unseen" if rig.world.on_table() else "lost"
+        elif left:
+            cause = result.outcome.value
         return {
-            "cleared": len(cleared),
-            "cause": ""
-            if not left
-            else "unseen"
-            if cause == "lost" and "on the table" in left.values()
-            else cause,
+            "cleared": len(trial["objects"]) - len(left),
+            "cause": cause,
             "message": result.message,
-            "left": [f"{rig.world.objects[body].name} ({where})" for body, where in left.items()],
+            "left": left,
             "plan_seconds": round(sum(rig.plan_seconds), 2),
             "attempts": referee.attempts,
         }
@@ -69,15 +63,17 @@ class _Referee:
     def __init__(self, rig: Rig) -> None:
         self.rig, self.witness = rig, Witness(rig)
         self.attempts: list[Row] = []
-        self.delivered: set[int] = set()
         self._attempt: Row | None = None
         self._picked = 0
+        self._delivered: set[int] = set()  # in the hand when it opened over the bin
 
     def note(self, progress: Progress) -> None:
         self.witness.note(progress)
         stage = progress.stage
-        if stage == "open":
-            self._attempt = dict.fromkeys(STAGES, False)
+        if stage == "plan":
+            self.empty_bin()
+        elif stage == "open":
+            self._attempt, self._picked = dict.fromkeys(STAGES, False), progress.picked
             self.attempts.append(self._attempt)
         if self._attempt is None:
             return
@@ -87,12 +83,16 @@ class _Referee:
         elif stage == "place":
             self._attempt |= {"cause": "", **self.rig.test_hold()}
         elif stage == "release":
-            self.delivered.update(self.rig.hanging())
+            self._delivered.update(self.rig.hanging())
         elif stage == "result":
             if not self._attempt["cause"] and progress.picked == self._picked:
                 self._attempt |= {"cause": "not_placed", "message": progress.message}
             self._attempt = None
-        self._picked = progress.picked
+
+    def empty_bin(self) -> None:
+        """Takes the cleared objects out of the world, a whole look after they fell, to save their steps."""
+        for body in self._delivered & set(self.rig.world.in_bin()):
+            self.rig.world.remove(body)
 
 
 def report(rows: Sequence[Row]) -> str:

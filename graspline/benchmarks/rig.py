@@ -93,8 +93,8 @@ class Rig(Simulation):
         """Takes the best grasp that has a path, then lifts, rotates and shakes. There is one attempt."""
         row: Row = {**dict.fromkeys(STAGES, False), "cause": "", "message": "", "grasps": len(result.grasps)}
         if result.status != Status.OK:
-            cause = Outcome.NO_OBJECTS if result.status == Status.NO_OBJECTS else Outcome.NO_GRASP
-            return {**row, "cause": cause.value, "message": result.message}
+            cause = "no_objects" if result.status == Status.NO_OBJECTS else "no_grasp"
+            return {**row, "cause": cause, "message": result.message}
         witness = Witness(self)
         picked = pick(self.robot, result.scene, result.grasps, report=witness.note, place=False)
         if picked.grasp is not None:
