@@ -103,7 +103,7 @@ class _Part:
         self._foreign = scan.scene.points[foreign]
 
     def gripped(self, pose: Floats, width: float) -> _Grip | str:
-        """The contacts along the closing line of `pose`, with the hand slid along it. Or why there are none."""
+        """The contacts on the closing line of `pose`, and the hand slid along it. Or why there are none."""
         gripper, closing = self._gripper, pose[:3, 1]
         along, off = _about(pose, self._own)
         near, facing = (off < self._probe) & (np.abs(along) < width / 2 + SEARCH), self._normals @ closing

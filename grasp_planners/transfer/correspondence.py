@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from grasp_common.arrays import Floats, Ints
+from grasp_common.arrays import Ints
 from grasp_common.status import unknown_name
 from grasp_planners.transfer.bcicp import bcicp
 from grasp_planners.transfer.functional import SIZE, functional_map
@@ -13,11 +13,11 @@ from grasp_planners.transfer.mesh import Mesh, as_mesh, cleaned, subdivided
 from grasp_planners.transfer.meshing import VERTICES, decimated
 from grasp_planners.transfer.search import best_map
 from grasp_planners.transfer.settings import REFINEMENTS
-from grasp_planners.transfer.surface import EIGENFUNCTIONS, Surface, nearest
+from grasp_planners.transfer.surface import EIGENFUNCTIONS, Surface
 from grasp_planners.transfer.zoomout import point_map, pullback, zoom_out
 
 SEARCHED_SIZE = 60  # where ZoomOut takes over from the search: fewer functions forget a cable's roll
-STEP = 8  # of ZoomOut
+STEP = 10  # of ZoomOut
 LONGEST_EDGE = 0.06  # over root area: a sixth of the last eigenfunction's wavelength
 MOST_VERTICES = 2 * VERTICES  # a finer mesh is matched through a decimated copy
 
@@ -33,36 +33,33 @@ def correspond(source: Any, target: Any, refine: str = "zoomout") -> Ints:
     ours, theirs = as_mesh(source, "The source mesh"), as_mesh(target, "The target mesh")
     ours, theirs = _of_unit_size(ours), _of_unit_size(theirs)
     one, two = _working_copy(ours, "The source mesh"), _working_copy(theirs, "The target mesh")
-    images = match(Surface(one), Surface(two), refine)[0][one.nearest(ours.vertices)]
+    images = match(Surface(one), Surface(two), refine)[one.nearest(ours.vertices)]
     used = np.unique(theirs.faces)
     return np.asarray(used[KDTree(theirs.vertices[used]).query(two.vertices[images])[1]])
 
 
 def match(
-    source: Surface, target: Surface, refine: str = "zoomout", search: bool = True
-) -> tuple[Ints, Ints]:
-    """The point maps from source to target, and back. Without `search` the only start is the paper's."""
+    source: Surface, target: Surface, refine: str = "zoomout", search: bool = True, level: bool = False
+) -> Ints:
+    """The target vertex of each source vertex.
+
+    Without `search`, the only start is the paper's. `level` says that z is up for both.
+    """
     towards_source, towards_target = functional_map(target, source), functional_map(source, target)
-    pullbacks = np.stack([towards_source, towards_target.T]).astype(np.float32)
     if search:
-        size, images = SEARCHED_SIZE, best_map(source, target, pullbacks)
-    else:
-        size, images = SIZE, point_map(source.fine, target.whole, pullbacks[0])
-    if refine == "zoomout":
-        images = zoom_out(source.fine, target.whole, images, range(size, EIGENFUNCTIONS, STEP))
-        return _both_ways(source, target, pullback(source.fine, target.whole, images, EIGENFUNCTIONS))
-    if search:
-        return bcicp(
-            source, target, *_both_ways(source, target, pullback(source.fine, target.whole, images, size))
+        size, images = (
+            SEARCHED_SIZE,
+            best_map(source, target, np.stack([towards_source, towards_target.T]), level),
         )
-    forward = point_map(source.whole, target.whole, towards_source)
-    return bcicp(source, target, forward, point_map(target.whole, source.whole, towards_target))
-
-
-def _both_ways(source: Surface, target: Surface, towards_source: Floats) -> tuple[Ints, Ints]:
-    k = len(towards_source)
-    ours, theirs = source.basis.functions[:, :k], target.basis.functions[:, :k] @ towards_source.T
-    return nearest(ours, theirs), nearest(theirs, ours)
+        towards_source = pullback(source.fine, target.whole, images, size)
+        towards_target = towards_source.T
+    else:
+        size, images = SIZE, point_map(source.fine, target.whole, towards_source)
+    if refine == "bcicp":
+        forward = point_map(source.whole, target.whole, towards_source)
+        return bcicp(source, target, forward, point_map(target.whole, source.whole, towards_target))[0]
+    images = zoom_out(source.fine, target.whole, images, range(size, EIGENFUNCTIONS, STEP))
+    return point_map(source.whole, target.whole, pullback(source.fine, target.whole, images, EIGENFUNCTIONS))
 
 
 def _of_unit_size(mesh: Mesh) -> Mesh:

@@ -10,7 +10,7 @@ from grasp_common.arrays import Floats, unit
 from grasp_planners.transfer.surface import Surface
 
 SIGNATURES = 50
-SIZE = 24  # of the map that is solved for; the refinement takes it to the whole basis
+SIZE = 20  # of the map that is solved for; the refinement takes it to the whole basis
 SIGNATURE_WIDTH = 7  # steps of the energy grid
 DESCRIPTOR_WEIGHT, PRODUCT_WEIGHT, LAPLACIAN_WEIGHT = 0.1, 1.0, 0.1
 ORIENTATION_SHARE = 0.1  # of the other terms, at the identity
@@ -80,7 +80,7 @@ def functional_map(origin: Surface, goal: Surface) -> Floats:
     result[0] = 1.0
     system = matrix[free][:, free] + 1e-9 * np.eye(free.sum())
     result[free] = solve(system, (right - matrix[:, 0])[free], assume_a="pos")
-    return result.reshape(SIZE, SIZE)
+    return result.reshape(SIZE, SIZE).astype(np.float32)
 
 
 def _commutator(ones: Floats, twos: Floats) -> Floats:

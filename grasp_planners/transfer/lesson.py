@@ -85,6 +85,7 @@ class Lesson:
         return GraspModel(
             mesh.vertices,
             mesh.faces,
+            int(scene.table is not None),
             self.regions,
             int(region),
             basis.values,

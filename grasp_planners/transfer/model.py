@@ -28,6 +28,7 @@ MOST_TURNS = 72
 LAYOUT: dict[str, tuple[str, tuple[int | str, ...]]] = {
     "vertices": ("f", ("V", 3)),
     "faces": ("i", ("F", 3)),
+    "on_table": ("i", ()),
     "regions": ("i", ("V",)),
     "region": ("i", ()),
     "eigenvalues": ("f", (EIGENFUNCTIONS,)),
@@ -45,6 +46,7 @@ class GraspModel:
 
     vertices: Floats
     faces: Ints
+    on_table: int  # 1 if the object lay on a table, which is then z = 0
     regions: Ints  # of each vertex, from 1
     region: int  # the taught one
     eigenvalues: Floats  # of the mesh scaled to unit area
@@ -88,7 +90,7 @@ def named(name: str, models: str = "") -> Path:
     """The file of the model `name` in the folder `models`. No name leads out of that folder."""
     if not isinstance(name, str) or not NAME.fullmatch(name) or name.lower().endswith(SUFFIX):
         raise InputError(
-            f"A model's name has letters, digits, spaces and . _ + -, with no folder and no {SUFFIX}: not {name!r}."
+            f"{name!r} is no model's name: use letters, digits and . _ + -, with no folder or {SUFFIX}."
         )
     return folder_of(models) / f"{name}{SUFFIX}"
 

@@ -1,8 +1,8 @@
 """The node `transfer`: a planner that can also be taught.
 
-Serves planners/transfer/plan and teach_grasp. Publishes grasp_regions, the object that is being taught,
-coloured by region. Subscribes to /clicked_point. The parameters of the transfer are read-only, so that no
-client can point `models` at another folder.
+Serves planners/transfer/plan and planners/transfer/teach. Publishes grasp_regions, the object that is
+being taught, coloured by region. Subscribes to /clicked_point. The transfer's parameters are read-only, so
+that no client can point `models` at another folder.
 """
 
 import os
@@ -56,7 +56,7 @@ class TransferNode(PlannerNode):
 
     def start(self) -> None:
         super().start()
-        self.serve(TeachGrasp, "teach_grasp", self._teach)
+        self.serve(TeachGrasp, "planners/transfer/teach", self._teach)
 
     def _teach(self, request: TeachGrasp.Request, _arrival: float) -> TeachGrasp.Response:
         from grasp_planners.transfer.lesson import Lesson

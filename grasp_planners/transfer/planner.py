@@ -44,7 +44,9 @@ def grasps_on(
     if trust.value < settings.min_confidence:
         return _doubted(model, scan, trust, settings), trust.value
     surface = Surface(mesh)
-    images, _ = match(model.surface, surface, settings.refine)
+    images = match(
+        model.surface, surface, settings.refine, level=bool(model.on_table) and scan.scene.table is not None
+    )
     trust = confidence(model.surface, surface, images, model.taught)
     if trust.value < settings.min_confidence:
         return _doubted(model, scan, trust, settings), trust.value

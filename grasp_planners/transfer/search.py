@@ -1,6 +1,7 @@
 """Choosing among several starts, so that neither a mirror image nor a wrong limb is refined."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -8,67 +9,62 @@ from scipy.spatial.transform import Rotation
 from grasp_common.arrays import Floats, Ints
 from grasp_planners.transfer.patches import Motions, Patches
 from grasp_planners.transfer.surface import Samples, Surface, nearest
-from grasp_planners.transfer.zoomout import point_map, zoom_out
+from grasp_planners.transfer.zoomout import point_map, pullback, zoom_out
 
 SIGNED = 4  # eigenfunctions whose every sign is a start
-ROUGH_SIZES = (5, 6, 7, 8, 10, 12, 14, 17, 20)  # ZoomOut's steps for a start that knows little
-INFORMED_SIZES = (10, 12, 14, 17, 20)  # and for the functional maps
+BLIND_SIZES, SIZES = (5, 6, 7, 8, 10), (12, 15, 20)  # ZoomOut's steps on sparse and on coarse samples
 COMB_SIZES = (6, 12)  # a stout limb is its axis only in very few eigenfunctions; a torso needs more
-SHORTLIST, FINALISTS = 6, 4
-ROUNDS = 5  # of settling
+SHORTLIST = 6  # starts that are combed
 DISTINCT = 0.03  # over root area: maps whose images are nearer than this on average are one
+OVERTURNED = 1.5  # times the cost, for a map that turns the object over on its table
 COVERAGE_WEIGHT, TWIST_WEIGHT = 2.0, 1.0  # of the target left uncovered and of twist, against the strain
 
 
-def best_map(source: Surface, target: Surface, pullbacks: Floats) -> Ints:
+class Stage(NamedTuple):
+    rounds: int  # of settling
+    kept: int  # maps, at most
+    within: float  # times the best one's cost
+
+
+HEAT, SEMIFINAL, FINAL = Stage(2, 12, 2.5), Stage(4, 4, 1.4), Stage(5, 1, 1.0)
+
+
+def best_map(source: Surface, target: Surface, pullbacks: Floats, level: bool = False) -> Ints:
     """The map from `source.fine` to `target.whole` that is nearest to rigid in every patch.
 
-    `pullbacks` (N, k, k) are functional maps to start from, besides the starts made here.
+    `pullbacks` (N, k, k) are functional maps to start from, besides the starts made here. With `level`, z is
+    up for both, and a map that keeps it so is preferred: the shape of pliers hardly tells their sides apart.
     """
     ours, theirs = source.coarse, target.coarse
     patches = Patches(source, ours)
-    informed = point_map(ours, theirs, pullbacks)
-    blind = np.vstack([_by_signs(ours, theirs), _by_axes(ours, theirs)])
-    starts = np.vstack(
-        [
-            informed,
-            zoom_out(ours, theirs, informed, INFORMED_SIZES),
-            zoom_out(ours, theirs, blind, ROUGH_SIZES),
-        ]
-    )
+    informed, blind = point_map(ours, theirs, pullbacks), point_map(ours, theirs, _blind(source, target))
+    starts = np.vstack([informed, zoom_out(ours, theirs, np.vstack([informed, blind]), SIZES)])
     costs = _misfits(patches, theirs, starts, theirs.placed[starts], theirs)
     starts = starts[_cheapest(costs, theirs.points[starts], SHORTLIST)]
+    combed = [patches.combed(theirs, starts, k) for k in COMB_SIZES]
+    motions = Motions.joined(patches.fit(theirs, starts), *combed)
 
-    motions = Motions.joined(
-        patches.fit(theirs, starts), *(patches.combed(theirs, starts, k) for k in COMB_SIZES)
-    )
-    _, motions = _settled(patches, target.fine, motions, theirs, FINALISTS)
-    maps, _ = _settled(Patches(source, source.fine), target.whole, motions, target.fine, 1)
-    return np.asarray(maps[0])
-
-
-def uncovered(moved: Floats, target: Samples) -> Floats:
-    """(B, T): the square distance from each of the target's samples to the nearest of `moved` (B, S, 6)."""
-    closest = np.take_along_axis(moved, nearest(target.placed, moved)[..., None], axis=1)
-    return np.asarray(((closest - target.placed) ** 2).sum(axis=-1))
-
-
-def _settled(
-    patches: Patches, target: Samples, motions: Motions, probes: Samples, count: int
-) -> tuple[Ints, Motions]:
-    """The `count` best of the maps onto `target` that `motions` settle into."""
-    maps, motions = patches.settled(target, motions, ROUNDS)
-    costs = _misfits(patches, target, maps, patches.moved(motions), probes) + TWIST_WEIGHT * patches.twist(
-        motions
-    )
-    rows = _cheapest(costs, target.points[maps], count)
-    return maps[rows], motions[rows]
+    stages = [
+        (HEAT, patches, theirs, theirs),
+        (SEMIFINAL, patches, target.fine, theirs),
+        (FINAL, Patches(source, source.fine), target.whole, target.fine),
+    ]
+    for stage, patches, onto, probes in stages:
+        maps, motions = patches.settled(onto, motions, stage.rounds)
+        costs = _misfits(patches, onto, maps, patches.moved(motions), probes)
+        costs += TWIST_WEIGHT * patches.twist(motions)
+        if level:
+            costs *= OVERTURNED ** ((1 - motions.rotations[..., 2, 2].mean(axis=1)) / 2)
+        rows = _cheapest(costs, onto.points[maps], stage.kept)
+        motions = motions[rows[costs[rows] <= stage.within * costs.min()]]
+    return np.asarray(maps[rows[0]])
 
 
 def _misfits(patches: Patches, target: Samples, maps: Ints, moved: Floats, probes: Samples) -> Floats:
-    return np.asarray(
-        patches.strain(target, maps).mean(axis=1) + COVERAGE_WEIGHT * uncovered(moved, probes).mean(axis=1)
-    )
+    """(B,): the strain, and the mean square distance from the target's `probes` to the `moved` samples."""
+    closest = np.take_along_axis(moved, nearest(probes.placed, moved)[..., None], axis=1)
+    uncovered = ((closest - probes.placed) ** 2).sum(axis=-1).mean(axis=1)
+    return np.asarray(patches.strain(target, maps).mean(axis=1) + COVERAGE_WEIGHT * uncovered)
 
 
 def _cheapest(costs: Floats, images: Floats, count: int) -> Ints:
@@ -78,6 +74,15 @@ def _cheapest(costs: Floats, images: Floats, count: int) -> Ints:
         kept.append(rows[0])
         rows = rows[np.linalg.norm(images[rows] - images[rows[0]], axis=-1).mean(axis=1) > DISTINCT]
     return np.array(kept)
+
+
+def _blind(source: Surface, target: Surface) -> Floats:
+    """Small functional maps, grown from starts that know nothing of the signatures."""
+    ours, theirs = source.sparse, target.sparse
+    maps = zoom_out(ours, theirs, np.vstack([_by_signs(ours, theirs), _by_axes(ours, theirs)]), BLIND_SIZES)
+    # Many have grown into the same map.
+    maps = maps[_cheapest(np.arange(len(maps), dtype=float), theirs.points[maps], len(maps))]
+    return pullback(ours, theirs, maps, BLIND_SIZES[-1])
 
 
 def _by_signs(source: Samples, target: Samples) -> Ints:

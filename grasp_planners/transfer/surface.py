@@ -14,8 +14,11 @@ from grasp_planners.transfer.mesh import Mesh
 
 EIGENFUNCTIONS = 100
 MOLLIFY = 1e-4  # of the mean edge, added to every edge so that a sliver's cotangents stay finite
-COARSE, FINE = 300, 1000  # samples that starts are compared on, and that the best one is refined on
+SPARSE, COARSE, FINE = 130, 300, 1000  # samples that starts are made on, compared on and refined on
+FEW = 20  # eigenfunctions that the sparse and the coarse samples carry
 PATCHES = 48
+SHIFT = 10.0  # makes the Laplacian invertible; about the first eigenvalue of a shape of unit area
+BLOCK = 100_000  # products at a time, which stay in the processor's cache
 NORMAL_LENGTH = 0.03  # over root area: what a normal counts as beside a position, to part a thin limb's sides
 
 
@@ -43,22 +46,35 @@ def eigenbasis(mesh: Mesh, count: int = EIGENFUNCTIONS) -> Basis:
     """The first `count` solutions of L f = lambda A f, by shift-and-invert Lanczos."""
     size = len(mesh.vertices)
     scale = diags(np.maximum(mesh.vertex_areas / mesh.area, 1e-4 / size) ** -0.5)
-    shifted = csc_matrix(scale @ laplacian(mesh) @ scale + identity(size))
+    shifted = csc_matrix(scale @ laplacian(mesh) @ scale + SHIFT * identity(size))
     factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    inverse = LinearOperator((size, size), matvec=factors.solve, dtype=np.float64)
-    inverses, vectors = eigsh(inverse, count, v0=np.random.default_rng(0).normal(size=size), tol=1e-5)
-    functions = scale @ vectors[:, ::-1]
-    functions[:, 0] = 1.0
-    return Basis(np.maximum(1 / inverses[::-1] - 1, 0), functions.astype(np.float32))
+    inverse = LinearOperator((size, size), lambda v: factors.solve(v.astype(np.float64)), dtype=np.float32)
+    start = np.random.default_rng(0).standard_normal(size, np.float32)
+    inverses, vectors = eigsh(inverse, count, v0=start, tol=1e-5)
+    functions, values = scale @ vectors[:, ::-1], np.maximum(1 / inverses[::-1].astype(np.float64) - SHIFT, 0)
+    functions[:, 0], values[0] = 1.0, 0.0
+    return Basis(values, functions.astype(np.float32))
 
 
 def nearest(queries: Floats, among: Floats) -> Ints:
-    """The row of `among` (..., M, D) nearest to each of `queries` (..., N, D), by one matrix product."""
-    halves = np.einsum("...d,...d->...", among, among)[..., None] / 2
-    left = np.concatenate([queries, np.ones_like(queries[..., :1])], axis=-1, dtype=np.float32)
-    right = np.concatenate([among, -halves], axis=-1, dtype=np.float32).swapaxes(-1, -2)
-    blocks = range(0, left.shape[-2], 500)  # so that a block's products stay in the cache
-    return np.concatenate([(left[..., i : i + 500, :] @ right).argmax(axis=-1) for i in blocks], axis=-1)
+    """The row of `among` (M, D) nearest to each of `queries` (N, D). Either may be a batch (B, ., D).
+
+    One matrix product a block beats a tree at these sizes, and by far in 100 dimensions.
+    """
+    if among.ndim == 3:
+        batch = np.broadcast_to(queries, (len(among), *queries.shape[-2:]))
+        return np.array([nearest(one, other) for one, other in zip(batch, among, strict=True)])
+    size = among.shape[1]
+    left, right = (
+        np.ones((queries.size // size, size + 1), np.float32),
+        np.empty((size + 1, len(among)), np.float32),
+    )
+    left[:, :size], right[:size] = queries.reshape(-1, size), among.T
+    right[size] = np.einsum("dm,dm->m", right[:size], right[:size]) / -2
+    rows, step = np.empty(len(left), np.intp), max(BLOCK // len(among), 2 * size)
+    for start in range(0, len(left), step):
+        (left[start : start + step] @ right).argmax(axis=1, out=rows[start : start + step])
+    return rows.reshape(queries.shape[:-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +114,12 @@ class Surface:
         self.basis = basis or eigenbasis(self.mesh)
 
     @cached_property
+    def sparse(self) -> Samples:
+        return self._samples(self._spread[:SPARSE], FEW)
+
+    @cached_property
     def coarse(self) -> Samples:
-        return self._samples(self._spread[:COARSE])
+        return self._samples(self._spread[:COARSE], FEW)
 
     @cached_property
     def fine(self) -> Samples:
@@ -118,13 +138,17 @@ class Surface:
     def _spread(self) -> Ints:
         """Farthest-point order: every prefix covers the surface evenly."""
         rows = np.hstack([self.mesh.vertices, NORMAL_LENGTH / 3 * self.mesh.normals])
-        squares = (rows**2).sum(axis=1)
-        order, gaps = [int(squares.argmax())], np.full(len(rows), np.inf)
-        while len(order) < min(FINE, len(rows)):
-            np.minimum(gaps, squares + squares[order[-1]] - rows @ (2 * rows[order[-1]]), out=gaps)
+        squares, ones = (rows**2).sum(axis=1), np.ones(len(rows))
+        left = np.column_stack([-2 * rows, ones, squares]).astype(
+            np.float32
+        )  # left @ right: square distances
+        right = np.vstack([rows.T, squares, ones]).astype(np.float32, order="C")
+        order, gaps = [int(squares.argmax())], np.full(len(rows), np.inf, np.float32)
+        for _ in range(min(FINE, len(rows)) - 1):
+            np.minimum(gaps, left[order[-1]] @ right, out=gaps)
             order.append(int(gaps.argmax()))
         return np.array(order)
 
-    def _samples(self, vertices: Ints) -> Samples:
+    def _samples(self, vertices: Ints, k: int = EIGENFUNCTIONS) -> Samples:
         points, normals = (a[vertices].astype(np.float32) for a in (self.mesh.vertices, self.mesh.normals))
-        return Samples(vertices, points, normals, self.basis.functions[vertices])
+        return Samples(vertices, points, normals, self.basis.functions[vertices, :k])

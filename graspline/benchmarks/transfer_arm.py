@@ -127,7 +127,7 @@ def _taught(kind: str, seed: int, repeat: int) -> Taught:
 
 
 def _on_part(outcome: Row, taught: Taught, posed: Posed, T_world_object: Floats) -> bool:
-    """Whether the middle of what each finger truly touched, taken back to the taught pose, is in the region."""
+    """Whether the middle of each finger's true contact, taken back to the taught pose, is in the region."""
     touches = np.array(outcome.get("contacts", ())).reshape(-1, 3)
     if len(touches) < 2:
         return False

@@ -54,7 +54,8 @@ def report(groups: dict[str, Sequence[Pair]], chosen: dict[str, Method], seed: i
     )
     lines.append(["processor seconds a pair", *(f"{np.median(times):.2f}" for times in seconds.values())])
     if "pyFM" in chosen:
-        ending = f"pyFM takes {np.median(seconds['pyFM']) / np.median(seconds['ZoomOut']):.1f} times as long as ZoomOut."
+        ratio = np.median(seconds["pyFM"]) / np.median(seconds["ZoomOut"])
+        ending = f"pyFM takes {ratio:.1f} times as long as ZoomOut."
     else:
         ending = "To compare with pyFM: pip install pyfmaps"
     return f"{markdown_table(['geodesic error, mean / worst', *chosen], lines)}\n\n{ending}"
@@ -67,7 +68,7 @@ def _our_source(mesh: Mesh) -> Surface:
 
 def _ours(refine: str, search: bool, source: Mesh, target: Mesh) -> Ints:
     ready = Surface(source, _our_source(source).basis)  # all that a model's file holds
-    return match(ready, Surface(target), refine, search)[0]
+    return match(ready, Surface(target), refine, search)
 
 
 def _pyfm_mesh(mesh: Mesh) -> Any:

@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Table I of the grasp transfer paper, on generated objects that are scanned from 15 views.
 
-    With --maps, the geodesic error and the time of the correspondence alone, beside pyFM's if it is installed.
+    With --maps, only the correspondence's geodesic error and time, beside pyFM's if it is installed.
     """
     from graspline.benchmarks.deformables import KINDS
 
