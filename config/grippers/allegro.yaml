@@ -10,7 +10,7 @@ force: 15.0
 speed: 0.2
 mass: 1.1
 tip_size: 0.024
-apertures: [[-0.050, -0.018], [-0.008, 0.008], [0.018, 0.050]]
+apertures: [[-0.050, -0.018], [-0.004, 0.004], [0.018, 0.050]]
 linkage:
   # The palm's frame is that of the maker's URDF: +z along the straight fingers, +x out of the palm.
   xyz: [-0.0200, 0.0250, -0.0960]

@@ -1,10 +1,11 @@
-"""An object's main axis, and the planes that it is cut by. Directions come from the table and the viewpoint."""
+"""An object's main axis, and the planes that cut it. Directions come from the table and the viewpoint."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from grasp_common.arrays import Floats
+from grasp_common.gripper import Gripper
 from grasp_common.scene import Scene
 
 STANDING = 0.55  # the cosine between the main axis and the vertical, above which an object stands
@@ -59,3 +60,13 @@ def _on_a_table(points: Floats, down: Floats, first: Floats) -> Iterator[tuple[F
     for end in (length, -length):
         yield half * (end - down), half * (end + down)
         yield down, end
+
+
+def lowest_contacts(cuts: Floats, scene: Scene, gripper: Gripper) -> Floats:
+    """For each cut, how high over the table a contact must be for a hand that comes along its z to clear it."""
+    if scene.table is None or gripper.fingers == 2:
+        return np.full(len(cuts), -np.inf)
+    boxes, up = gripper.boxes(), cuts[:, None, :, 2]
+    ways = np.stack([up, up * (-1, -1, 1)])  # with the thumb on either side
+    drops = -np.minimum(ways * boxes[:, :3], ways * boxes[:, 3:]).sum(axis=3).min(axis=2)
+    return np.asarray(drops.min(axis=0) - np.abs(up[:, 0, 0]) * np.abs(gripper.apertures).max())

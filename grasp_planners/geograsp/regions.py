@@ -4,6 +4,8 @@ Every grid here is laid out from the object's own cut and seeds, so none has a p
 A row of voxels or points is a position, an outward normal and a curvature.
 """
 
+import math
+
 import numpy as np
 from numba import njit
 
@@ -14,13 +16,66 @@ CURVATURE_RADIUS = 0.03  # m
 CURVATURE, COLUMNS = 6, 7
 
 
-def curvatures(points: Floats, normals: Floats, voxel: float) -> Floats:
-    """At each point, its voxel's least covariance eigenvalue over their sum. `points` are in a cut's frame."""
-    ids, count = cell_ids(points + voxel / 2, voxel)
-    means, values = cell_means(points, ids, count), np.empty(count)
-    radius = min(max(CURVATURE_RADIUS, 1.5 * voxel), 4 * voxel)
-    _curvatures(means, cell_means(normals, ids, count), *radius_graph(means, radius), values)
-    return values[ids]
+class Surface:
+    """An object's points about their centroid, with the curvature of each one's voxel in the frame of `cut`."""
+
+    def __init__(self, points: Floats, normals: Floats, cut: Floats, voxel: float, spacing: float) -> None:
+        ids, count = cell_ids(points @ cut.T + voxel / 2, voxel)
+        means, curvatures = cell_means(points, ids, count), np.empty(count)
+        graph = radius_graph(means @ cut.T, min(max(CURVATURE_RADIUS, 1.5 * voxel), 4 * voxel))
+        _curvatures(means, cell_means(normals, ids, count), *graph, curvatures)
+        self.rows, self.voxel, self.spacing = (
+            np.column_stack([points, normals, curvatures[ids]]),
+            voxel,
+            spacing,
+        )
+
+    def sides(
+        self, cut: Floats, thickness: float, facing: float, floor: float, depth: float
+    ) -> "Sides | None":
+        """What fingers could press along the cut's y: within `facing` of it, above the height `floor`, and at
+        most `depth` along z from the nearest point. None unless the slice has such points on both sides.
+        """
+        rows, counts, seeds = np.empty((2, *self.rows.shape)), np.zeros(2, np.int64), np.zeros((2, 3))
+        _pressable(self.rows, cut, math.cos(facing), floor, depth, rows, counts)
+        sides = rows[0, : counts[0]], rows[1, : counts[1]]
+        found = all(
+            _seed(sides[side], 2.0 * side - 1, max(thickness, self.spacing), self.spacing, seeds[side])
+            for side in (0, 1)
+        )
+        return Sides(sides, seeds, self.voxel) if found and seeds[1, 1] > seeds[0, 1] else None
+
+
+class Sides:
+    """The two sides of a cut, 0 at -y and 1 at +y. Voxels are returned with the side `thumb` turned to -y."""
+
+    def __init__(self, rows: tuple[Floats, Floats], seeds: Floats, voxel: float) -> None:
+        self._rows, self._seeds, self._voxel = rows, seeds, voxel
+        self.gap, width = float(seeds[1, 1] - seeds[0, 1]), math.dist(*seeds.tolist())
+        self.radius = 4 * voxel  # eq. 2
+        if 2 * self.radius >= width:
+            self.radius = max(0.35 * width, 1.5 * voxel)  # eq. 3, but never a single voxel
+
+    def near(self, side: int, thumb: int) -> Floats:
+        """The voxels within the grasping radius of a side's seed."""
+        return self._voxels(side, thumb, (self.radius, 0.0), self._voxel)
+
+    def finger_sets(self, near: Floats, thumb: int, windows: Floats) -> tuple[Floats, Ints]:
+        """The fingers' candidates, and where each finger's start, from the voxels `near` the opposite seed.
+
+        These voxels are at most half a window long, so that no window falls between two of them.
+        """
+        ends = windows.tolist()
+        along = min(self._voxel, *((high - low) / 2 for low, high in ends))
+        voxels = self._voxels(1 - thumb, thumb, (1.5 * self.radius, max(-ends[0][0], ends[-1][1])), along)
+        rows, starts = np.empty((len(ends) * len(voxels), COLUMNS + 1)), np.zeros(len(ends) + 1, np.int64)
+        _finger_sets(voxels, near, windows, self.radius / 2, rows, starts)
+        return rows[: starts[-1]], starts
+
+    def _voxels(self, side: int, thumb: int, reach: tuple[float, float], along: float) -> Floats:
+        rows, cell = self._rows[side], (along, self._voxel)
+        voxels = np.empty((len(rows), COLUMNS + 1))
+        return voxels[: _voxels_near(rows, self._seeds, side, 1.0 - 2 * thumb, reach, cell, voxels)]
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -58,66 +113,62 @@ def _curvatures(points: Floats, normals: Floats, starts: Ints, neighbours: Ints,
         values[i] = max(mean + 2 * spread * np.cos(angle + 2 * np.pi / 3), 0.0) / (3 * mean + 1e-30)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def in_frame(rows: Floats, frame: Floats, facing: float, lowest: float, up: Floats, out: Floats) -> tuple:
-    """Puts into `out` the rows that a finger could press along y, and that are `lowest` or more along `up`.
-
-    Returns their count, and the least z of all the rows.
-    """
-    count, first = 0, np.inf
+@njit(cache=True, nogil=True)
+def _pressable(
+    rows: Floats, cut: Floats, facing: float, floor: float, depth: float, out: Floats, counts: Ints
+) -> None:
+    nearest = 1e9
+    for i in range(len(rows)):
+        nearest = min(nearest, cut[2, 0] * rows[i, 0] + cut[2, 1] * rows[i, 1] + cut[2, 2] * rows[i, 2])
     for i in range(len(rows)):
         x, y, z, a, b, c = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5]
-        first = min(first, frame[2, 0] * x + frame[2, 1] * y + frame[2, 2] * z)
-        faces = abs(frame[1, 0] * a + frame[1, 1] * b + frame[1, 2] * c) >= facing
-        if faces and up[0] * x + up[1] * y + up[2] * z >= lowest:
+        cosine, deep = (
+            cut[1, 0] * a + cut[1, 1] * b + cut[1, 2] * c,
+            cut[2, 0] * x + cut[2, 1] * y + cut[2, 2] * z,
+        )
+        if (abs(cosine) >= facing) & (z >= floor) & (deep - nearest <= depth):
+            side = int(cosine > 0)
+            at = counts[side]
             for axis in range(3):
-                out[count, axis] = frame[axis, 0] * x + frame[axis, 1] * y + frame[axis, 2] * z
-                out[count, 3 + axis] = frame[axis, 0] * a + frame[axis, 1] * b + frame[axis, 2] * c
-            out[count, CURVATURE] = rows[i, CURVATURE]
-            count += 1
-    return count, first
+                out[side, at, axis] = cut[axis, 0] * x + cut[axis, 1] * y + cut[axis, 2] * z
+                out[side, at, 3 + axis] = cut[axis, 0] * a + cut[axis, 1] * b + cut[axis, 2] * c
+            out[side, at, CURVATURE], counts[side] = rows[i, CURVATURE], at + 1
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def find_seeds(rows: Floats, thickness: float, deepest: float, give: float, seeds: Floats) -> bool:
-    """The slice's extremes (2, 3) at -y and +y, among the points that face that way, no deeper than `deepest`.
-
-    On a flat side noise would pick the extreme, so a seed is the mean of the points within `give` of it.
+@njit(cache=True, nogil=True)
+def _seed(rows: Floats, sign: float, thickness: float, give: float, seed: Floats) -> bool:
+    """The slice's extreme along y. On a flat side noise would pick it, so the points within `give` of it
+    are averaged, and those level with the centroid count most.
     """
-    for side in range(2):
-        sign, end, total = 2.0 * side - 1, -np.inf, 0.0
-        seeds[side, 0] = seeds[side, 1] = seeds[side, 2] = 0.0
-        for averaging in range(2):
-            for i in range(len(rows)):
-                if abs(rows[i, 0]) < thickness and sign * rows[i, 4] > 0 and rows[i, 2] <= deepest:
-                    end = max(end, sign * rows[i, 1])
-                    weight = averaging * max(sign * rows[i, 1] - end + give, 0.0)
-                    total += weight
-                    for axis in range(3):
-                        seeds[side, axis] += weight * rows[i, axis]
-        if total == 0:
-            return False
-        for axis in range(3):
-            seeds[side, axis] /= total
-    return seeds[1, 1] > seeds[0, 1]
+    end, total = -np.inf, 0.0
+    for i in range(len(rows)):
+        if abs(rows[i, 0]) < thickness:
+            end = max(end, sign * rows[i, 1])
+    for i in range(len(rows)):
+        if abs(rows[i, 0]) < thickness and sign * rows[i, 1] > end - give:
+            weight = (sign * rows[i, 1] - end + give) / (thickness**2 + rows[i, 2] ** 2) ** 2
+            total += weight
+            for axis in range(3):
+                seed[axis] += (rows[i, axis] - seed[axis]) * weight / total
+    return total > 0
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def voxels_near(
-    rows: Floats, side: int, seeds: Floats, deepest: float, reach: tuple, cell: tuple, out: Floats
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _voxels_near(
+    rows: Floats, seeds: Floats, side: int, turn: float, reach: tuple, cell: tuple, out: Floats
 ) -> int:
-    """The voxels of one side, within a distance of its seed: `reach` is that, then a length along x to add.
+    """Counts the voxels within a radius of a line along x through the side's seed. `turn` is -1 for a half turn.
 
-    `cell` is a voxel's length along x, and across. Returns how many there are.
+    `reach` is that radius and half the line's length. `cell` is a voxel's length along x, and across.
     """
-    (radius, length), (along, across), sign = reach, cell, 2.0 * side - 1
+    (radius, length), (along, across) = reach, cell
     x, y, z, middle = seeds[side, 0], seeds[side, 1], seeds[side, 2], (seeds[0, 2] + seeds[1, 2]) / 2
     nx, ny = int((radius + length + abs(x)) / along) + 1, int(radius / across) + 2
     grid, count = np.zeros((2 * nx + 1, 2 * ny + 1, 2 * ny + 1), np.int32), 0
     level = middle + across * np.floor((z - middle) / across + 0.5)  # both sides share their rows
     for i in range(len(rows)):
-        squared = max(abs(rows[i, 0] - x) - length, 0.0) ** 2 + (rows[i, 1] - y) ** 2 + (rows[i, 2] - z) ** 2
-        if sign * rows[i, 4] > 0 and rows[i, 2] <= deepest and squared <= radius * radius:
+        beyond = max(abs(rows[i, 0] - x) - length, 0.0)
+        if beyond**2 + (rows[i, 1] - y) ** 2 + (rows[i, 2] - z) ** 2 <= radius * radius:
             a, b = int(rows[i, 0] / along + nx + 0.5), int((rows[i, 1] - y) / across + ny + 0.5)
             c = int((rows[i, 2] - level) / across + ny + 0.5)
             if not grid[a, b, c]:
@@ -125,23 +176,23 @@ def voxels_near(
                     out[count, column] = 0.0
                 count += 1
                 grid[a, b, c] = count
+            v = grid[a, b, c] - 1
             for column in range(COLUMNS):
-                out[grid[a, b, c] - 1, column] += rows[i, column]
-            out[grid[a, b, c] - 1, COLUMNS] += 1
+                out[v, column] += rows[i, column]
+            out[v, COLUMNS] += 1
     for v in range(count):
         size = np.sqrt(out[v, 3] ** 2 + out[v, 4] ** 2 + out[v, 5] ** 2)
         for column in range(COLUMNS):
             out[v, column] /= size if 3 <= column < 6 else out[v, COLUMNS]
+            out[v, column] *= turn if column < 6 and column % 3 < 2 else 1.0
     return count
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def finger_sets(
+def _finger_sets(
     voxels: Floats, near: Floats, windows: Floats, radius: float, out: Floats, starts: Ints
 ) -> None:
-    """Finger k gets `out[starts[k]:starts[k + 1]]`: the `voxels` within `radius` of a voxel of `near` that has
-    been moved along x by any length in its window.
-    """
+    """A finger gets the `voxels` within `radius` of any of `near`, moved along x by a length in its window."""
     count = 0
     for k in range(len(windows)):
         for v in range(len(voxels)):

@@ -14,6 +14,7 @@ W1, W2, W3, W4, W5 = 1.5, 1.0, 1.0, 3.0, 4.0  # antipodality, curvature, perpend
 FLAT = (
     0.02  # curvatures are scaled by at least this range, or else the noise on a plane would rank its points
 )
+LEVEL = 0.4  # of the tip size: how much deeper or shallower than the thumb a finger can touch
 TIE = 1e-9  # a tuple must be this much better to replace an earlier one, whatever the rounding
 MOST_TUPLES = 200_000  # tried for one thumb; only hands with many fingers and wide apertures come near it
 NONE = -1e9
@@ -27,9 +28,11 @@ def highest_score(fingers: int) -> float:
 def best_tuples(
     thumbs: Floats, others: Floats, starts: Ints, windows: Floats, opening: float, tip: float
 ) -> tuple[Ints, Floats]:
-    """For each thumb, a row of `others` for each finger (T, N), and the score (T,), which is negative if no
-    tuple is valid. Finger k chooses from `starts[k]` to `starts[k + 1]`, and its x from the thumb lies in
-    `windows[k]`. No finger is farther than `opening` from the thumb along y.
+    """For each thumb, a row of `others` for each finger (T, N), and its share (T,) of the highest score, which
+    is negative if no tuple is valid.
+
+    Finger k chooses from `starts[k]` to `starts[k + 1]`, and its x from the thumb lies in
+    `windows[k]`. Its y from the thumb is within `opening`, and its z is level with the thumb's.
     """
     count, size = len(windows), len(others)
     chosen, scores = np.zeros((len(thumbs), count), np.int64), np.empty(len(thumbs))
@@ -37,7 +40,7 @@ def best_tuples(
     _gains(thumbs, others, starts, windows, gains, thumb_gains)
     scratch = np.empty((count + 3, size + count), np.int64), np.empty((count + 1, 10)), np.empty(size)
     _search(thumbs, others, starts, windows, (opening, tip), gains, thumb_gains, scratch, chosen, scores)
-    return chosen, scores
+    return chosen, scores / highest_score(count + 1)
 
 
 @njit(cache=True, nogil=True)
@@ -112,10 +115,8 @@ def _search(
         for k in range(count - 1, -1, -1):
             sizes[k], low, high = 0, np.inf, -np.inf
             for j in range(starts[k], starts[k + 1]):
-                if (
-                    windows[k, 0] <= rows[j, 0] - thumb[0] <= windows[k, 1]
-                    and rows[j, 1] - thumb[1] <= opening
-                ):
+                x, y, z = rows[j, 0] - thumb[0], rows[j, 1] - thumb[1], rows[j, 2] - thumb[2]
+                if windows[k, 0] <= x <= windows[k, 1] and 0 < y <= opening and abs(z) <= LEVEL * tip:
                     lists[k, sizes[k]], low, high = j, min(low, rows[j, 0]), max(high, rows[j, 0])
                     sizes[k] += 1
             levels[k, 8], levels[k, 9] = levels[k + 1, 8] + low, levels[k + 1, 9] + high

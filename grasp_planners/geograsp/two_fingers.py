@@ -11,7 +11,12 @@ AS_WIDE = 0.98  # of the seeds' distance; a narrower pair lies on the face that 
 
 
 def best_pairs(first: Floats, second: Floats, width: float, opening: float) -> tuple[Ints, Floats]:
-    """For each row of `first`, its best partner (T, 1) in `second`, and the score, or -1 if it has none."""
+    """For each row of `first`, its best partner (T, 1) in `second`, and its share of the highest score.
+
+    That is -1 for a row with no valid pair.
+    """
+    if not len(first) or not len(second):
+        return np.zeros((len(first), 1), np.int64), np.full(len(first), -1.0)
     lines = second[None, :, :3] - first[:, None, :3]
     lengths = np.linalg.norm(lines, axis=2)
     lines /= np.maximum(lengths, 1e-9)[..., None]
@@ -22,7 +27,7 @@ def best_pairs(first: Floats, second: Floats, width: float, opening: float) -> t
     curvatures = _scaled(first[:, CURVATURE], FLAT)[:, None] + _scaled(second[:, CURVATURE], FLAT)
     placing, surface = 2 - offsets - 10 * (np.abs(lines[..., 0]) - 0.2), 2 - curvatures + 2 * facing
     valid = (placing >= 1) & (surface >= 1) & (lengths >= AS_WIDE * width) & (lengths <= opening)
-    scores = np.where(valid, 1.5 * placing + surface, -1.0)
+    scores = np.where(valid, (1.5 * placing + surface) / HIGHEST_SCORE, -1.0)
     return np.round(scores, 9).argmax(axis=1)[:, None], scores.max(axis=1)
 
 

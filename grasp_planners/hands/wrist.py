@@ -8,11 +8,13 @@ import numpy as np
 from grasp_common.arrays import Floats, unit
 from grasp_common.grasp import Candidates
 from grasp_common.gripper import Gripper
-from grasp_common.poses import grasp_poses
 from grasp_common.scene import Scene
 from grasp_planners.bodies import why_no_grip
 
 WINDOW = 1.25  # spacings; an aperture narrower than this could fall between two rows of points
+# Contacts scatter by a voxel, which would tip the hand into the table. Within this cosine of the approach
+# that they were searched for, that approach is kept, and the pads take up the difference.
+NEARLY = np.cos(np.radians(20))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Tuples:
     object_id: int
     contacts: Floats  # (K, F, 3)
     normals: Floats  # (K, F, 3)
+    approaches: Floats  # (K, 3), the z of the frame that each was searched in
     quality: Floats  # (K,)
 
 
@@ -32,37 +35,44 @@ def windows_of(gripper: Gripper, spacing: float) -> Floats:
     return np.asarray(apertures + extra * (-1, 1))
 
 
-def wrist_poses(contacts: Floats, normals: Floats) -> tuple[Floats, Floats]:
+def wrist_poses(contacts: Floats, normals: Floats, approaches: Floats) -> tuple[Floats, Floats]:
     """The TCP poses (K, 4, 4) and the widths.
 
-    x runs along the row of fingers. y is as near as it can then be to both the pads' mean normal and the line
-    from the thumb to the fingers. The TCP lies opposite the thumb, half way to the fingers.
+    The hand closes midway between the pads' mean normal and the line from the thumb to the fingers, and comes
+    at right angles to that and to the row of fingers. The TCP lies opposite the thumb, half way across.
     """
-    thumb, fingers = contacts[:, 0], contacts[:, 1:].mean(axis=1)
-    line = fingers - thumb
+    thumb = contacts[:, 0]
+    line = contacts[:, 1:].mean(axis=1) - thumb
     closing = unit(line) + unit(normals[:, 1:].mean(axis=1) - normals[:, 0])
-    x = unit(contacts[:, -1] - contacts[:, 1])
-    z = unit(np.cross(x, closing))
-    y = np.cross(z, x)
-    centres = thumb + (line - np.einsum("ki,ki->k", line, x)[:, None] * x) / 2
-    return grasp_poses(centres, y, z), np.einsum("ki,ki->k", line, y)
+    z = unit(np.cross(contacts[:, -1] - contacts[:, 1], closing))
+    z = np.where(_dot(z, approaches) > NEARLY, approaches, z)
+    y = unit(closing - _dot(closing, z) * z)
+    poses, widths = np.zeros((len(z), 4, 4)), _dot(line, y)
+    poses[:, :3, 0], poses[:, :3, 1], poses[:, :3, 2] = np.cross(y, z), y, z
+    poses[:, :3, 3], poses[:, 3, 3] = thumb + (widths * y + _dot(line, z) * z) / 2, 1.0
+    return poses, widths[:, 0]
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.asarray(np.einsum("ki,ki->k", a, b)[:, None])
 
 
 def hand_candidates(planner: str, found: Sequence[Tuples], removed: dict[str, int]) -> Candidates:
     """A row for each tuple."""
-    contacts = np.concatenate([tuples.contacts for tuples in found])
-    normals = np.concatenate([tuples.normals for tuples in found])
-    poses, widths = wrist_poses(contacts, normals)
-    quality = np.concatenate([tuples.quality for tuples in found])
-    ids = np.concatenate([np.full(len(tuples.quality), tuples.object_id) for tuples in found])
+    contacts, normals, approaches, quality = (
+        np.concatenate([getattr(tuples, name) for tuples in found])
+        for name in ("contacts", "normals", "approaches", "quality")
+    )
+    poses, widths = wrist_poses(contacts, normals, approaches)
+    ids = np.repeat([tuples.object_id for tuples in found], [len(tuples.quality) for tuples in found])
     return Candidates(planner, poses, contacts, normals, widths, quality, ids, removed=removed)
 
 
 def least_span(gripper: Gripper) -> float:
-    """The shortest length, along x, that all of a hand's fingers can touch."""
-    return (
-        max(gripper.apertures[-1][0], 0.0) - min(gripper.apertures[0][1], 0.0) if gripper.apertures else 0.0
-    )
+    """The shortest object that all of a hand's fingers touch, with half a fingertip beyond each end."""
+    if not gripper.apertures:
+        return 0.0
+    return max(gripper.apertures[-1][0], 0.0) - min(gripper.apertures[0][1], 0.0) + gripper.tip_size
 
 
 def why_no_tuples(scene: Scene, gripper: Gripper, otherwise: str) -> str:
@@ -71,9 +81,9 @@ def why_no_tuples(scene: Scene, gripper: Gripper, otherwise: str) -> str:
     for item in scene.objects:
         points = item.points - item.points.mean(axis=0)
         longest = max(longest, np.ptp(points @ np.linalg.eigh(points.T @ points)[1][:, 2]))
-    if longest < least_span(gripper) + gripper.tip_size:
-        return (
-            f"too small for {gripper.name}: longest side {1000 * longest:.0f} mm, and its {1000 * gripper.tip_size:.0f}"
-            f" mm fingertips touch at least {1000 * least_span(gripper):.0f} mm apart"
+    if longest < least_span(gripper):
+        sizes = (
+            f"longest side {1000 * longest:.0f} mm, and its fingers need {1000 * least_span(gripper):.0f} mm"
         )
+        return f"too small for {gripper.name}: {sizes}"
     return why_no_grip(scene, gripper, otherwise)

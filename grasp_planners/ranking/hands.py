@@ -21,6 +21,7 @@ from grasp_planners.ranking.settings import RankingSettings
 SAME_PLACE, SAME_AXIS = 0.006, np.radians(12)  # m and rad; candidates closer than both are checked once
 TOUCH = 0.003  # m along the closing axis by which a fingertip may miss; the squeeze takes that up
 OVERLAP = 0.001  # m by which neighbouring fingers may press into each other
+SLOPING = 0.3  # the sine of the slope from which a flat pad touches with its very edge
 SOUND_GRIP = 0.08  # the Ferrari-Canny quality at which a grasp is half as likely to hold
 LARGEST_BATCH = 2000
 
@@ -93,7 +94,7 @@ class HandRanking:
 
     def _judged(self, rows: Rows) -> Rows:
         contacts, normals, reach = self._touch(rows)
-        misses = reach.tips - contacts - self._radii * normals
+        misses = reach.tips - self._targets(contacts, normals)
         apart = np.linalg.norm(np.diff(reach.tips[:, 1:], axis=1), axis=2).min(axis=1)
         passed = (np.abs(misses[..., 1]).max(axis=1) < TOUCH) & (apart > self._gripper.finger_width - OVERLAP)
         passed &= np.linalg.norm(misses, axis=2).max(axis=1) < self._gripper.tip_size / 2
@@ -115,8 +116,15 @@ class HandRanking:
                 normals[own] = candidates.normals[rows.sources[own]]
         rotations = rows.poses[:, :3, :3]
         contacts, normals = (rows.contacts - rows.poses[:, None, :3, 3]) @ rotations, normals @ rotations
-        targets = contacts + self._radii * normals
+        targets = self._targets(contacts, normals)
         return contacts, normals, reach_for(self._linkage, targets, rows.widths / self._gripper.opening)
+
+    def _targets(self, contacts: Floats, normals: Floats) -> Floats:
+        """Where the tips must be. A flat pad meets a side that slopes along x with its edge, not its middle."""
+        targets = contacts + self._radii * normals
+        edges = (self._radii[1:, 0] == 0) * np.clip(normals[:, 1:, 0] / SLOPING, -1, 1)
+        targets[:, 1:, 0] += edges * self._gripper.finger_width / 2
+        return np.asarray(targets)
 
     def _quality(self, rows: Rows, contacts: Floats, normals: Floats) -> Floats:
         """Torques are about the object's centre of mass, over its root mean square radius."""

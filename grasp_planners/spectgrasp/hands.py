@@ -8,7 +8,7 @@ from grasp_common.grasp import Candidates
 from grasp_common.grid import cell_ids, cell_means, first_in_cell
 from grasp_common.gripper import Gripper
 from grasp_common.scene import Scene, SceneObject
-from grasp_planners.hands.wrist import Tuples, hand_candidates, why_no_tuples, windows_of
+from grasp_planners.hands.wrist import NEARLY, Tuples, hand_candidates, why_no_tuples, windows_of
 from grasp_planners.moments import ContactSettings, contact_scores
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
 
@@ -33,13 +33,13 @@ def propose_for_hand(
     for item in scene.objects:
         scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
         begi = Begi(item.normals, min(bandwidth, FINEST))
-        rows = np.concatenate(
-            [_contacts(item, scores, begi, curl, scene, gripper, settings, t_corr) for curl in CURLS]
-        )
+        grips = [_contacts(item, scores, begi, curl, scene, gripper, settings, t_corr) for curl in CURLS]
+        rows, approaches = map(np.concatenate, zip(*grips, strict=True))
         quality = scores[rows].prod(axis=1) ** (2 / gripper.fingers)  # on the scale of a pair's product
         best = np.argsort(-np.round(quality, 7), kind="stable")[:MOST_TUPLES]
         if len(best):
-            found.append(Tuples(item.id, item.points[rows[best]], item.normals[rows[best]], quality[best]))
+            contacts, normals = item.points[rows[best]], item.normals[rows[best]]
+            found.append(Tuples(item.id, contacts, normals, approaches[best], quality[best]))
     if not found:
         otherwise = "no surfaces face every finger within its aperture"
         return Candidates.none("spectgrasp", why_no_tuples(scene, gripper, otherwise))
@@ -55,8 +55,8 @@ def _contacts(
     gripper: Gripper,
     settings: ContactSettings,
     t_corr: float,
-) -> Ints:
-    """Rows (K, F) of the object's points, for one grip."""
+) -> tuple[Ints, Floats]:
+    """Rows (K, F) of the object's points for one grip, and the approach (K, 3) of each."""
     cells = matching_cells(begi, finger_normals(gripper, curl), t_corr)
     sizes = np.diff(begi.starts)
     normals = unit(cell_means(item.normals[begi.order], np.repeat(np.arange(len(sizes)), sizes), len(sizes)))
@@ -72,27 +72,37 @@ def _contacts(
     if scene.table is not None:
         from_above = frames[:, 2, 2] < 0.1
         cells, frames = cells[from_above], frames[from_above]
+        scores = scores * (item.points[:, 2] > gripper.finger_tip)  # no fingertip gets lower
     pitch = max(gripper.tip_size / 2, scene.spacing * np.sqrt(len(scores) / MOST_THUMBS))
     order = np.argsort(-np.round(scores, 7), kind="stable")
     is_thumb = np.zeros(len(scores), bool)
     is_thumb[order[first_in_cell(*cell_ids(item.points[order], pitch))]] = True  # the best of each voxel
+    is_thumb &= scores > 0
     thumbs = np.diff(np.append(0, np.cumsum(is_thumb[begi.order]))[begi.starts])
-    rows = np.empty((int(thumbs[cells[:, 0]].sum()) + 1, gripper.fingers), np.int64)
+    rows = np.empty((int(thumbs[cells[:, 0]].sum()) + 1, gripper.fingers + 1), np.int64)
     points = np.column_stack([item.points, scores, is_thumb])[begi.order]
     hand = windows_of(gripper, scene.spacing), gripper.opening, gripper.tip_size / 2
     count = _gather(points, begi.starts, np.ascontiguousarray(cells, np.int64), frames, hand, rows)
-    return np.asarray(begi.order[rows[:count]])
+    approaches = frames[rows[:count, -1], 2]
+    if (
+        scene.table is not None
+    ):  # a cell is too coarse to tell a hand that clears the table from one that dips
+        approaches[approaches[:, 2] < -NEARLY] = (0.0, 0.0, -1.0)
+    return begi.order[rows[:count, :-1]], approaches
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _gather(points: Floats, starts: Ints, cells: Ints, frames: Floats, hand: tuple, rows: Ints) -> int:
-    """For each thumb and frame, every finger takes the best point of its cell that it can reach."""
+    """For each thumb and frame, every finger takes the best point of its cell that it can reach.
+
+    A row is those points, then the frame's number.
+    """
     windows, opening, level = hand
     count = 0
     for t in range(len(cells)):
         R = frames[t]
         for thumb in range(starts[cells[t, 0]], starts[cells[t, 0] + 1]):
-            rows[count, 0], whole = thumb, points[thumb, 4] > 0
+            rows[count, 0], rows[count, -1], whole = thumb, t, points[thumb, 4] > 0
             for k in range(len(windows)):
                 if not whole:
                     break

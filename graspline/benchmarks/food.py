@@ -19,7 +19,7 @@ def misfits(gripper: Gripper) -> dict[str, str]:
     the narrowest row of the fingers, with half a fingertip beyond each end.
     """
     turns = np.radians(np.arange(180))
-    shortest, reasons = least_span(gripper) + gripper.tip_size, {}
+    shortest, reasons = least_span(gripper), {}
     for name in (name for name in ycb_names() if int(name[:3]) in NUMBERS):
         model = ycb_object(name)
         outline = transform_points(resting_pose(model, (0, 0)), model.vertices)[:, :2]
