@@ -10,6 +10,7 @@ from grasp_common.grasp import Grasp
 class Outcome(StrEnum):
     PLACED = "placed"
     HELD = "held"  # lifted, by a pick that was not to place it
+    PLANNED = "planned"  # a path was found, by a pick that was not to move
     CLEARED = "cleared"
     NO_OBJECTS = "no_objects"
     NO_GRASP = "no_grasp"

@@ -108,6 +108,18 @@ def look_and_pick(
     return run.guarded(lambda: run.look_and_pick(eyes, tuple(avoid)))
 
 
+def rehearse(
+    robot: Robot,
+    eyes: Eyes,
+    settings: PickSettings | None = None,
+    cancel: Event | None = None,
+    report: Report | None = None,
+) -> PickResult:
+    """Looks from where the arm stands, and plans a pick as far as the lift. Nothing moves."""
+    run = _Pick(robot, settings or PickSettings(), cancel or Event(), report or (lambda _: None), False)
+    return run.guarded(lambda: run.rehearse(eyes))
+
+
 class _Cancelled(Exception):
     pass
 
@@ -140,11 +152,30 @@ class _Pick:
     def look_and_pick(self, eyes: Eyes, avoid: tuple[Floats, ...]) -> PickResult:
         self.empty_hand()
         look(self.robot, eyes, self.settings, self.cancel, self.report)
+        return self.plan_and(self.pick, eyes, avoid)
+
+    def rehearse(self, eyes: Eyes) -> PickResult:
+        def find_path(scene: Scene | None, grasps: Sequence[Grasp]) -> PickResult:
+            self.robot.set_scene(scene)
+            self.grasp = self.choose(grasps[: self.settings.most_grasps_tried])[0]
+            return self.end(Outcome.PLANNED, f"Object {self.grasp.object_id} has a path. Nothing has moved.")
+
+        self.begin("look")
+        eyes.clear()
+        eyes.capture()
+        return self.plan_and(find_path, eyes, ())
+
+    def plan_and(
+        self,
+        then: Callable[[Scene | None, Sequence[Grasp]], PickResult],
+        eyes: Eyes,
+        avoid: tuple[Floats, ...],
+    ) -> PickResult:
         self.begin("plan")
         result = eyes.plan(avoid)
         self.check()
         if result.status == Status.OK:
-            return self.pick(result.scene, result.grasps)
+            return then(result.scene, result.grasps)
         outcomes = {Status.NO_OBJECTS: Outcome.NO_OBJECTS, Status.NO_GRASPS: Outcome.NO_GRASP}
         return self.end(outcomes.get(result.status, Outcome.FAULT), result.message)
 

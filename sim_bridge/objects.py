@@ -1,5 +1,7 @@
 """Things to pick: YCB scans with their real masses, or any mesh."""
 
+import codecs
+import io
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from grasp_common.arrays import Floats, Ints
-from grasp_common.files import read_yaml, share_dir
+from grasp_common.files import decode_text, read_yaml, share_dir
 from grasp_common.poses import invert, make_pose, transform_points
 from grasp_common.settings import is_number
 from grasp_common.status import GrasplineError, InputError, Status, unknown_name
@@ -19,6 +21,7 @@ from sim_bridge.decomposition import decompose, read_hulls
 DENSITY = 500.0  # kg/m^3, of wood: for a mesh whose mass is not given
 SIZES = (0.003, 1.0)  # m; a longest side outside these is in another unit
 MESH_SUFFIXES = (".stl", ".obj", ".ply", ".off", ".glb")
+BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 MASSES_FILE = "masses.yaml"
 
 # The rows of SpectGRASP's Tables I and II, and the objects of its Table III.
@@ -165,6 +168,9 @@ def _masses(folder: Path) -> dict[str, float]:
     stems = [mesh.stem for mesh in _meshes_in(folder)]
     for name in masses.keys() - stems:
         raise InputError(f"{path}: {unknown_name('mesh', name, stems)}")
+    for name, mass in masses.items():
+        if not (is_number(mass) and mass > 0):
+            raise InputError(f"{path}: the mass of {name} must be kilograms above zero, not {mass!r}.")
     return masses
 
 
@@ -174,7 +180,10 @@ def _read_mesh(path: Path, mass: float | None) -> ObjectModel:
     if not path.is_file():
         raise InputError(f"There is no mesh file {path}.")
     try:
-        mesh = trimesh.load_mesh(path, process=False)
+        data, kind = path.read_bytes(), path.suffix.lower()[1:]
+        if kind in ("obj", "off") or data.startswith(BYTE_ORDER_MARKS):
+            data = "\n".join(line.strip() for line in decode_text(data).splitlines()).encode()
+        mesh = trimesh.load_mesh(io.BytesIO(data), kind, process=False)
         vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
     except Exception as error:  # each of trimesh's readers fails in a way of its own
         raise InputError(f"Cannot read {path} as a mesh: {error}") from None

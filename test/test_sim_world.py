@@ -63,7 +63,8 @@ def test_a_mug_stays_hollow_and_is_decomposed_once(tmp_path, monkeypatch):
 
 def test_a_folder_of_meshes(tmp_path):
     trimesh.creation.box((0.05, 0.04, 0.1)).export(tmp_path / "tall.STL", "stl")
-    trimesh.creation.box((0.1, 0.1, 0.1)).export(tmp_path / "cube.obj")
+    cube = trimesh.creation.box((0.1, 0.1, 0.1)).export(file_type="obj", header=None)
+    (tmp_path / "cube.obj").write_text(cube.lstrip(), "utf-8-sig")
     (tmp_path / "masses.yaml").write_text("format_version: 1\r\nmasses:\r\n  tall: 0.3\r\n", "utf-16")
     assert [load_object(name).mass for name in object_names(str(tmp_path))] == pytest.approx([0.5, 0.3])
     (tmp_path / "masses.yaml").write_text("format_version: 1\nmasses: {tal: 0.3}")
