@@ -40,7 +40,7 @@ class Gripper:
     speed: float = 0.1  # m/s, of the gap
     mass: float = 1.0  # kg
     tip_size: float = 0.0  # across a fingertip; zero means `finger_width`
-    apertures: Apertures = ()  # for each finger but the thumb, the range of x from the thumb that it can touch
+    apertures: Apertures = ()  # for each opposing finger, the range of x from the thumb that it can touch
     linkage: Linkage | None = None
 
     def __post_init__(self) -> None:

@@ -78,7 +78,7 @@ class Linkage:
 
     @cached_property
     def origins(self) -> Floats:
-        """Each joint's frame (J, 4, 4) at position zero, in the link before, or the TCP's for a first joint."""
+        """Each joint's frame (J, 4, 4) at position zero, in the link before, or else in the TCP's."""
         origins = np.array([_placed(joint.xyz, joint.rpy) for joint in self.joints])
         origins[self.starts[:-1]] = self.T_tcp_palm @ origins[self.starts[:-1]]
         return origins

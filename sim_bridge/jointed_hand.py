@@ -13,7 +13,7 @@ from sim_bridge.world import World
 FINGERS_SHARE = 0.35  # of the hand's mass, spread evenly over the fingers' links
 GEAR_FRICTION = 0.03  # of a joint's effort
 DAMPING_TIME = 0.02  # s, a joint's damping over its stiffness
-# A geared motor's rotor adds to its link's inertia. This much, times the stiffness, also keeps the spring stable.
+# A geared rotor adds to its link's inertia. This much, times the stiffness, also keeps the spring stable.
 ROTOR = (1.5 / RATE) ** 2  # s^2
 SETTLING = RATE // 4  # steps from the goals' arrival to the end of a motion
 BLOCKED = 0.004  # m; pads this much wider than their goal are holding something

@@ -6,7 +6,7 @@ finger: {width: 0.0275, thickness: 0.024, z: [-0.075, 0.013]}
 body:
   - {x: [-0.035, 0.035], y: [-0.035, 0.035], z: [-0.160, -0.120]}
 flange_to_tcp: 0.160
-force: 15.0
+force: 20.0
 speed: 0.2
 mass: 1.1
 tip_size: 0.024
@@ -17,19 +17,20 @@ linkage:
   rpy: [0, -1.2708, -1.5708]
   box: {x: [-0.0297, 0.0111], y: [-0.0565, 0.0565], z: [-0.095, 0.0]}
   fingers:
+    # Its second joint stays near 0.9, where it shares the squeeze with the third.
     - name: thumb
       tip: [0, 0, 0.0423]
       radius: 0.012
       joints:
         - {<<: &motor {effort: 0.7, speed: 2.0, stiffness: 4.0},
            xyz: [-0.0182, 0.0193, -0.046], rpy: [0, -1.6581, -1.5708], axis: [-1, 0, 0], range: [0.263, 1.396],
-           open: 1.39, shut: 1.39, box: {x: [-0.0358, 0.0], y: [-0.008, 0.026], z: [-0.0083, 0.0373]}}
+           open: 1.39, shut: 1.00, box: {x: [-0.0358, 0.0], y: [-0.008, 0.026], z: [-0.0083, 0.0373]}}
         - {<<: *motor, xyz: [-0.027, 0.005, 0.0399], axis: [0, 0, 1], range: [-0.105, 1.163],
-           open: 1.08, shut: 0.28, box: {<<: &section {x: [-0.0098, 0.0098], y: [-0.0138, 0.0138]}, z: [0, 0.0177]}}
+           open: 1.08, shut: 0.76, box: {<<: &section {x: [-0.0098, 0.0098], y: [-0.0138, 0.0138]}, z: [0, 0.0177]}}
         - {<<: *motor, xyz: [0, 0, 0.0177], axis: [0, 1, 0], range: [-0.189, 1.644],
-           open: -0.18, shut: 0.66, box: {<<: *section, z: [0, 0.0514]}}
+           open: -0.18, shut: 1.17, box: {<<: *section, z: [0, 0.0514]}}
         - {<<: *motor, xyz: [0, 0, 0.0514], axis: [0, 1, 0], range: [-0.162, 1.719],
-           open: 0.96, shut: 0.42, box: {<<: *section, z: [0, 0.0303]}}
+           open: 0.96, shut: 0.0, box: {<<: *section, z: [0, 0.0303]}}
     - name: ring
       tip: [0, 0, 0.0267]
       radius: 0.012

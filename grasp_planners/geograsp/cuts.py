@@ -63,7 +63,7 @@ def _on_a_table(points: Floats, down: Floats, first: Floats) -> Iterator[tuple[F
 
 
 def lowest_contacts(cuts: Floats, scene: Scene, gripper: Gripper) -> Floats:
-    """For each cut, how high over the table a contact must be for a hand that comes along its z to clear it."""
+    """For each cut, how high a contact must be for a hand that comes along its z to clear the table."""
     if scene.table is None or gripper.fingers == 2:
         return np.full(len(cuts), -np.inf)
     boxes, up = gripper.boxes(), cuts[:, None, :, 2]

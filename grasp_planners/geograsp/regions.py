@@ -17,7 +17,7 @@ CURVATURE, COLUMNS = 6, 7
 
 
 class Surface:
-    """An object's points about their centroid, with the curvature of each one's voxel in the frame of `cut`."""
+    """An object's points about their centroid, with the curvature of each one's voxel along `cut`."""
 
     def __init__(self, points: Floats, normals: Floats, cut: Floats, voxel: float, spacing: float) -> None:
         ids, count = cell_ids(points @ cut.T + voxel / 2, voxel)
@@ -157,7 +157,7 @@ def _seed(rows: Floats, sign: float, thickness: float, give: float, seed: Floats
 def _voxels_near(
     rows: Floats, seeds: Floats, side: int, turn: float, reach: tuple, cell: tuple, out: Floats
 ) -> int:
-    """Counts the voxels within a radius of a line along x through the side's seed. `turn` is -1 for a half turn.
+    """Counts the voxels within a radius of a line along x through the seed. `turn` is -1 for a half turn.
 
     `reach` is that radius and half the line's length. `cell` is a voxel's length along x, and across.
     """
@@ -192,7 +192,7 @@ def _voxels_near(
 def _finger_sets(
     voxels: Floats, near: Floats, windows: Floats, radius: float, out: Floats, starts: Ints
 ) -> None:
-    """A finger gets the `voxels` within `radius` of any of `near`, moved along x by a length in its window."""
+    """A finger gets the `voxels` within `radius` of any of `near`, moved along x within its window."""
     count = 0
     for k in range(len(windows)):
         for v in range(len(voxels)):

@@ -14,6 +14,7 @@ DAMPING = 0.003  # m, of the least squares
 LONGEST_STEP = 0.4  # rad
 SETTLED = 2e-4  # rad or m; a smaller step ends the search
 MOST_STEPS = 25
+EVEN = 0.015  # m; a finger's share of the squeeze goes by this plus its x, as outer ones resist twisting best
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,10 @@ def squeeze(
     whole effort or a finger presses with `most`. Each goal lies past the contact by torque over stiffness.
     """
     count, fingers = contacts.shape[:2]
-    wanted = -normals * np.append(1.0, np.full(fingers - 1, 1 / (fingers - 1)))[:, None]
+    shares = np.abs(contacts[:, 1:, 0]) + EVEN
+    wanted = (
+        -normals * np.column_stack([np.ones(count), shares / shares.sum(axis=1, keepdims=True)])[..., None]
+    )
     arms = contacts - contacts.mean(axis=1, keepdims=True)
     pushes = np.broadcast_to(np.eye(3), (count, fingers, 3, 3))
     wrenches = np.concatenate([pushes, np.cross(arms[:, :, None], pushes)], axis=-1)

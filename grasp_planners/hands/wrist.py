@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from grasp_common.arrays import Floats, unit
-from grasp_common.grasp import Candidates
+from grasp_common.grasp import Candidates, Grasp
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene
+from grasp_common.scene import Scene, SceneObject
 from grasp_planners.bodies import why_no_grip
 
 WINDOW = 1.25  # spacings; an aperture narrower than this could fall between two rows of points
@@ -77,13 +77,25 @@ def least_span(gripper: Gripper) -> float:
 
 def why_no_tuples(scene: Scene, gripper: Gripper, otherwise: str) -> str:
     """That the objects are too small or too wide for the hand, if they are, as a phrase for the user."""
-    longest = 0.0
-    for item in scene.objects:
-        points = item.points - item.points.mean(axis=0)
-        longest = max(longest, np.ptp(points @ np.linalg.eigh(points.T @ points)[1][:, 2]))
-    if longest < least_span(gripper):
-        sizes = (
-            f"longest side {1000 * longest:.0f} mm, and its fingers need {1000 * least_span(gripper):.0f} mm"
-        )
+    longest, needed = max(map(_length, scene.objects)), least_span(gripper)
+    if longest < needed:
+        sizes = f"longest side {1000 * longest:.0f} mm, and its fingers need {1000 * needed:.0f} mm"
         return f"too small for {gripper.name}: {sizes}"
     return why_no_grip(scene, gripper, otherwise)
+
+
+def too_small(scene: Scene, gripper: Gripper, grasps: Sequence[Grasp]) -> str:
+    """A sentence, after a space, that names the objects with no grasp that are too small for a hand."""
+    needed, grasped = least_span(gripper), {grasp.object_id for grasp in grasps}
+    ids = [
+        str(item.id) for item in scene.objects if needed and item.id not in grasped and _length(item) < needed
+    ]
+    if not ids:
+        return ""
+    listed = f"object{'s' * (len(ids) > 1)} {', '.join(ids)}"
+    return f" Too small for {gripper.name}, whose fingers need {1000 * needed:.0f} mm: {listed}."
+
+
+def _length(item: SceneObject) -> float:
+    points = item.points - item.points.mean(axis=0)
+    return float(np.ptp(points @ np.linalg.eigh(points.T @ points)[1][:, 2]))

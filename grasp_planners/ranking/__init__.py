@@ -13,6 +13,7 @@ from grasp_common.request import PlanRequest
 from grasp_common.scene import Scene
 from grasp_common.status import Status
 from grasp_planners.collision import Obstacles
+from grasp_planners.hands.wrist import too_small
 from grasp_planners.ranking import closing
 from grasp_planners.ranking.filters import Filters, Reachable
 from grasp_planners.ranking.hands import HandRanking
@@ -59,6 +60,7 @@ def rank(
         status, message = Status.OK, _found(scene, grasps)
         if not grasps:
             status, message = Status.NO_GRASPS, f"No grasp passed the filter {ranking.filters.reason()}."
+        message += too_small(scene, request.gripper, grasps)
     shapes = tuple(
         replace(shape, points=transform_points(scene.T_cloud_scene, shape.points))
         for candidates in proposals

@@ -52,7 +52,7 @@ class HandRanking:
         self._others: dict[int, Obstacles] = {}
 
     def shortlist(self, index: int, count: int, own_metric: bool, hurry: Callable[[], bool]) -> Rows:
-        """About `count` scored rows of one planner that pass every filter, tested in their order of promise."""
+        """About `count` scored rows of one planner that pass every filter, the most promising first."""
         mine = self._proposals[index]
         sources, weights = np.arange(len(mine)), mine.quality if own_metric else np.ones(len(mine))
         rows = Rows(
@@ -120,7 +120,7 @@ class HandRanking:
         return contacts, normals, reach_for(self._linkage, targets, rows.widths / self._gripper.opening)
 
     def _targets(self, contacts: Floats, normals: Floats) -> Floats:
-        """Where the tips must be. A flat pad meets a side that slopes along x with its edge, not its middle."""
+        """Where the tips must be. A flat pad meets a side that slopes along x with its edge."""
         targets = contacts + self._radii * normals
         edges = (self._radii[1:, 0] == 0) * np.clip(normals[:, 1:, 0] / SLOPING, -1, 1)
         targets[:, 1:, 0] += edges * self._gripper.finger_width / 2
