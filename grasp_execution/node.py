@@ -30,12 +30,12 @@ from grasp_execution.clearing import clear_table
 from grasp_execution.iiwa import IiwaRobot
 from grasp_execution.node_driver import TopicDriver
 from grasp_execution.node_eyes import GraphEyes
-from grasp_execution.outcomes import Outcome, Progress
+from grasp_execution.outcomes import Outcome, PickResult, Progress, Report
 from grasp_execution.pick import look_and_pick
 from grasp_execution.robot import Robot
 from grasp_execution.settings import MotionSettings, PickSettings
 
-SUCCESSES = {Pick: (Outcome.PLACED, Outcome.HELD), ClearTable: (Outcome.CLEARED,)}
+SUCCESSES = {Pick: (Outcome.PLACED, Outcome.HELD, Outcome.PLANNED), ClearTable: (Outcome.CLEARED,)}
 STOPPING = 2.0  # s that the node waits, on its way out, for the arm to stop
 NAGGING = 30.0  # s between reminders of what the node is waiting for
 
@@ -62,6 +62,10 @@ class ExecutionNode(GraphNode):
     def connect_robot(self) -> Robot:
         """Called once, on the main thread while the node spins. It may wait for the hardware."""
         raise NotImplementedError
+
+    def pick_once(self, report: Report, place: bool) -> PickResult:
+        settings = self.pick_settings.value
+        return look_and_pick(self.robot, self._eyes, settings, self._cancel, report, place=place)
 
     def wait_for(self, what: str, is_there: Callable[[], bool]) -> None:
         """Until it is there or the node is stopped. No caller waits meanwhile: the actions come later."""
@@ -141,8 +145,7 @@ class ExecutionNode(GraphNode):
 
         goal = handle.request
         self._ask_for(planner=goal.planner, seed=goal.seed, target=goal.target, model=goal.model)
-        settings = self.pick_settings.value
-        ended = look_and_pick(self.robot, self._eyes, settings, self._cancel, report, place=not goal.hold)
+        ended = self.pick_once(report, place=not goal.hold)
         result = Pick.Result(outcome=str(ended.outcome), message=ended.message)
         if ended.grasp is not None:
             (result.grasp,) = grasps_to_ros([ended.grasp])

@@ -26,6 +26,7 @@ class GraphEyes:
     def __init__(self, node: GraphNode, base_frame: str) -> None:
         self._request = PlanGrasp.Request()
         self._base_frame = base_frame
+        self.captured_at = 0.0  # when the last view was asked for, on the monotonic clock
         self._clear = node.connect(Trigger, "perception/clear")
         self._add_view = node.connect(Trigger, "perception/add_view")
         self._plan = node.connect(PlanGrasp, "plan_grasp")
@@ -46,6 +47,7 @@ class GraphEyes:
         succeeded(call(self._clear, Trigger.Request(), VIEW_TIMEOUT))
 
     def capture(self) -> None:
+        self.captured_at = time.monotonic()
         succeeded(call(self._add_view, Trigger.Request(), VIEW_TIMEOUT))
 
     def plan(self, avoid: Sequence[Floats] = ()) -> PlanResult:

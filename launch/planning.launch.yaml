@@ -15,6 +15,7 @@ launch:
   - arg: {name: use_sim_time, default: "false", description: "Follow /clock."}
   - arg: {name: viewer, default: "false", description: "Serve the browser viewer, on loopback."}
   - arg: {name: viewer_port, default: "8080", description: "The viewer's port."}
+  - arg: {name: rviz, default: "false", description: "Open RViz."}
 
   - group:
       - push_ros_namespace: {namespace: "$(var namespace)"}
@@ -62,6 +63,15 @@ launch:
             - {name: fixed_frame, value: "$(var fixed_frame)", type: str}
             - {name: use_sim_time, value: "$(var use_sim_time)"}
             - {from: "$(var params)"}
+
+      - node:
+          pkg: rviz2
+          exec: rviz2
+          name: rviz
+          args: "-d $(find-pkg-share graspline)/config/rviz/graspline.rviz -f $(var fixed_frame)"
+          if: "$(var rviz)"
+          param:
+            - {name: use_sim_time, value: "$(var use_sim_time)"}
 
   - group:
       - include: {file: "$(dirname)/planners.launch.yaml", if: "$(var planners)"}

@@ -2,7 +2,8 @@
 
 Publishes /clock, /tf, /tf_static, joint_states, controller_state, robot_description, camera/points and
 camera/camera_info. Subscribes to joint_trajectory and gripper_command.
-Serves sim/reset, sim/objects, sim/capture and sim/save_animation.
+Serves sim/reset, sim/objects, sim/capture and sim/save_animation, and where control_msgs is installed the
+actions of `node_control`.
 """
 
 import queue
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
@@ -80,6 +82,10 @@ class SimNode(GraphNode):
         self._serve_in_turn(GetObjects, "sim/objects", self._objects)
         self._serve_in_turn(Trigger, "sim/capture", self._capture)
         self._serve_in_turn(Trigger, "sim/save_animation", self._save_animation)
+        if find_spec("control_msgs"):
+            from sim_bridge.node_control import Controllers
+
+            self._actions = Controllers(self, self.simulation, self.submit)
 
     def submit(self, job: Callable[[], T]) -> Future[T]:
         """Runs `job` between two steps."""

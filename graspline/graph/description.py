@@ -12,6 +12,7 @@ import yaml
 
 from grasp_common.files import read_yaml, share_dir
 from grasp_common.status import InputError, unknown_name
+from graspline.graph.hardware import install_hint
 
 SUFFIX = ".launch.yaml"
 SUBSTITUTION = re.compile(r"\$\(([\w-]+) *([^()]*)\)")
@@ -142,10 +143,10 @@ def find_launch_file(launch: str) -> Path:
     if Path(launch).is_file() and launch.endswith((".yaml", ".yml")):
         return Path(launch).resolve()
     ours = {path.name.removesuffix(SUFFIX): path for path in (share_dir() / "launch").glob(f"*{SUFFIX}")}
+    launch = launch.removesuffix(".launch.py")
     if (share_dir() / "launch" / f"{launch}.launch.py").is_file():
-        raise InputError(
-            f"{launch} needs ROS's own launcher and MoveIt: ros2 launch graspline {launch}.launch.py"
-        )
+        command = f"{launch} needs ROS's own launcher and MoveIt: ros2 launch graspline {launch}.launch.py"
+        raise InputError(f"{command}\n{install_hint()}".strip())
     if launch.removesuffix(SUFFIX) not in ours:
         raise unknown_name("launch file", launch, ours)
     return ours[launch.removesuffix(SUFFIX)]

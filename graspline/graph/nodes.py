@@ -11,6 +11,7 @@ EXIT_NOT_INSTALLED = 3  # the launcher goes on without the node
 # Each module has a `main`. A planner that is not listed gets the generic node.
 NODES = {
     "execution": "grasp_execution.node",
+    "moveit": "grasp_execution.moveit.node",
     "perception": "grasp_perception.node",
     "ranking": "graspline.graph.ranking_node",
     "sim": "sim_bridge.node",
@@ -22,6 +23,8 @@ NODES = {
 def main() -> None:
     name = sys.argv.pop(1) if len(sys.argv) > 1 else ""
     try:
+        if name == "moveit":
+            import_module("graspline.graph.hardware").check_installed()
         if name in NODES:
             import_module(NODES[name]).main()
         from grasp_planners.registry import planner_names

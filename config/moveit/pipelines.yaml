@@ -1,0 +1,30 @@
+# MoveIt's planning pipelines, the same for every arm.
+planning_pipelines:
+  pipeline_names: [ompl, pilz_industrial_motion_planner]
+
+# Free motion, by RRTConnect.
+ompl:
+  planning_plugins: [ompl_interface/OMPLPlanner]
+  request_adapters: &start_checks
+    - default_planning_request_adapters/ResolveConstraintFrames
+    - default_planning_request_adapters/ValidateWorkspaceBounds
+    - default_planning_request_adapters/CheckStartStateBounds
+    - default_planning_request_adapters/CheckStartStateCollision
+  response_adapters:
+    - default_planning_response_adapters/AddTimeOptimalParameterization
+    - default_planning_response_adapters/ValidateSolution
+    - default_planning_response_adapters/DisplayMotionPath
+  totg:
+    path_tolerance: 0.01  # rad that the timing may cut a corner by
+    resample_dt: 0.05     # s between points, each of which is checked
+
+# The approach and the lift. Pilz looks at no obstacle: ValidateSolution is the only check of its lines.
+pilz_industrial_motion_planner:
+  planning_plugins: [pilz_industrial_motion_planner/CommandPlanner]
+  request_adapters: *start_checks
+  response_adapters:
+    - default_planning_response_adapters/ValidateSolution
+    - default_planning_response_adapters/DisplayMotionPath
+
+# For MoveIt's displays in RViz.
+publish_robot_description_semantic: true

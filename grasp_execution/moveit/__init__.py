@@ -1,0 +1,1 @@
+"""The `Robot` that plans and moves through moveit_py."""

@@ -1,0 +1,71 @@
+"""The robot's joint states, and whether they are fresh enough to act on."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import JointState
+
+from grasp_common.arrays import Floats
+from grasp_common.commands import RobotError
+from grasp_common.ros.calls import wait_until
+from grasp_common.ros.geometry import seconds_from_ros
+
+
+@dataclass(frozen=True)
+class _Reading:
+    position: float
+    stamp: float  # s on the node's clock
+    arrival: float  # s on the monotonic clock
+
+
+class JointWatcher:
+    """Keeps each joint's last reading, as an arm and its gripper may publish theirs apart."""
+
+    def __init__(self, node: Node, topic: str, timeout: Callable[[], float]) -> None:
+        self._clock, self._timeout = node.get_clock(), timeout
+        self.topic = node.resolve_topic_name(topic)
+        self._readings: dict[str, _Reading] = {}
+        node.create_subscription(JointState, topic, self._keep, qos_profile_sensor_data)
+
+    def has_heard(self, name: str) -> bool:
+        return name in self._readings
+
+    def positions(self, names: Sequence[str]) -> Floats:
+        """It waits for the next reading if need be: none is taken in while MoveIt plans."""
+        wait_until(lambda: not self.staleness(names), self._timeout())
+        if stale := self.staleness(names):
+            raise RobotError(stale)
+        return np.array([self._readings[name].position for name in names])
+
+    def silence(self, names: Sequence[str]) -> str:
+        for name in names:
+            if name not in self._readings:
+                heard = f" It has: {', '.join(list(self._readings))}." if self._readings else ""
+                return f"{self.topic} has not given the position of {name}.{heard}"
+            if (age := time.monotonic() - self._readings[name].arrival) > self._timeout():
+                return f"{self.topic} has been silent about {name} for {age:.1f} s."
+        return ""
+
+    def staleness(self, names: Sequence[str]) -> str:
+        """Silence, or readings that were old when they came."""
+        if silence := self.silence(names):
+            return silence
+        now = self._clock.now().nanoseconds * 1e-9
+        for name in names:
+            if abs(age := now - self._readings[name].stamp) > self._timeout():
+                return (
+                    f"{self.topic} stamps {name} {abs(age):.1f} s in the {'past' if age > 0 else 'future'}. "
+                    "Synchronise the hosts' clocks, and give every node the same use_sim_time."
+                )
+        return ""
+
+    def _keep(self, message: JointState) -> None:
+        stamp, arrival = seconds_from_ros(message.header.stamp), time.monotonic()
+        for name, position in zip(message.name, message.position, strict=False):
+            if math.isfinite(position):
+                self._readings[name] = _Reading(position, stamp, arrival)

@@ -1,0 +1,1 @@
+"""For machines without moveit_msgs."""

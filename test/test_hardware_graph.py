@@ -1,0 +1,161 @@
+"""The simulator's ros2_control actions, and hardware.launch.py driving them through the double of MoveIt."""
+
+import os
+import shutil
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+pytest.importorskip("graspline_msgs")
+pytest.importorskip("pybullet")
+pytest.importorskip("control_msgs", reason="control_msgs comes with ROS from apt, and not from PyPI")
+
+import moveit_double
+from action_msgs.msg import GoalStatus
+from control_msgs.action import FollowJointTrajectory, GripperCommand
+from diagnostic_msgs.msg import DiagnosticArray
+from graphs import PATIENCE, eventually, heard, in_domain, is_running, process, set_parameter
+from graspline_msgs.srv import GetObjects
+from rclpy.action import ActionClient
+from sensor_msgs.msg import JointState
+
+from grasp_common.arm import FLANGE_FRAME, HOME, JOINT_NAMES
+from grasp_common.commands import Trajectory
+from grasp_common.files import share_dir
+from grasp_common.ros.commands import trajectory_to_ros
+from grasp_common.ros.tf import Transforms
+from grasp_execution.outcomes import Outcome
+from graspline.client import GraspClient
+from graspline.graph import hardware
+from graspline.graph.description import Description, find_in_prefixes
+from graspline.graph.private import START_TIMEOUT, free_domain, private_graph
+
+Codes = FollowJointTrajectory.Result
+CELL = """
+/**/execution:
+  ros__parameters:
+    {robot_namespace: /lbr, speed_scale: 0.8, acceleration_scale: 0.3, views: 2, state_timeout: 10.0}
+/**/ranking:
+  ros__parameters: {robot: iiwa14, planner: surface, start_timeout: 600.0}
+/**/sim:
+  ros__parameters: {objects: potted_meat_can, speed: 2.0}
+"""
+
+
+@pytest.fixture(scope="module")
+def sim():
+    nodes = [node for node in Description("sim", {"objects": "potted_meat_can"}).nodes if node.name == "sim"]
+    with private_graph(nodes) as running:
+        yield running.client
+
+
+def awaited(future):
+    eventually(future.done)
+    return future.result()
+
+
+def send(client, kind, name, goal, **options):
+    action = ActionClient(client.node, kind, name)
+    assert action.wait_for_server(START_TIMEOUT)
+    return awaited(action.send_goal_async(goal, **options))
+
+
+def follow(client, turn, seconds, names=JOINT_NAMES, **options):
+    trajectory = Trajectory(np.array([seconds]), np.array([(turn, *HOME[1:])]))
+    goal = FollowJointTrajectory.Goal(trajectory=trajectory_to_ros(trajectory, names))
+    return send(
+        client, FollowJointTrajectory, "joint_trajectory_controller/follow_joint_trajectory", goal, **options
+    )
+
+
+def positions(client, topic="joint_states", count=1):
+    with heard(client, JointState, topic) as states:
+        eventually(lambda: len(states) >= count)
+    return np.array([state.position for state in states])
+
+
+def test_a_trajectory_is_followed_and_a_bad_one_refused(sim):
+    ended = awaited(follow(sim, 0.3, 0.5).get_result_async())
+    assert (ended.status, ended.result.error_code) == (GoalStatus.STATUS_SUCCEEDED, Codes.SUCCESSFUL)
+    for handle, code in (
+        (follow(sim, 2.0, 0.1), Codes.INVALID_GOAL),
+        (follow(sim, 0.0, 1.0, list("abcdefg")), Codes.INVALID_JOINTS),
+    ):
+        ended = awaited(handle.get_result_async())
+        assert (ended.status, ended.result.error_code) == (GoalStatus.STATUS_ABORTED, code)
+    assert positions(sim)[-1, 0] == pytest.approx(0.3, abs=1e-3)
+
+
+def test_a_new_goal_takes_over_and_a_cancel_stops_the_arm(sim):
+    feedback = []
+    first = follow(sim, 2.0, 200.0, feedback_callback=feedback.append)
+    eventually(lambda: feedback)
+    second = follow(sim, -2.0, 100.0)
+    assert awaited(first.get_result_async()).status == GoalStatus.STATUS_ABORTED
+    second.cancel_goal_async()
+    assert awaited(second.get_result_async()).status == GoalStatus.STATUS_CANCELED
+    assert np.ptp(positions(sim, count=10)[:, 0]) < 1e-3
+
+
+def test_a_gripper_command_is_one_fingers_position(sim):
+    for position, reached in ((0.01, True), (0.05, False)):
+        goal = GripperCommand.Goal()
+        goal.command.position = position
+        result = awaited(
+            send(sim, GripperCommand, "gripper_controller/gripper_cmd", goal).get_result_async()
+        ).result
+        assert (result.reached_goal, result.stalled) == (reached, not reached)
+        assert positions(sim)[-1, 7] == pytest.approx(min(position, 0.0345), abs=1e-3) == result.position
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command comes with ROS from apt")
+def test_the_hardware_launch_plans_picks_and_stops_on_ctrl_c(tmp_path):
+    if not find_in_prefixes("lib", "graspline", "node"):
+        pytest.skip("graspline is in no sourced workspace")
+    for package in hardware.NEEDED:
+        (tmp_path / "share" / package).mkdir(parents=True)
+    (tmp_path / "cell.yaml").write_text(CELL)
+    paths = {"PYTHONPATH": moveit_double.PATHS, "AMENT_PREFIX_PATH": [str(tmp_path)]}
+    paths = {name: os.pathsep.join([*first, os.environ.get(name, "")]) for name, first in paths.items()}
+    command = [
+        "ros2",
+        "launch",
+        str(share_dir() / "launch" / "hardware.launch.py"),
+        "sim:=true",
+        "namespace:=cell",
+    ]
+    command += [f"cell:={tmp_path}/cell.yaml", "camera_pose:=-0.053 0 0.03 0 0 0 1"]
+    with (
+        free_domain() as domain,
+        process(*command, env=in_domain(domain, **paths), start_new_session=True) as launch,
+        GraspClient("cell", domain) as client,
+        ThreadPoolExecutor() as pool,
+    ):
+        try:
+            assert client.wait_until_ready(START_TIMEOUT, robot=True)
+            camera = Transforms(client.node).lookup(FLANGE_FRAME, "camera_link", timeout=PATIENCE)
+            np.testing.assert_allclose(camera[:3, 3], (-0.053, 0, 0.03))
+            reply = client.pick()
+            assert (reply.success, reply.outcome) == (True, Outcome.PLANNED), reply.message
+            assert "plan_only" in client.clear_table().message
+            np.testing.assert_allclose(positions(client, "/lbr/joint_states")[-1, :7], HOME, atol=1e-3)
+
+            assert set_parameter(client, "execution", "plan_only", False).successful
+            reply = client.pick()
+            assert reply.outcome == Outcome.PLACED, reply.message
+            eventually(lambda: client.call(GetObjects, "/lbr/sim/objects", GetObjects.Request()).in_bin)
+
+            assert set_parameter(client, "execution", "speed_scale", 0.02).successful
+            with heard(client, DiagnosticArray, "/diagnostics") as arrays:
+                eventually(lambda: any("execution" in array.status[0].name for array in arrays))
+            (pid,) = {int(a.status[0].values[0].value) for a in arrays if "execution" in a.status[0].name}
+            pool.submit(client.pick, timeout=PATIENCE)
+            eventually(lambda: np.ptp(positions(client, "/lbr/joint_states", 5)[:, :7], axis=0).max() > 1e-3)
+            os.kill(pid, signal.SIGINT)
+            eventually(lambda: not is_running(pid))
+            assert np.ptp(positions(client, "/lbr/joint_states", 10)[:, :7], axis=0).max() < 1e-3
+        finally:
+            launch.send_signal(signal.SIGINT)
+            launch.wait(PATIENCE)
