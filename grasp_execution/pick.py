@@ -1,6 +1,6 @@
 """The pick sequence, for any `Robot`: open, pre-grasp, approach, close, check, lift and place."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from threading import Event
@@ -11,18 +11,13 @@ import numpy as np
 from grasp_common.arrays import Floats
 from grasp_common.commands import GripperCommand, GripperState, close_commands, open_command
 from grasp_common.grasp import Grasp, PlanResult
-from grasp_common.gripper import Gripper
-from grasp_common.poses import grasp_poses, invert, make_pose, transform_points
 from grasp_common.scene import Scene
 from grasp_common.status import GrasplineError, Status
 from grasp_execution.outcomes import Outcome, PickResult, Progress, Report
 from grasp_execution.robot import Move, NoPath, Robot
 from grasp_execution.settings import PickSettings
+from grasp_execution.stations import UNKNOWN_OBJECT, drop_poses, hand_turns, points_in_hand, stations
 from grasp_execution.views import view_poses
-
-HALF_TURN = np.diag([-1.0, -1.0, 1.0, 1.0])  # about the approach
-DOWN = np.array([0.0, 0.0, -1.0])
-HIGHER_DROP = 0.1  # m, tried when there is no path to the drop itself
 
 
 class Eyes(Protocol):
@@ -36,20 +31,6 @@ class Eyes(Protocol):
 
     def plan(self, avoid: tuple[Floats, ...]) -> PlanResult:
         """Grasps and the scene, in the base frame. `avoid` holds the poses that have just failed."""
-
-
-def stations(poses: Floats, settings: PickSettings) -> tuple[Floats, Floats, Floats]:
-    """The pre-grasps, the grasps and the tops of the lifts, for grasp poses (..., 4, 4) in the base frame."""
-    back, up = (0, 0, -settings.approach_distance), (0, 0, settings.lift_height)
-    return poses @ make_pose(position=back), poses, make_pose(position=up) @ poses
-
-
-def hand_turns(gripper: Gripper) -> list[Floats]:
-    """The turns of the TCP that leave a grasp the same: a half turn too, if the hand is symmetric."""
-    boxes = gripper.boxes()
-    turned = boxes[:, [3, 4, 2, 0, 1, 5]] * (-1, -1, 1, -1, -1, 1)
-    symmetric = gripper.fingers == 2 and np.abs(boxes[:, None] - turned).max(axis=2).min(axis=1).max() < 1e-4
-    return [np.eye(4), HALF_TURN] if symmetric else [np.eye(4)]
 
 
 def look(
@@ -199,7 +180,7 @@ class _Pick:
             return self.end(Outcome.DROPPED, f"The hand lost {name} in the lift.")
         if not self.place:
             return self.end(Outcome.HELD, f"Holding {name}.")
-        return self.drop(name, pose, _points_in_hand(scene, grasp.object_id, pose))
+        return self.drop(name, pose, points_in_hand(scene, grasp.object_id, pose))
 
     def choose(self, grasps: Sequence[Grasp]) -> tuple[Grasp, Floats, Sequence[Any]]:
         """The best grasp with a path, the turn of it that has one, and the three motions."""
@@ -221,7 +202,7 @@ class _Pick:
         """Carries the object to the drop, or if there is no way there, puts it back."""
         robot = self.robot
         self.begin("place")
-        for pose in _drop_poses(robot.tcp_pose(), points, np.array(self.settings.drop)):
+        for pose in drop_poses(robot.tcp_pose(), points, np.array(self.settings.drop)):
             if self.still_holding() and self.try_move(Move(pose)):
                 break
         else:
@@ -239,7 +220,7 @@ class _Pick:
         """What an earlier pick left in the hand is taken to the drop, never let fall where it is."""
         if self.still_holding():
             self.begin("place", "what the hand already holds")
-            poses = _drop_poses(self.robot.tcp_pose(), _UNKNOWN_OBJECT, np.array(self.settings.drop))
+            poses = drop_poses(self.robot.tcp_pose(), UNKNOWN_OBJECT, np.array(self.settings.drop))
             if not any(self.try_move(Move(pose)) for pose in poses):
                 raise NoPath("The hand already holds something, and there is no path to the drop.")
             self.release()
@@ -288,26 +269,3 @@ class _Pick:
 
     def end(self, outcome: Outcome, message: str) -> PickResult:
         return PickResult(outcome, message, self.grasp)
-
-
-_UNKNOWN_OBJECT = np.array([[0.0, 0.0, 0.0], [0.0, 0.0, 0.15]])  # in the TCP's frame: it may hang this far
-
-
-def _points_in_hand(scene: Scene | None, object_id: int, T_base_tcp: Floats) -> Floats:
-    if scene is None or not (scene.labels == object_id).any():
-        return _UNKNOWN_OBJECT
-    return transform_points(invert(T_base_tcp) @ scene.T_cloud_scene, scene.points[scene.labels == object_id])
-
-
-def _drop_poses(here: Floats, points: Floats, drop: Floats) -> Iterator[Floats]:
-    """TCP poses that hang the points over the drop: as they are held now, else with the hand upright."""
-    angle = np.arctan2(drop[1], drop[0]) - np.arctan2(here[1, 3], here[0, 3])
-    cos, sin = np.cos(angle), np.sin(angle)
-    swung = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ here[:3, :3]
-    across = np.cross(DOWN, swung[:, 0]) + swung[:, 1] * (1, 1, 0)
-    upright = grasp_poses(np.zeros(3), across if np.linalg.norm(across) > 1e-6 else np.eye(3)[1], DOWN)
-    for extra in (0.0, HIGHER_DROP):
-        for rotation in (swung, upright[:3, :3], (upright @ HALF_TURN)[:3, :3]):
-            hung = points @ rotation.T
-            low, high = hung.min(axis=0), hung.max(axis=0)
-            yield make_pose(rotation, drop - (*(low + high)[:2] / 2, low[2] - extra))

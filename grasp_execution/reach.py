@@ -11,8 +11,8 @@ from grasp_common.scene import Scene
 from grasp_execution.iiwa import LIMIT_MARGIN
 from grasp_execution.kinematics import inverse
 from grasp_execution.obstacles import Checker, Obstacles
-from grasp_execution.pick import hand_turns, stations
 from grasp_execution.settings import PickSettings
+from grasp_execution.stations import hand_turns, stations
 
 ELBOW_ANGLES = np.radians([0.0, 30.0, -30.0, 60.0, -60.0, 90.0, -90.0, 120.0, -120.0])
 SAME_BRANCH = 1.5  # rad; a joint that turns more between two stations has wrapped or met a singularity

@@ -51,7 +51,7 @@ class World:
             self.add_box(wall, (0.30, 0.45, 0.70))
         if gui:
             self.bullet.configureDebugVisualizer(self.bullet.COV_ENABLE_GUI, 0)
-            self.bullet.resetDebugVisualizerCamera(1.6, 110, -30, (0.3, 0.1, 0.2))
+            self.bullet.resetDebugVisualizerCamera(1.2, 110, -30, (0.3, 0.1, 0.2))
 
     def __enter__(self) -> Self:
         return self

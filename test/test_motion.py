@@ -13,11 +13,11 @@ from grasp_execution import paths
 from grasp_execution.iiwa import IiwaRobot
 from grasp_execution.kinematics import chain, elbow_angle, forward, inverse
 from grasp_execution.obstacles import Checker, Obstacles
-from grasp_execution.pick import HALF_TURN
 from grasp_execution.reach import reach_filter
 from grasp_execution.robot import Move, NoPath
 from grasp_execution.settings import PickSettings
 from grasp_execution.solids import ARM_SPHERES, FIXED_SPHERES, SPHERE_WEIGHTS, hand_solids
+from grasp_execution.stations import HALF_TURN
 from grasp_execution.views import view_poses
 from sim_bridge.simulation import Simulation
 
