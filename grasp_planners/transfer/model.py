@@ -3,7 +3,6 @@
 import os
 import re
 import zipfile
-import zlib
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -144,7 +143,7 @@ def load_model(path: Path) -> GraspModel:
         raise InputError(f"{path} is not a usable grasp model: {str(error).rstrip('.')}.") from None
     except PermissionError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (zipfile.BadZipFile, zlib.error, OSError, ValueError, EOFError, RuntimeError, MemoryError):
+    except Exception:  # zipfile and NumPy raise a dozen kinds for a damaged archive
         raise InputError(f"{path} is damaged, or is not a grasp model from `graspline teach`.") from None
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -70,5 +71,5 @@ def _merged(results: Sequence[Candidates]) -> Candidates:
         reasons = "; ".join(result.reason for result in sorted(results, key=lambda r: not r.shapes)[:2])
         return Candidates.none("transfer", reasons or "no object was seen", removed, shapes)
     names = ("poses", "contacts", "normals", "widths", "quality", "object_ids")
-    rows = {name: np.concatenate([getattr(result, name) for result in found]) for name in names}
-    return Candidates("transfer", **rows, turns=found[0].turns, removed=removed, shapes=shapes)
+    rows: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in found]) for name in names}
+    return replace(found[0], **rows, removed=removed, shapes=shapes)
