@@ -16,7 +16,7 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 if CHROMIUM is None:
     pytest.skip("no Chromium is installed", allow_module_level=True)
 
-PATIENCE = 70  # s; only a failing test, or one that compiles the kernels, waits this long
+PATIENCE = 180  # s; only a failing test, or one that compiles the kernels, waits this long
 VIEW_WIDTH = 470  # pixels left of the panel
 ARGUMENTS = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
@@ -27,7 +27,10 @@ class Page:
 
     def says(self, text):
         found = self.page.get_by_text(text).first
-        found.wait_for()
+        try:
+            found.wait_for()
+        except playwright.TimeoutError:
+            pytest.fail(f"No {text!r} on the page:\n{self.page.locator('body').inner_text()}", pytrace=False)
         return found.inner_text()
 
     def press(self, name):

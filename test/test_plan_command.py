@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -157,6 +159,11 @@ def test_a_missing_extra_says_what_to_install(run, monkeypatch, module, advice):
     def fail(*_):
         raise ModuleNotFoundError(name=module)
 
+    # An editable install keeps the metadata that it was made with, so take today's from its source.
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    requirements = [f'{package}; extra == "{extra}"' for extra in extras for package in extras[extra]]
+    monkeypatch.setattr("importlib.metadata.requires", lambda _: requirements)
     monkeypatch.setattr(cli, "_run", fail)
     code, _, errors = run("view scene.npy")
     assert code == 3 and advice in errors

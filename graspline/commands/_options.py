@@ -135,7 +135,7 @@ def read_settings(path: Path | None, changes: list[str]) -> dict[str, dict[str, 
     """Each stage's settings from a file, and then from words such as `perception.voxel_size=0.003`."""
     content = {} if path is None else read_yaml(path)
     if (version := content.pop("format_version", SETTINGS_FORMAT_VERSION)) != SETTINGS_FORMAT_VERSION:
-        raise InputError(f"{path}: format_version is {version!r}, and this graspline reads 1.")
+        raise InputError(f"{path}: format_version is {version!r}, and this graspline reads the number 1.")
     stages = {stage: {} if values is None else values for stage, values in content.items()}
     for stage, values in stages.items():
         if not isinstance(values, dict):

@@ -147,6 +147,6 @@ def natural_view(scene: Scene) -> tuple[Floats, Floats]:
 
 def raised(direction: Floats, up: Floats, angle: float) -> Floats:
     """The direction with the same bearing, `angle` above the horizon."""
-    level = direction - (direction @ up) * up
+    level: Floats = direction - (direction @ up) * up
     level = unit(level) if np.linalg.norm(level) > 1e-3 else perpendicular(up)
     return np.cos(angle) * level + np.sin(angle) * up

@@ -4,6 +4,7 @@ Subscribes to grasp_plan, robot_description and TF. Calls plan_grasp and percept
 """
 
 import time
+from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -57,7 +58,8 @@ class ViewerNode(GraphNode):
         self._panel = Panel(self._server, self, first, self._settings.models)
         self._panel.say("Press Plan, or wait for another caller's plan.")
         self._drawing = ThreadPoolExecutor(1)  # the panel may be busy, and the node must go on spinning
-        self._urdf, self._own_timings, self._beside_robot = "", None, True
+        self._urdf, self._beside_robot = "", True
+        self._own_timings = deque[Any](maxlen=16)  # the topic may bring a plan back after later ones
         self.create_subscription(Plan, "grasp_plan", self._follow_plan, qos.LATCHED)
         self.create_subscription(String, "robot_description", self._follow_robot, qos.LATCHED)
         self.get_logger().info(f"Open {self._server.url}")
@@ -77,7 +79,7 @@ class ViewerNode(GraphNode):
         response = receive(
             self._planning, send(self._planning, request, DISCOVERY), time.monotonic() + PATIENCE
         )
-        self._own_timings = response.timings
+        self._own_timings.append(response.timings)
         return self._answer(response, choice.gripper)
 
     def run(self) -> None:
@@ -100,7 +102,7 @@ class ViewerNode(GraphNode):
 
         def show() -> None:
             with self._panel.guarded():
-                if message.timings != self._own_timings and not self._panel.teaching:
+                if message.timings not in self._own_timings and not self._panel.teaching:
                     self._panel.show(self._answer(message, gripper_from_ros(message.gripper)))
 
         self._drawing.submit(show)
