@@ -33,4 +33,14 @@ def as_direction(value: ArrayLike, name: str) -> Floats:
 
 def unit(vectors: Floats) -> Floats:
     """Vectors (..., 3) scaled to length one. Zero stays zero."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30)
+    return vectors / np.maximum(lengths(vectors), 1e-30)[..., None]
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Of vectors (..., 3). On short rows this is several times faster than `np.linalg.norm`."""
+    return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """Of vectors (..., 3), without the overhead of `np.cross`."""
+    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasp_common.arrays import Floats, as_vector, unit
+from grasp_common.arrays import Floats, as_vector, cross, lengths, unit
 from grasp_common.status import InputError
 
 
@@ -67,7 +67,8 @@ def transform_vectors(T_a_b: Floats, vectors_b: Floats) -> Floats:
 
 def perpendicular(vectors: Floats) -> Floats:
     """Some unit vector at right angles to each of `vectors` (..., 3)."""
-    return unit(np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
+    vectors = np.asarray(vectors)
+    return unit(cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
 
 
 def unit_frame(direction: Floats) -> Floats:
@@ -82,9 +83,10 @@ def unit_frame(direction: Floats) -> Floats:
 def grasp_poses(positions: Floats, closing: Floats, approach: Floats) -> Floats:
     """TCP poses (..., 4, 4): y is `closing`, and z the part of `approach` at right angles to it."""
     y = unit(closing)
-    x = np.cross(y, approach)
-    x = unit(np.where(np.linalg.norm(x, axis=-1, keepdims=True) < 1e-6, perpendicular(y), x))
+    x = cross(y, np.asarray(approach))
+    lost = lengths(x)[..., None] < 1e-6
+    x = unit(np.where(lost, perpendicular(y), x) if lost.any() else x)
     poses = np.zeros((*x.shape[:-1], 4, 4))
-    poses[..., :3, 0], poses[..., :3, 1], poses[..., :3, 2] = x, y, np.cross(x, y)
+    poses[..., :3, 0], poses[..., :3, 1], poses[..., :3, 2] = x, y, cross(x, y)
     poses[..., :3, 3], poses[..., 3, 3] = positions, 1.0
     return poses

@@ -18,6 +18,12 @@ class SceneObject:
     estimated: Bools
     views: Ints
 
+    def every(self, step: int) -> "SceneObject":
+        """The same object with only every `step`-th point."""
+        arrays = self.points, self.normals, self.estimated, self.views
+        points, normals, estimated, views = (np.ascontiguousarray(array[::step]) for array in arrays)
+        return SceneObject(self.id, points, normals, estimated, views)
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:
@@ -43,10 +49,11 @@ class Scene:
     @cached_property
     def objects(self) -> tuple[SceneObject, ...]:
         """The objects, by rising id."""
-        order = np.argsort(self.labels, kind="stable")
-        ids, starts = np.unique(self.labels[order], return_index=True)
+        ids = np.flatnonzero(np.bincount(self.labels))
+        rows = {int(id_): np.flatnonzero(self.labels == id_) for id_ in ids[ids > 0]}
         return tuple(
-            SceneObject(int(id_), self.points[at], self.normals[at], self.estimated[at], self.views[at])
-            for id_, at in zip(ids, np.split(order, starts[1:]), strict=False)
-            if id_ > 0
+            SceneObject(
+                id_, self.points.take(at, 0), self.normals.take(at, 0), self.estimated[at], self.views[at]
+            )
+            for id_, at in rows.items()
         )

@@ -14,6 +14,7 @@ from grasp_common.sight import Sight
 CELL = 1.25  # spacings; at this size a seen surface leaves few columns empty
 MOST_CELLS = 150_000  # of one object's grid; a larger object gets larger cells
 BORDER = 3  # empty cells round the grid, so that no neighbourhood leaves it
+FAR_BIAS = 0.1  # favours the farther of two extreme points, as a camera loses a rounded rim early
 SOLID, SEEN, NEAR_SEEN = 1, 2, 4  # flags of a cell
 
 _ANGLES = np.arange(12) * np.pi / 6
@@ -25,21 +26,22 @@ def far_side(
     """Estimated points and outward normals for one object."""
     mirrored = points[:0]
     if len(viewpoints) == 1:
-        mirrored = 2 * silhouette_centre(points, viewpoints[0], spacing) - points
-        hidden = sight.hidden(mirrored) > spacing
-        mirrored, normals = mirrored[hidden], -normals[hidden]
-    if not on_table:
-        return mirrored, normals[: len(mirrored)]
-    return _filled_down(points, mirrored[mirrored[:, 2] < points[:, 2].max()], sight, spacing)
+        mirrored = 2 * silhouette_centre(points, viewpoints[0]) - points
+        kept = sight.hidden(mirrored) > spacing
+        if on_table:
+            kept &= mirrored[:, 2] < points[:, 2].max()
+        mirrored, normals = mirrored.compress(kept, 0), normals.compress(kept, 0)
+    if on_table:
+        return _filled_down(points, mirrored, sight, spacing)
+    return mirrored, -normals[: len(mirrored)]
 
 
-def silhouette_centre(points: Floats, viewpoint: Floats, spacing: float) -> Floats:
+def silhouette_centre(points: Floats, viewpoint: Floats) -> Floats:
     """The mean of the silhouette's extreme points, which is the centre of any centrally symmetric shape."""
-    axes = unit_frame(points.mean(axis=0) - viewpoint)
+    axes = unit_frame(points[::8].mean(axis=0) - viewpoint)
     across = np.cos(_ANGLES)[:, None] * axes[0] + np.sin(_ANGLES)[:, None] * axes[1]
-    reach = across @ points.T
-    rim = reach > reach.max(axis=1, keepdims=True) - spacing / 2
-    return np.asarray(((rim / rim.sum(axis=1, keepdims=True)) @ points).mean(axis=0))
+    rim = ((across + FAR_BIAS * axes[2]) @ points.T).argmax(axis=1)
+    return np.asarray(points[rim].mean(axis=0))
 
 
 def _filled_down(points: Floats, mirrored: Floats, sight: Sight, spacing: float) -> tuple[Floats, Floats]:
@@ -57,7 +59,7 @@ def _filled_down(points: Floats, mirrored: Floats, sight: Sight, spacing: float)
     hidden = np.flatnonzero(sight.hidden(places[:count]) > 0)
     normals = np.empty((len(hidden), 3))
     count = _skin(cells, hidden, grid, normals)
-    return places[hidden[:count]], normals[:count]
+    return places.take(hidden[:count], 0), normals[:count]
 
 
 @njit(cache=True, nogil=True)

@@ -60,7 +60,7 @@ def draw_sample(cloud: Cloud, rows: Ints, rng: np.random.Generator) -> Floats:
         spread = float(np.median(np.linalg.norm(sample - np.median(sample, axis=0), axis=1)))
     if spread > LARGEST_SPREAD:
         raise InputError(
-            f"The cloud is some {2 * spread:,.0f} units across, so it seems to be in millimetres, not metres. "
+            f"The cloud is some {2 * spread:,.0f} units across, so it seems to be in millimetres. "
             "Scale it, or read it with --units mm."
         )
     return sample

@@ -13,17 +13,15 @@ from grasp_common.sight import Sight
 from grasp_perception.clusters import label_objects
 from grasp_perception.completion import far_side
 from grasp_perception.intake import draw_sample, number_views, usable_rows, writable
+from grasp_perception.orientation import find_viewpoints, outward_normals
 from grasp_perception.planes import Plane, find_planes
 from grasp_perception.settings import PerceptionSettings
 from grasp_perception.smoothing import NOISY
 from grasp_perception.staging import Stage, scene_frame
-from grasp_perception.surface import Surface, build_surface, facing
-from grasp_perception.table import choose_table
-from grasp_perception.viewpoints import Evidence, checked_viewpoint, guessed_viewpoint, outward_signs
+from grasp_perception.surface import Surface, build_surface
+from grasp_perception.table import choose_table, depth_scale
 
 DEFAULTS = PerceptionSettings()
-ONE_SIDED = 0.85  # the mean sign of the normals towards a viewpoint that saw them all
-CLOSED = 0.4  # the mean normal of one view is longer than this; a half ball's is 0.5
 OVERHANG = 0.03  # m beyond the table's outline that still counts as over it
 
 
@@ -83,6 +81,13 @@ def _seen(
     table, walls = (
         choose_table(sample, find_planes(sample, rng), camera, upward) if settings.find_table else (None, [])
     )
+    if settings.table_point and table is not None and len(stated) < 2:
+        scale = depth_scale(table, camera, np.array(settings.table_point))
+        points = np.full_like(cloud.points, np.nan)
+        points[rows] = camera + scale * (cloud.points[rows] - camera)
+        return _seen(
+            Cloud(points, cloud.normals, cloud.viewpoints), replace(settings, table_point=()), up, seed
+        )
     stage = Stage(scene_frame(sample, table), table, settings.workspace)
     rotation = stage.T_cloud_scene[:3, :3]
 
@@ -93,11 +98,11 @@ def _seen(
 
     supposed = stage.local(stated if len(stated) else np.zeros((1, 3)))
     surface, kept, thickness = surface_from(supposed)
-    viewpoints, notes = _viewpoints(stage, surface, stage.local(stated), cloud.normals is not None)
+    viewpoints, notes = find_viewpoints(stage, surface, stage.local(stated), cloud.normals is not None)
     if not np.array_equal(viewpoints, supposed) and max(map(stage.noise, (supposed, viewpoints))) >= NOISY:
         surface, kept, thickness = surface_from(viewpoints)
     normals, noise = (
-        _outward(stage, surface, viewpoints, cloud.normals is not None, notes),
+        outward_normals(stage, surface, viewpoints, cloud.normals is not None, notes),
         stage.noise(viewpoints),
     )
     eligible, over_table = _whereabouts(stage, surface.points, walls)
@@ -122,64 +127,6 @@ def _seen(
 def _unit_or_zero(normals: Floats) -> Floats:
     with np.errstate(invalid="ignore", over="ignore"):
         return np.nan_to_num(unit(normals), nan=0.0, posinf=0.0, neginf=0.0)
-
-
-def _evidence(stage: Stage, surface: Surface) -> Evidence:
-    if stage.table is None:
-        return Evidence(surface.points, surface.spacing, 0.0, None, 0.0)
-    share = len(stage.table.points) / max(len(stage.table.members) - len(stage.table.points), 1)
-    weight = share * len(surface.points) / len(stage.table.points)
-    return Evidence(
-        surface.points, surface.spacing, stage.table.noise, stage.local(stage.table.points), weight
-    )
-
-
-def _viewpoints(
-    stage: Stage, surface: Surface, stated: Floats, has_normals: bool
-) -> tuple[Floats, list[str]]:
-    """Where the cameras stood, and what the user should know of that."""
-    if len(stated) > 1 or not len(surface.points):
-        return stated, []
-    evidence, claim = _evidence(stage, surface), stated[0] if len(stated) else None
-    sided = has_normals and _sided(surface)
-
-    def borne_out(viewpoint: Floats | None) -> bool:  # given normals all face a true camera, or all face away
-        if viewpoint is None or not sided:
-            return viewpoint is not None
-        sides = np.sign(np.einsum("ij,ij->i", surface.normals, viewpoint - surface.points))
-        return bool(abs(sides.mean()) > ONE_SIDED)
-
-    found = checked_viewpoint(evidence, claim, stage.local(np.zeros(3)))
-    if found is not None and found is claim:
-        return stated, []
-    wrong = ["The points cannot have been seen from the stated viewpoint."] if claim is not None else []
-    if found is not None and borne_out(found):
-        return found[None], [f"{note} The origin is used." for note in wrong]
-    closed = sided and np.linalg.norm(surface.normals.mean(axis=0)) < CLOSED
-    found = None if closed else guessed_viewpoint(evidence, surface.normals)
-    if found is not None and borne_out(found):
-        return found[None], [*wrong, "The camera's place is a guess; give `viewpoints` for better grasps."]
-    return stated[:0], [f"{note} They are taken as a scan from all round." for note in wrong]
-
-
-def _sided(surface: Surface) -> bool:
-    """Whether neighbouring normals mostly agree, so that their signs mean something."""
-    starts, neighbours = surface.graph
-    rows = np.flatnonzero(np.diff(starts))
-    agree = np.einsum("ij,ij->i", surface.normals[rows], surface.normals[neighbours[starts[rows]]]) > 0
-    return bool(agree.sum() > 0.6 * len(rows))
-
-
-def _outward(stage: Stage, surface: Surface, viewpoints: Floats, given: bool, notes: list[str]) -> Floats:
-    if len(viewpoints) > 1 or not len(surface.points):
-        return surface.normals
-    if len(viewpoints):
-        return facing(surface.points, surface.normals, viewpoints[0])
-    signs = outward_signs(_evidence(stage, surface), surface.normals)
-    if given and abs(signs.mean()) > 0.3:
-        notes += ["The normals pointed inwards, and were turned."] * bool(signs.mean() < 0)
-        return surface.normals * np.sign(signs.mean())
-    return surface.normals * signs[:, None]
 
 
 def _whereabouts(stage: Stage, points: Floats, walls: list[Plane]) -> tuple[Bools, Bools]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Bools, Floats, Ints
+from grasp_common.arrays import Bools, Floats, Ints, cross
 
 MOST_PLANES = 5  # a floor, two walls, the table, and one to spare
 HYPOTHESES = 200
@@ -39,7 +39,7 @@ class Plane:
 
     @cached_property
     def axes(self) -> Floats:
-        return np.array([self.major, np.cross(self.normal, self.major), self.normal])
+        return np.array([self.major, cross(self.normal, self.major), self.normal])
 
     def local(self, points: Floats) -> Floats:
         """Points as two coordinates in the plane, and a height."""
@@ -60,13 +60,15 @@ class Plane:
 
     def outside(self, local: Floats) -> Floats:
         """How far beyond the outline each point of `local` lies; negative within it."""
-        return np.asarray((DIRECTIONS @ local[:, :2].T - self.support[:, None]).max(axis=0, initial=-np.inf))
+        beyond = DIRECTIONS.astype(np.float32) @ local[:, :2].T.astype(np.float32)
+        beyond -= self.support.astype(np.float32)[:, None]
+        return np.asarray(beyond.max(axis=0))
 
     def outline(self) -> Floats:
         """The corners (H, 3) of a convex polygon round its points, anticlockwise about the normal."""
         local = self.local(self.points)
         outside = self.outside(local)
-        flat = local[outside <= max(outside.min(), 1e-9), :2]
+        flat = local[outside <= max(outside.min(), 1e-6), :2]
         corners = (DIRECTIONS @ flat.T).argmax(axis=1)
         return self.centre + flat[corners[corners != np.roll(corners, 1)]] @ self.axes[:2]
 
@@ -115,10 +117,10 @@ def find_planes(sample: Floats, rng: np.random.Generator) -> list[Plane]:
 
 def _refined(sample: Floats, free: Bools, normal: Floats, offset: float) -> Plane:
     """Least squares, in a band that settles on the plane's own noise."""
-    points = sample[free]
+    points = sample.compress(free, 0)
     heights, band = np.abs(points @ normal - offset), TOLERANCE
     for _ in range(3):
-        inliers = points[heights <= band]
+        inliers = points.compress(heights <= band, 0)
         centre = np.ones(len(inliers)) @ inliers / len(inliers)
         axes = np.linalg.eigh((inliers - centre).T @ (inliers - centre))[1]
         heights = np.abs(points @ axes[:, 0] - centre @ axes[:, 0])

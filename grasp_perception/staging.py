@@ -21,7 +21,8 @@ def scene_frame(sample: Floats, table: Plane | None) -> Floats:
     points = sample if table is None else table.points
     centre = points.mean(axis=0)
     axes = np.linalg.eigh((points - centre).T @ (points - centre))[1].T
-    axes *= np.where((((sample - centre) @ axes.T) ** 3).sum(axis=0) < 0, -1.0, 1.0)[:, None]
+    along = axes @ (sample - centre).T
+    axes *= np.where((along * along * along).sum(axis=1) < 0, -1.0, 1.0)[:, None]
     z = axes[0] if table is None else table.normal
     x = axes[2] - (axes[2] @ z) * z
     x = unit(x) if np.linalg.norm(x) > 0.1 else unit_frame(z)[0]

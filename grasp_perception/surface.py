@@ -98,7 +98,8 @@ def _one_view(raw: Floats, given: Floats | None, voxel: float) -> Surface:
     kept = np.diff(starts) >= FEWEST_NEIGHBOURS
     renumbered = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
     graph = subgraph((starts, neighbours), renumbered)
-    return Surface(points[kept], normals[kept], np.zeros(kept.sum(), int), renumbered[ids], spacing, graph)
+    points, normals = points.compress(kept, 0), normals.compress(kept, 0)
+    return Surface(points, normals, np.zeros(len(points), int), renumbered.take(ids), spacing, graph)
 
 
 def _two_sided_cells(points: Floats, normals: Floats, voxel: float) -> tuple[Ints, int]:

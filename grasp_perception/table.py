@@ -6,6 +6,7 @@ import numpy as np
 
 from grasp_common.arrays import Bools, Floats
 from grasp_common.grid import cell_ids
+from grasp_common.status import InputError
 from grasp_perception.planes import Plane
 
 NARROWEST = 0.10  # m, the least width of a table
@@ -14,6 +15,7 @@ MOST_TILT = np.radians(35)  # from `up`; objects slide off anything steeper
 LOW = 0.05  # m; a thing that stands on a plane has points this near it
 TALL = 0.35  # m, how far above and beneath a plane things are looked for
 EDGE = 0.015  # m, the width of a plane's rim, where the faces of a box meet
+MOST_DEPTH_ERROR = 0.15  # as a share of the distance
 WALL_SIDES = (0.15, 0.45)  # m; a plane with longer sides than these is no part of an object
 
 
@@ -40,6 +42,17 @@ def choose_table(
     table = max(options, key=lambda option: option[0])[1] if options else None
     others = [plane for plane in large if table is None or plane.members is not table.members]
     return table, [plane for plane in others if _is_wall(plane, table)]
+
+
+def depth_scale(table: Plane, camera: Floats, table_point: Floats) -> float:
+    """The factor on a camera's depth that brings the table that it saw through `table_point`."""
+    true, seen = (camera - table_point) @ table.normal, (camera - table.centre) @ table.normal
+    if not abs(true - seen) < MOST_DEPTH_ERROR * abs(seen):
+        raise InputError(
+            f"table_point is {1000 * abs(true - seen):.0f} mm from the table that was seen, "
+            "which is too far for an error of depth."
+        )
+    return float(true / seen)
 
 
 def _is_floor(low: Plane, high: Plane, camera: Floats) -> bool:

@@ -98,9 +98,9 @@ class Obstacles:
     def __init__(self, scene: Scene, margin: float, sweep: float) -> None:
         ids, count = cell_ids(scene.points, BLOCK)
         self.starts, self.order = grouped(ids, count)
-        self.points = scene.points[self.order]
+        self.points = scene.points.take(self.order, 0)
         centres = cell_means(scene.points, ids, count)
-        offsets = self.points - centres[ids[self.order]]
+        offsets = self.points - centres.repeat(np.diff(self.starts), 0)
         radii = np.sqrt(np.maximum.reduceat(np.einsum("ij,ij->i", offsets, offsets), self.starts[:-1]))
         self.blocks = np.column_stack([centres, radii + margin])
         self._index = (self.points, 1.0 - scene.estimated[self.order], self.starts, self.blocks)

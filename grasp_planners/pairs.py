@@ -99,7 +99,9 @@ def as_candidates(
         "stroke": sum(pairs.opposed - pairs.fitting for pairs in found),
     }
     if not any(len(pairs.rows) for pairs in found):
-        wide = f"all opposed surfaces are farther apart than the {1000 * gripper.opening:.0f} mm of {gripper.name}"
+        wide = (
+            f"opposed surfaces lie farther apart than {gripper.name} opens, {1000 * gripper.opening:.0f} mm"
+        )
         otherwise = (
             wide if removed["stroke"] else "no two surfaces oppose each other within the friction cone"
         )

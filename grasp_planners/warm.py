@@ -23,18 +23,20 @@ def warm_up_planner(name: str) -> None:
     if own := getattr(registry.module_of(name), "warm_up", None):
         own()
     else:
-        registry.propose(name, _ball(), PlanRequest(load_gripper("pg70")))
+        for gripper in ("pg70", "robotiq_3f"):
+            registry.propose(name, _ball(), PlanRequest(load_gripper(gripper)))
 
 
 def warm_up_ranking() -> None:
     from grasp_planners.ranking import rank
 
-    scene, request = _ball(), PlanRequest(load_gripper("pg70"))
-    rank(scene, request, [registry.propose("locomo", scene, request)])
+    for planner, gripper in (("locomo", "pg70"), ("geograsp", "robotiq_3f")):
+        scene, request = _ball(), PlanRequest(load_gripper(gripper))
+        rank(scene, request, [registry.propose(planner, scene, request)])
 
 
 def _ball() -> Scene:
-    normals, radius = unit(np.random.default_rng(0).normal(size=(600, 3))), 0.025
+    normals, radius = unit(np.random.default_rng(0).normal(size=(900, 3))), 0.029
     ones = np.ones(len(normals), np.int32)
     return Scene(
         points=radius * (normals + np.array([0, 0, 1])),

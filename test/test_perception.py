@@ -100,7 +100,7 @@ def test_a_face_of_a_lone_box_is_not_the_table():
 @pytest.mark.parametrize("given", [None, 1.0, -7.0])
 def test_normals_of_an_all_round_scan_point_outwards(given):
     points, normals = box_scan((0.2, 0.15, 0.05))
-    scene = perceive(Cloud(points + (0.3, 0.2, 0.5), None if given is None else given * normals))
+    scene = perceive(Cloud(points + np.array([0.3, 0.2, 0.5]), None if given is None else given * normals))
     assert scene.table is None
     assert not len(scene.viewpoints)
     assert ((scene.points * scene.normals).sum(axis=1) > 0).mean() > 0.99
@@ -118,6 +118,15 @@ def test_the_workspace_keeps_the_rest_as_obstacles():
     assert len(scene.objects) == 1
     assert (in_world(scene)[scene.labels > 0, 0] > 0).all()
     assert (scene.labels == 0).sum() > 300
+
+
+def test_a_known_table_corrects_the_scale_of_the_depth():
+    long = Cloud(CLOUD.viewpoints + 1.04 * (CLOUD.points - CLOUD.viewpoints), viewpoints=CLOUD.viewpoints)
+    assert in_world(perceive(long))[:, 2].max() < 0.09
+    corrected = perceive(long, PerceptionSettings(table_point=(1, 1, 0)))
+    assert in_world(corrected)[:, 2].max() == pytest.approx(0.1, abs=0.002)
+    with pytest.raises(InputError, match="table_point is 318 mm"):
+        perceive(long, PerceptionSettings(table_point=(0, 0, 0.3)))
 
 
 def test_outliers_are_removed():

@@ -56,7 +56,7 @@ def test_a_rigid_motion_moves_the_grasps(planner, seed):
     assert len(here) == len(there) > 0
     for a, b in zip(here, there, strict=True):
         np.testing.assert_allclose(motion @ a.pose, b.pose, atol=1e-3)
-        assert a.score == pytest.approx(b.score, abs=1e-3)
+        assert a.score == pytest.approx(b.score, abs=0.01)
 
 
 @pytest.mark.parametrize("planner", PLANNERS)

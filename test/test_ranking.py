@@ -61,10 +61,12 @@ def test_the_predicted_closing_equals_the_reference():
 def test_the_depth_map_and_its_widening_equal_the_reference():
     local = np.random.default_rng(0).uniform(0, 8, (3, 60))
     depths, plain = np.full((8, 8), 9, np.float32), np.full((8, 8), 9, np.float32)
-    relief.draw(local, np.ones(60, np.int32), depths, np.zeros((8, 8), np.int32))
+    relief.draw(local.T.copy(), np.ones(60, np.int32), np.eye(3, 4), depths, np.zeros((8, 8), np.int32))
     np.minimum.at(plain, tuple(local[:2].astype(int)), local[2].astype(np.float32))
     np.testing.assert_array_equal(depths, plain)
-    np.testing.assert_array_equal(relief.widened(depths, 1), minimum_filter(plain, 3))
+    depths, wide = np.pad(depths, 2, constant_values=9), np.empty((12, 12), np.float32)
+    relief.widen(depths, 1, wide)
+    np.testing.assert_array_equal(wide, minimum_filter(depths, 3))
 
 
 @pytest.mark.parametrize("planner", ["auto", "spectgrasp", "locomo"])
@@ -80,6 +82,11 @@ def test_a_box_is_grasped_across_its_narrow_side(planner):
 def test_a_long_bar_is_grasped_near_its_centre_of_mass():
     grasp = graspline.plan(view_of([Solid("box", (0.03, 0.25, 0.04))])).grasps[0]
     assert abs(grasp.pose[1, 3]) < 0.025
+
+
+def test_every_object_gets_grasps():
+    solids = [BOX, CAN, Solid("ball", (0.03, 0.03, 0.03), (0.0, -0.1))]
+    assert {grasp.object_id for grasp in graspline.plan(view_of(solids)).grasps} == {1, 2, 3}
 
 
 def test_near_duplicates_are_dropped():

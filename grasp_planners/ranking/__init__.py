@@ -2,16 +2,18 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from grasp_common.arrays import Floats, Ints
 from grasp_common.grasp import Candidates, Grasp, PlanResult
 from grasp_common.poses import transform_points
 from grasp_common.request import PlanRequest
 from grasp_common.scene import Scene
 from grasp_common.status import Status
+from grasp_planners.bodies import why_no_grip
 from grasp_planners.collision import Obstacles
 from grasp_planners.hands.wrist import too_small
 from grasp_planners.ranking import closing
@@ -19,7 +21,7 @@ from grasp_planners.ranking.filters import Filters, Reachable
 from grasp_planners.ranking.hands import HandRanking
 from grasp_planners.ranking.refine import refined
 from grasp_planners.ranking.rho import Rho, contacts_of, falling
-from grasp_planners.ranking.rows import Rows, best_first, distinct
+from grasp_planners.ranking.rows import Rows, best_first, distinct, shared_out
 from grasp_planners.ranking.settings import RankingSettings
 from grasp_planners.ranking.shortlist import shortlist
 
@@ -27,7 +29,9 @@ __all__ = ["RankingSettings", "Reachable", "rank"]
 
 DEFAULTS = RankingSettings()
 SAME_PLACE, SAME_ANGLE = 0.01, np.radians(20)  # m and rad; grasps closer than both are duplicates
+DISCOUNT = 0.15  # on a grasp's claim to a place, for each better one on the same object
 SUPPORTING = 0.25  # of the effort, for each planner of `auto` after its first
+SECOND_LOOK = 6  # times the effort, if none of the first candidates would hold
 ELSEWHERE = 0.015  # m; pads that stop this much wider than the contacts are touching something else
 
 
@@ -43,7 +47,7 @@ def rank(
     for candidates in proposals:
         removed.update(candidates.removed)
     grasps: tuple[Grasp, ...] = ()
-    rejected = {}
+    rejected: dict[str, Floats] = {}
     if not scene.objects:
         status, message = Status.NO_OBJECTS, _no_objects(scene)
     elif not any(map(len, proposals)):
@@ -59,7 +63,7 @@ def rank(
         removed.update(ranking.filters.removed)
         status, message = Status.OK, _found(scene, grasps)
         if not grasps:
-            status, message = Status.NO_GRASPS, f"No grasp passed the filter {ranking.filters.reason()}."
+            status, message = Status.NO_GRASPS, _none_passed(scene, request, *ranking.filters.reason())
         message += too_small(scene, request.gripper, grasps)
     shapes = tuple(
         replace(shape, points=transform_points(scene.T_cloud_scene, shape.points))
@@ -94,34 +98,43 @@ class _Ranking:
     def grasps(self) -> tuple[Grasp, ...]:
         if self._request.gripper.fingers > 2:
             return self._of_hand()
-        lists: list[Rows] = []
-        for index, candidates in enumerate(self._proposals):
-            if len(candidates):
-                count = int(np.ceil(self._effort * (SUPPORTING if any(map(len, lists)) else 1)))
-                lists.append(shortlist(candidates, index, count, self._rho, self.filters, self._hurry))
-        rows = self._judged(Rows.joined(lists))
+        rows = self._judged(self._shortlisted(self._of_jaw, self._effort))
+        if not len(rows) and self.filters.removed["empty"] + self.filters.removed["wedge"] >= self._effort:
+            self.filters.removed.clear()
+            rows = self._judged(self._shortlisted(self._of_jaw, SECOND_LOOK * self._effort))
         if self._free_hand:
             rows = refined(rows, self.filters, self._judged, self._hurry)
-        kept, used = distinct(
-            rows.poses, best_first(rows.scores), self._request.max_grasps, SAME_PLACE, SAME_ANGLE
-        )
-        self.filters.removed["duplicate"] += used - len(kept)
-        return tuple(self._grasp(rows, row) for row in kept)
+        return tuple(self._grasp(rows, row) for row in self._chosen(rows))
 
     def _of_hand(self) -> tuple[Grasp, ...]:
         request = self._request
         hand = HandRanking(
             self._scene, request.gripper, self._proposals, self._settings, self._rho, self.filters
         )
+        by_quality = not self._free_hand
+        rows = self._shortlisted(
+            lambda index, count: hand.shortlist(index, count, by_quality, self._hurry), self._effort
+        )
+        kept = self._chosen(rows)
+        return hand.with_joints(rows[kept], [self._grasp(rows, row) for row in kept])
+
+    def _of_jaw(self, index: int, count: int) -> Rows:
+        return shortlist(self._proposals[index], index, count, self._rho, self.filters, self._hurry)
+
+    def _shortlisted(self, take: Callable[[int, int], Rows], effort: int) -> Rows:
+        """Each planner's best rows. The first that has any gets the whole effort."""
         lists: list[Rows] = []
         for index, candidates in enumerate(self._proposals):
             if len(candidates):
-                count = int(np.ceil(self._effort * (SUPPORTING if any(map(len, lists)) else 1)))
-                lists.append(hand.shortlist(index, count, not self._free_hand, self._hurry))
-        rows = Rows.joined(lists)
-        kept, used = distinct(rows.poses, best_first(rows.scores), request.max_grasps, SAME_PLACE, SAME_ANGLE)
-        self.filters.removed["duplicate"] += used - len(kept)
-        return hand.with_joints(rows[kept], [self._grasp(rows, row) for row in kept])
+                lists.append(take(index, int(np.ceil(effort * (SUPPORTING if any(map(len, lists)) else 1)))))
+        return Rows.joined(lists)
+
+    def _chosen(self, rows: Rows) -> Ints:
+        """The rows to return, best first: no two alike, and not all on the easiest object."""
+        order, _ = distinct(rows.poses, best_first(rows.scores), len(rows), SAME_PLACE, SAME_ANGLE)
+        self.filters.removed["duplicate"] += len(rows) - len(order)
+        wanted = shared_out(order, rows.scores, rows.object_ids, DISCOUNT)[: self._request.max_grasps]
+        return order[np.isin(order, wanted)]
 
     def _hurry(self) -> bool:
         return time.perf_counter() > self._deadline
@@ -137,14 +150,15 @@ class _Ranking:
             rows = replace(rows, contacts=contacts, widths=gaps, scores=verdict.rho, object_ids=labels)
         else:
             rows = replace(rows, scores=rows.scores * verdict.rho * falling(gaps - rows.widths, ELSEWHERE))
-        return self.filters.keep(rows, labels > 0, "empty")
+        holds = ~self._rho.wedged(rows.poses, verdict.measures)[labels > 0]
+        return self.filters.keep(self.filters.keep(rows, labels > 0, "empty"), holds, "wedge")
 
     def _grasp(self, rows: Rows, row: int) -> Grasp:
         T_cloud_scene = self._scene.T_cloud_scene
         return Grasp(
             pose=T_cloud_scene @ rows.poses[row],
             width=float(rows.widths[row]),
-            score=float(np.clip(np.round(rows.scores[row], 7), 0, 1)),
+            score=min(max(float(rows.scores[row].round(7)), 0.0), 1.0),
             contacts=transform_points(T_cloud_scene, rows.contacts[row]),
             object_id=int(rows.object_ids[row]),
             planner=self._proposals[rows.proposals[row]].planner,
@@ -155,6 +169,12 @@ def _no_objects(scene: Scene) -> str:
     if scene.table is not None:
         return "No objects: nothing stands on the support plane, or in the workspace."
     return "No objects: the points are too few or too scattered, or make a surface too large to be one."
+
+
+def _none_passed(scene: Scene, request: PlanRequest, last: str, reason: str) -> str:
+    if last not in ("approach cone", "reach"):
+        reason = why_no_grip(scene, request.gripper, reason)
+    return f"No grasp passed the filter '{last}': {reason}."
 
 
 def _found(scene: Scene, grasps: Sequence[Grasp]) -> str:

@@ -26,6 +26,7 @@ REASONS = {  # in the order in which they are applied
     "friction cones": "no contacts that the fingers can reach are in force closure",
     "reach": "the arm reaches none of the collision-free candidates",
     "empty": "the fingers would close on nothing, or on something else, at every collision-free candidate",
+    "wedge": "the pads would squeeze the object out at every collision-free candidate",
 }
 
 
@@ -74,7 +75,7 @@ class Filters:
             poses = rows.poses[np.flatnonzero(failed)[:: -(-count // room)]]
             self.rejected[name] = np.concatenate([kept, self._scene.T_cloud_scene @ poses])
 
-    def reason(self) -> str:
+    def reason(self) -> tuple[str, str]:
         """Why nothing is left: the last filter that had anything to remove."""
         last = [name for name in REASONS if self.removed[name]][-1]
-        return f"{last}: {REASONS[last]}"
+        return last, REASONS[last]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints, unit
+from grasp_common.arrays import Bools, Floats, Ints, lengths, unit
 from grasp_common.grasp import Candidates
 from grasp_common.poses import invert
 from grasp_common.request import PlanRequest
@@ -16,20 +16,28 @@ from grasp_planners.ranking import closing as m
 from grasp_planners.ranking.settings import RankingSettings
 
 # The errors that a grasp is tried under: standard deviations of the depth error, and their weights.
-DEPTH_STEPS = np.array([0.0, 0.55, -0.55, 1.1, -1.1, 1.8, -1.8])
-WEIGHTS = np.array([0.22, 0.19, 0.19, 0.13, 0.13, 0.07, 0.07])
+DEPTH_STEPS = np.array([0.0, 0.7, -0.7, 1.35, -1.35, 2.05, -2.05])
+WEIGHTS = np.array([0.26, 0.21, 0.21, 0.11, 0.11, 0.05, 0.05])
 # With each goes an error of the arm and the calibration, m, in the TCP's frame.
 POSE_ERRORS = 0.002 * np.array(
     [[0, 0, 0], [1, 1, 0], [-1, -1, 0], [-1, 1, 1], [1, -1, -1], [0, -1, 1], [0, 1, -1]]
 )
 
-LEVER = 0.035  # m from the centre of mass, at which a grasp is half as likely to hold
+LEVER = 0.04  # m from the centre of mass, at which torque costs half of what it can
+USUAL_VOLUME = 4e-4  # cubic metres, a can; a larger object is taken to be heavier
+LARGEST_ERROR = 0.02  # m; no grasp survives much more, so more would only level the scores
+STEEPEST = 0.43  # slope against the pads; rubber holds 0.6, and sparse points make a slope look less
 FAILED_PLACE = 0.025  # m, how far a failure tells against other grasps
 
 
-def falling(value: Floats, half: float, power: int = 2) -> Floats:
+def falling(value: Floats, half: float, power: float = 2) -> Floats:
     """One at zero and below, a half at `half`, and towards zero beyond."""
     return np.asarray(1 / (1 + (np.maximum(value, 0) / half) ** power))
+
+
+def _mild(value: Floats, half: float, most: float, power: float = 2) -> Floats:
+    """As `falling`, but losing no more than the share `most`."""
+    return 1 - most + most * falling(value, half, power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +53,8 @@ class Rho:
         self._scene, self._gripper, self._bodies = scene, request.gripper, bodies_of(scene)
         self._boxes = request.gripper.boxes()
         self._index = obstacles.points, obstacles.starts, obstacles.blocks
-        self._traits = np.column_stack([scene.normals, scene.labels, scene.estimated])[obstacles.order]
-        self._sight = Sight(scene.points[~scene.estimated], scene.viewpoints, scene.spacing)
+        self._traits = np.column_stack([scene.normals, scene.labels]).take(obstacles.order, 0)
+        self._sight = Sight(scene.points.compress(~scene.estimated, 0), scene.viewpoints, scene.spacing)
         self._depth_error = settings.depth_error if len(scene.viewpoints) == 1 else 0.0
         self._failed = [invert(scene.T_cloud_scene) @ pose for pose in request.avoid]
 
@@ -69,10 +77,10 @@ class Rho:
         """Arms reach down more easily than sideways, and what a camera saw through is free."""
         merit = np.ones(len(poses))
         if self._scene.up is not None:
-            merit *= 0.85 - 0.15 * poses[:, :3, 2] @ self._scene.up
+            merit *= 0.95 - 0.05 * poses[:, :3, 2] @ self._scene.up
         if len(self._scene.viewpoints) == 1:
             sight = unit(poses[:, :3, 3] - self._scene.viewpoints[0])
-            merit *= 0.85 + 0.15 * np.einsum("ki,ki->k", sight, poses[:, :3, 2])
+            merit *= 0.95 + 0.05 * np.einsum("ki,ki->k", sight, poses[:, :3, 2])
         return merit
 
     def novelty(self, poses: Floats, any_approach: bool = False) -> Floats:
@@ -98,6 +106,14 @@ class Rho:
         hold = np.prod(list(self.holds(measures).values()), axis=0) @ WEIGHTS
         return Verdict(hold * np.prod(list(terms.values()), axis=0), measures[:, 0])
 
+    def wedged(self, poses: Floats, measures: Floats) -> Bools:
+        """Where the pads would squeeze the object out. The table excuses a shallow pinch."""
+        out = measures[:, m.SLIDE_OUT]
+        if self._scene.table is not None:
+            tips = poses[:, 2, 3] + self._gripper.finger_tip * poses[:, 2, 2]
+            out = np.where((out >= m.GONE) & (tips < m.SLIDE), 0.0, out)
+        return np.asarray(np.hypot(out, measures[:, m.SLIDE_SIDE]) > 2 * STEEPEST * m.SLIDE)
+
     def measure(self, poses: Floats, shifts: Floats) -> Floats:
         """The closings (K, S, MEASURES) with the scene moved by `shifts` (K, S, 3) of the TCP's frame."""
         rotations = poses[:, :3, :3]
@@ -113,29 +129,32 @@ class Rho:
     def holds(self, measures: Floats) -> dict[str, Floats]:
         """The factors (K, S) of the chance that each closing holds."""
         v = np.moveaxis(measures, -1, 0)
-        area = v[m.TOUCHING] * self._scene.spacing**2
+        off_centre, area = np.abs(v[m.OFF_CENTRE]), v[m.TOUCHING] * self._scene.spacing**2
+        spare = self._gripper.opening / 2 - off_centre - v[m.GAP] / 2
         return {
-            "arrives": (v[m.GAP] > 0) * falling(v[m.SHORT], 0.04, 6) * (1 - 0.08 * (v[m.SHORT] > 0)),
-            "slide out": 0.1 + 0.9 * falling(v[m.SLIDE_OUT], 0.007),
-            "slide side": 0.2 + 0.8 * falling(v[m.SLIDE_SIDE], 0.008),
-            "twist": falling(v[m.TWIST], 0.012) * falling(v[m.TILT], 0.02),
-            "bite": 1 - falling(v[m.BITE], 0.005),
-            "area": 1 - 0.3 * falling(area, 1e-4, 1),
-            "facing": falling(1 - v[m.FACING], 0.9),
-            "one object": 1 - 0.5 * v[m.MIXED],
-            "centred": falling(np.abs(v[m.OFF_CENTRE]), 0.05),
-            "thick": 1 - 0.6 * falling(v[m.GAP], 0.006, 4),
+            "arrives": (v[m.GAP] > 0) * falling(v[m.SHORT], 0.045, 8) * _mild(v[m.SHORT], 0.001, 0.08),
+            "table": 1 - 0.15 * v[m.ON_TABLE],
+            "clearance": 1 - 0.4 * falling(spare, 0.001),
+            "centred": _mild(off_centre, 0.027, 0.85, 3),
+            "slide out": _mild(v[m.SLIDE_OUT], 0.016, 0.8, 3),
+            "slide side": _mild(v[m.SLIDE_SIDE], 0.012, 0.7, 3),
+            "twist": _mild(v[m.TWIST], 0.008, 0.5),
+            "facing": _mild(1 - v[m.FACING], 0.8, 0.3),
+            "bite": 1 - 0.5 * falling(v[m.BITE], 0.003),
+            "area": 1 - 0.6 * falling(area, 1.5e-5, 1.5),
+            "one object": 1 - 0.2 * v[m.MIXED],
+            "thick": 1 - 0.7 * falling(v[m.GAP], 0.007, 4),
         }
 
     def terms(self, poses: Floats, measures: Floats) -> dict[str, Floats]:
         """The factors (K,) that do not depend on the errors."""
-        exact = measures[:, 0]
+        exact, bodies = measures[:, 0], self._bodies
         labels, middles = exact[:, m.LABEL].astype(int), contacts_of(poses, exact).mean(axis=1)
-        tops = self._bodies.tops
+        heavy = np.clip(np.sqrt(bodies.volumes[labels] / USUAL_VOLUME), 0.5, 1.5)
         return {
-            "torque": 0.2 + 0.8 * falling(self._lever(poses, middles, labels), LEVER),
-            "hidden": 1 - 0.5 * self._hidden_share(poses),
-            "on top": 0.8 + 0.2 * falling(tops[1:].max() - tops[labels], 0.03),
+            "torque": _mild(heavy * self._lever(poses, middles, labels), LEVER, 0.8),
+            "hidden": _mild(self._hidden_share(poses), 0.45, 0.7, 1.5),
+            "on top": _mild(bodies.tops[1:].max() - bodies.tops[labels], 0.05, 0.1),
             "approach": self.approach(poses),
             "novelty": self.novelty(poses),
         }
@@ -144,7 +163,8 @@ class Rho:
         """One standard deviation of the depth error at each pose, as a vector along the sight line."""
         if not self._depth_error:
             return np.zeros((len(poses), 3))
-        return self._depth_error * (poses[:, :3, 3] - self._scene.viewpoints[0])
+        errors = self._depth_error * (poses[:, :3, 3] - self._scene.viewpoints[0])
+        return errors / np.maximum(lengths(errors) / LARGEST_ERROR, 1)[:, None]
 
     def _lever(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:
         """The centre of mass's distance from the closing line. Hanging below it counts for less."""

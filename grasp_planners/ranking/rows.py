@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from grasp_common.arrays import Bools, Floats, Ints
+from grasp_common.grid import grouped
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,14 @@ class Rows:
 def best_first(scores: Floats) -> Ints:
     """The order of falling score. Rounding keeps ties in their order, whatever frame the cloud came in."""
     return np.argsort(-np.round(scores, 7), kind="stable")
+
+
+def shared_out(order: Ints, scores: Floats, object_ids: Ints, discount: float) -> Ints:
+    """`order`, best first, with each object's later rows put back so that the other objects get a turn."""
+    starts, by_object = grouped(object_ids[order], int(object_ids.max(initial=0)) + 1)
+    earlier = np.empty(len(order))
+    earlier[by_object] = np.arange(len(order)) - np.repeat(starts[:-1], np.diff(starts))
+    return order[best_first(scores[order] / (1 + discount * earlier))]
 
 
 @njit(cache=True, nogil=True)

@@ -12,12 +12,12 @@ class RankingSettings(Settings):
         0.10, "Length of the straight approach that must be free, m.", 0.0, 1.0
     )
     depth_error: float = setting(
-        0.025, "How far off a single camera's depth may be, as a share of the distance.", 0.0, 0.2
+        0.03, "How far off a single camera's depth may be, as a share of the distance.", 0.0, 0.2
     )
     friction: float = setting(
         0.5, "At the fingertips of a hand with more than two, for force closure.", 0.01, 3.0
     )
-    effort: int = setting(100, "Collision-free candidates whose closing is predicted and scored.", 1, 100_000)
+    effort: int = setting(70, "Collision-free candidates whose closing is predicted and scored.", 1, 100_000)
     time_budget: float = setting(
         0.0, "Seconds after which the ranking settles for the grasps that it has. 0: no limit.", 0.0, 600.0
     )

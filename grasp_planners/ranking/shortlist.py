@@ -8,20 +8,21 @@ from grasp_common.arrays import Floats, Ints
 from grasp_common.grasp import Candidates
 from grasp_planners.ranking.filters import Filters
 from grasp_planners.ranking.rho import Rho
-from grasp_planners.ranking.rows import Rows, best_first, distinct
+from grasp_planners.ranking.rows import Rows, best_first, distinct, shared_out
 
 SAME_PLACE, SAME_AXIS = 0.006, np.radians(12)  # m and rad; candidates closer than both are checked once
+DISCOUNT = 0.01  # on a candidate's promise, for each better one on the same object
 TURNS_KEPT = 3  # of each pair of contacts, so that the list holds many different pairs
-FIRST_BATCH = 300  # poses
 
 
 def shortlist(
     candidates: Candidates, index: int, count: int, rho: Rho, filters: Filters, hurry: Callable[[], bool]
 ) -> Rows:
     """Up to `count` rows that pass the filters. Their scores are the planner's own quality."""
-    order = best_first(candidates.quality * rho.promise(candidates))
+    promise = candidates.quality * rho.promise(candidates)
+    order = shared_out(best_first(promise), promise, candidates.object_ids, DISCOUNT)
     found: list[Rows] = []
-    batch, total = max(FIRST_BATCH // candidates.turns if candidates.turns > 1 else count, 1), 0
+    batch, total = count if candidates.turns == 1 else count // TURNS_KEPT + 1, 0
     while len(order) and total < count and not (total and hurry()):
         sources, used = distinct(candidates.poses, order, batch, SAME_PLACE, SAME_AXIS, candidates.turns > 1)
         rows = filters.in_reach(filters.clear(_all_turns(candidates, index, sources)))

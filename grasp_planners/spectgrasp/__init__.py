@@ -17,6 +17,7 @@ from grasp_planners.spectgrasp.hands import propose_for_hand
 JAW_NORMALS = np.array([[0.0, 1.0, 0.0], [0.0, -1.0, 0.0]])
 COARSEST = 4  # bandwidth; its cells are as wide as a friction cone
 ENOUGH = 0.15  # of an object's points must find a partner, or else the cells were too fine for its normals
+SUPPORTING_POINTS, SUPPORTING_BANDWIDTH = 250, 6  # for `auto`, which refines the grasps itself
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,16 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
     gripper, found = request.gripper, []
     if gripper.fingers > 2:
         return propose_for_hand(scene, gripper, settings, settings.bandwidth, settings.t_corr)
-    for item in scene.objects:
-        scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
-        bandwidth = settings.bandwidth
+    for whole in scene.objects:
+        item, spacing, bandwidth = whole, scene.spacing, settings.bandwidth
+        if request.planner == "auto":
+            step = -(-len(whole.points) // SUPPORTING_POINTS)
+            item, spacing, bandwidth = (
+                whole.every(step),
+                spacing * step**0.5,
+                min(bandwidth, SUPPORTING_BANDWIDTH),
+            )
+        scores = contact_scores(item.points, item.normals, spacing, gripper, settings)
         pairs = _contacts(item, scores, bandwidth, gripper.opening, settings)
         while len(pairs.rows) < ENOUGH * len(scores) and bandwidth // 2 >= COARSEST:
             bandwidth //= 2

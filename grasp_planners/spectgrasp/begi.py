@@ -41,7 +41,11 @@ def _hand(normals: tuple[float, ...], bandwidth: int) -> tuple[Pattern, Ints, In
         return_index=True,
         return_inverse=True,
     )
-    return Pattern(Begi(facing, bandwidth).image), cells[first], tuple_ids.reshape((2 * bandwidth,) * 3)
+    return (
+        Pattern(Begi(facing, bandwidth).image),
+        cells[first],
+        tuple_ids.reshape((2 * bandwidth,) * 3).transpose(1, 0, 2).ravel(),
+    )
 
 
 def matching_cells(begi: Begi, finger_normals: Floats, t_corr: float) -> Ints:
@@ -50,9 +54,8 @@ def matching_cells(begi: Begi, finger_normals: Floats, t_corr: float) -> Ints:
     The correlation sums over the fingers, so one finger alone can pass. Every finger's cell must hold points.
     """
     pattern, tuples, tuple_ids = _hand(tuple(finger_normals.ravel()), begi.bandwidth)
-    correlation = pattern.correlate(begi.image)
-    passed = np.zeros(len(tuples), bool)
-    passed[tuple_ids[correlation > t_corr * correlation.max()]] = True
+    correlation = pattern.correlate(begi.image).transpose(1, 0, 2).ravel()  # as it lies in memory
+    passed = np.bincount(tuple_ids, correlation > t_corr * correlation.max(), len(tuples)) > 0
     for cells in tuples.T:
         passed &= begi.occupied[cells]
     return tuples[passed]

@@ -1,33 +1,35 @@
 """Parallel grasps that need only one visible side: wherever the open hand can be lowered round something.
 
-It trusts outlines, which a camera sees well, and not the normals of the contacts, which it often cannot see.
+It trusts outlines, which a camera sees well, and not the contacts' normals, which it often cannot see.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats, unit
+from grasp_common.arrays import Floats, Ints
 from grasp_common.grasp import Candidates
 from grasp_common.gripper import Gripper
-from grasp_common.poses import grasp_poses, unit_frame
+from grasp_common.poses import grasp_poses
 from grasp_common.request import PlanRequest
 from grasp_common.scene import Scene
 from grasp_common.settings import Settings, setting
 from grasp_planners.bodies import bodies_of, why_no_grip
 from grasp_planners.surface import relief as r
-from grasp_planners.surface.directions import approaches
+from grasp_planners.surface.directions import approach_frames
 
 CELL = 0.005  # m, of the depth maps, unless the points are sparser or the scene very large
 MOST_CELLS = 300  # along a side of a map
-TIP_CLEARANCE, PALM_CLEARANCE = 0.004, 0.008  # m
-KEPT = 60  # pinches from each direction
+TIP_CLEARANCE, PALM_CLEARANCE = 0.004, 0.006  # m
+KEPT = 30  # pinches from each direction
+DEPTH_ERROR, LARGEST_ERROR = 0.04, 0.025  # of one view: as a share of the distance, and in m
+LOWER = 0.3  # m beneath the highest object, at which another's chance is halved
 
 
 @dataclass(frozen=True)
 class SurfaceSettings(Settings):
     turns: int = setting(12, "Closing directions in a half turn about each approach.", 2, 90)
-    anchors: int = setting(350, "The most places that are tried from each approach.", 10, 100_000)
+    anchors: int = setting(400, "The most places that are tried from each approach.", 10, 100_000)
 
 
 SETTINGS = SurfaceSettings
@@ -39,145 +41,112 @@ def propose(scene: Scene, request: PlanRequest, settings: SurfaceSettings) -> Ca
         return Candidates.none(
             "surface", f"it plans for two fingers, and {gripper.name} has {gripper.fingers}"
         )
-    points = np.ascontiguousarray(scene.points.T)
-    own = np.ascontiguousarray(points[:, scene.labels > 0][:, ::3])
-    cell = max(CELL, scene.spacing, float(np.ptp(own, axis=1).max()) / MOST_CELLS)
-    search = _Search(scene, gripper, points, own, cell, settings)
-    found = [search.along(approach) for approach in approaches(scene, request)]
-    places, closing, approach, spans, quality, labels = map(np.concatenate, zip(*found, strict=True))
+    search = _Search(scene, gripper, settings)
+    found = [search.along(axes) for axes in approach_frames(scene, request, search.sight)]
+    places, closing, approach, pinches = map(np.concatenate, zip(*found, strict=True))
     if not len(places):
         return Candidates.none("surface", why_no_grip(scene, gripper, "the open hand fits round nothing"))
-    contacts = places[:, None] + spans[..., None] * closing[:, None]
-    normals = np.stack([-closing, closing], axis=1)
-    poses = grasp_poses(places, closing, approach)
+    spans = pinches[:, [r.LOW, r.HIGH]] * search.cell
     return Candidates(
-        "surface", poses, contacts, normals, spans[:, 1] - spans[:, 0], quality, labels.astype(int)
+        "surface",
+        poses=grasp_poses(places, closing, approach),
+        contacts=places[:, None] + spans[..., None] * closing[:, None],
+        normals=np.stack([-closing, closing], axis=1),
+        widths=spans[:, 1] - spans[:, 0],
+        quality=1 / (1 + pinches[:, r.COST]),
+        object_ids=pinches[:, r.LABEL].astype(int),
     )
 
 
 class _Search:
-    def __init__(
-        self,
-        scene: Scene,
-        gripper: Gripper,
-        points: Floats,
-        own: Floats,
-        cell: float,
-        settings: SurfaceSettings,
-    ) -> None:
-        self._scene, self._points, self._own, self._cell, self._settings = scene, points, own, cell, settings
-        self._gripper, self._boxes, self._probes = gripper, gripper.boxes(), _probes(gripper, cell)
-        self._labels, self._bodies = scene.labels.astype(np.int32), bodies_of(scene)
-        self._border = int(np.hypot(*np.abs(self._probes[:, :2]).max(axis=0))) + 8
+    def __init__(self, scene: Scene, gripper: Gripper, settings: SurfaceSettings) -> None:
+        own = scene.points[np.flatnonzero(scene.labels)[::5]].T.copy()
+        self.cell = cell = max(CELL, scene.spacing, float(np.ptp(own, axis=1).max()) / MOST_CELLS)
+        self.sight = own.mean(axis=1) - scene.viewpoints[0] if len(scene.viewpoints) == 1 else np.zeros(3)
+        self._error = self.sight * min(DEPTH_ERROR, LARGEST_ERROR / max(np.linalg.norm(self.sight), 1e-9))
+        self._scene, self._own, self._anchors = scene, own, settings.anchors
+        self._points, self._labels = np.ascontiguousarray(scene.points), scene.labels.astype(np.int32)
+        self._boxes, self._probes, bodies = gripper.boxes(), _probes(gripper, cell), bodies_of(scene)
+        self._bodies = np.column_stack([bodies.centres, (bodies.tops[1:].max() - bodies.tops) / LOWER])
+        self._sizes = np.array([cell, gripper.opening / 2, gripper.finger_width / 2, gripper.finger_tip])
+        reach = np.hypot(*np.abs(self._boxes).reshape(-1, 3).max(axis=0)[:2]) + LARGEST_ERROR
+        self._border = int(reach / cell) + 3
         angles = np.pi * np.arange(settings.turns) / settings.turns
         self._closings = np.stack([np.cos(angles), np.sin(angles)], axis=1)
 
-    def along(self, approach: Floats) -> tuple[Floats, ...]:
-        """The best pinches from one direction: places, closing axes, approaches, spans, qualities and labels."""
-        axes, cell, border = self._axes(approach), self._cell, self._border
-        flat = axes[:2] @ self._own
-        corner = flat.min(axis=1) - (border + 0.37) * cell
-        origin, shape = corner @ axes[:2], ((flat.max(axis=1) - corner) / cell).astype(int) + border + 1
-        steps = axes * np.array([[cell], [cell], [1]])  # of the scene's frame, for one of each coordinate
-        local = (axes / np.array([[cell], [cell], [1]])) @ self._points
-        local[:2] -= corner[:, None] / cell
-        depths, owners = np.full(shape, r.NOTHING, np.float32), np.zeros(shape, np.int32)
-        r.draw(local, self._labels, depths, owners)
-        wide = r.widened(depths, 1)
-        maps = np.stack([depths, wide, r.widened(wide, 3)])
-        anchors = self._anchors(owners)
-        closing = self._closings @ axes[:2]
-        sizes = np.array(
-            [
-                self._gripper.opening / 2 / cell,
-                max(self._gripper.finger_width / 2 / cell, 1.0),
-                self._gripper.finger_tip,
-            ]
-        )
-        pinches = np.empty((len(anchors) * len(closing), r.COLUMNS))
-        floors = self._floors(origin, steps, closing)
-        pinches = pinches[
-            : r.search(maps, owners, anchors, self._closings, self._probes, floors, sizes, pinches)
-        ]
-        places, closing = origin + pinches[:, :3] @ steps, closing[pinches[:, r.TURN].astype(int)]
-        spans = pinches[:, [r.LOW, r.HIGH]] * cell
-        quality = self._quality(pinches, places, closing, approach, spans)
-        best = np.argsort(-np.round(quality, 7), kind="stable")[:KEPT]
-        each = np.broadcast_to(approach, (len(best), 3))
-        return places[best], closing[best], each, spans[best], quality[best], pinches[best, r.LABEL]
+    def along(self, axes: Floats) -> tuple[Floats, ...]:
+        """The best pinches along the last of `axes`: their places, closing axes, approaches and rows."""
+        scale, rim = np.array([[self.cell], [self.cell], [1]]), self._border + 4
+        flat = axes[:2] @ self._own / self.cell
+        corner = flat.min(axis=1) - rim - 0.37
+        to_map = np.zeros((3, 4))
+        to_map[:, :3], to_map[:2, 3] = axes / scale, -corner
+        shape = (flat.max(axis=1) - corner).astype(int) + rim + 1
+        maps, owners = np.full((3, *shape), r.NOTHING, np.float32), np.zeros(shape, np.int32)
+        r.draw(self._points, self._labels, to_map, maps[0], owners)
+        r.widen(maps[0], 1, maps[1])
+        r.widen(maps[1], 3, maps[2])
 
-    def _axes(self, approach: Floats) -> Floats:
-        """The map's axes. The first is square to the sight line, so one turn closes exactly across it."""
-        if len(self._scene.viewpoints) == 1:
-            across = np.cross(approach, self._own.mean(axis=1) - self._scene.viewpoints[0])
-            if np.linalg.norm(across) > 0.05:
-                return np.array([unit(across), np.cross(approach, unit(across)), approach])
-        return unit_frame(approach)
+        steps, bodies, anchors = axes * scale, self._bodies.copy(), self._lattice(owners)
+        origin = corner @ steps[:2]
+        bodies[:, :3] = bodies[:, :3] @ to_map[:, :3].T + to_map[:, 3]
+        turns, error = self._turns(axes, origin), to_map[:, :3] @ self._error
+        pinches = np.empty((len(anchors) * len(turns), r.COLUMNS))
+        count = r.search(maps, owners, anchors, turns, self._probes, bodies, error, self._sizes, pinches)
+        best = _cheapest(pinches[:count], len(bodies))
+        closing = self._closings[best[:, r.TURN].astype(int)] @ axes[:2]
+        return origin + best[:, :3] @ steps, closing, axes[2:].repeat(len(best), axis=0), best
 
-    def _anchors(self, owners: np.ndarray) -> Floats:
-        """Cells of objects, on a lattice as fine as the settings allow."""
-        border = self._border - 6
-        inside = owners[border:-border, border:-border] > 0
-        step = max(int(np.ceil(np.sqrt(inside.sum() / self._settings.anchors))), 1)
-        return np.argwhere(inside[::step, ::step]) * step + (border + 0.5)
+    def _lattice(self, owners: Ints) -> Ints:
+        """Cells of objects, as closely spaced as the settings allow."""
+        border = self._border
+        inside = owners[border:-border, border:-border]
+        step = max(int(np.ceil(np.sqrt(np.count_nonzero(inside) / self._anchors))), 1)
+        return np.stack(inside[::step, ::step].nonzero(), axis=1) * step + border
 
-    def _floors(self, origin: Floats, steps: Floats, closing: Floats) -> Floats:
-        """For each turn, the depth at which the hand meets the table, as a linear function of x and y."""
-        floors = np.zeros((len(closing), 3))
-        if self._scene.table is None:
-            floors[:, 2] = r.NOTHING
-            return floors
-        approach = steps[2]
-        rises = np.stack(
-            [
-                closing[:, 0] * approach[1] - closing[:, 1] * approach[0],
-                closing[:, 2],
-                0 * closing[:, 2] + approach[2],
-            ],
-            axis=1,
-        )
-        corners = np.minimum(rises[:, None] * self._boxes[:, :3], rises[:, None] * self._boxes[:, 3:])
-        floors[:, :2], floors[:, 2] = (
-            steps[:2, 2],
-            origin[2] + corners.sum(axis=2).min(axis=1) - TIP_CLEARANCE,
-        )
-        return floors / max(-approach[2], 1e-3)
+    def _turns(self, axes: Floats, origin: Floats) -> Floats:
+        """Each closing axis, and the depth at which the hand then meets the table, as linear in x and y."""
+        turns = np.zeros((len(self._closings), 5))
+        turns[:, :2], turns[:, 4] = self._closings, r.NOTHING
+        if self._scene.table is not None:
+            (x, y, z), (cos, sin) = axes[:, 2], self._closings.T
+            rises = np.stack([sin * x - cos * y, cos * x + sin * y, 0 * cos + z], axis=1)[:, None]
+            lowest = (
+                np.minimum(rises * self._boxes[:, :3], rises * self._boxes[:, 3:]).sum(axis=2).min(axis=1)
+            )
+            turns[:, 2:4], turns[:, 4] = (x * self.cell, y * self.cell), origin[2] + lowest - TIP_CLEARANCE
+            turns[:, 2:] /= max(-z, 1e-3)
+        return turns
 
-    def _quality(
-        self, pinches: Floats, places: Floats, closing: Floats, approach: Floats, spans: Floats
-    ) -> Floats:
-        """A quick guess at the ranking's rho, to choose the pinches that are worth its time."""
-        labels, middle = pinches[:, r.LABEL].astype(int), (spans[:, 0] + spans[:, 1]) / 2
-        offset = self._bodies.centres[labels] - places
-        offset -= 0.6 * (offset @ approach)[:, None] * approach
-        lever2 = np.einsum("ki,ki->k", offset, offset) - 0.8 * np.einsum("ki,ki->k", offset, closing) ** 2
-        spare = self._gripper.opening / 2 - np.maximum(spans[:, 1], -spans[:, 0])
-        cost = lever2 / 0.035**2 + (pinches[:, r.WEDGE] / 0.5) ** 2 + (pinches[:, r.TWIST] / 0.6) ** 2
-        cost += (0.010 / np.maximum(pinches[:, r.BITE], 0.002)) ** 2 + 0.4 * pinches[:, r.SIDEWAYS]
-        cost += (middle / 0.02) ** 2 + (0.003 / np.maximum(spare, 0.003)) ** 2 * 0.5
-        cost += (self._bodies.tops[1:].max() - self._bodies.tops[labels]) / 0.2
-        if len(self._scene.viewpoints) == 1:
-            sight = unit(self._own.mean(axis=1) - self._scene.viewpoints[0])
-            cost += (0.012 * (closing @ sight) / np.maximum(spare, 0.003)) ** 2 + 0.5 * (1 - sight @ approach)
-        if self._scene.up is not None:
-            cost += 0.3 * (1 + approach @ self._scene.up)
-        return np.asarray(1 / (1 + cost))
+
+def _cheapest(pinches: Floats, objects: int) -> Floats:
+    """The best of all, and the best on each object."""
+    if len(pinches) <= KEPT:
+        return pinches
+    costs, labels, least = (
+        pinches[:, r.COST].round(6),
+        pinches[:, r.LABEL].astype(int),
+        np.full(objects, np.inf),
+    )
+    np.minimum.at(least, labels, costs)
+    return pinches.compress(costs <= np.maximum(least[labels], np.partition(costs, KEPT)[KEPT]), 0)
 
 
 def _probes(gripper: Gripper, cell: float) -> Floats:
     """Places that cover the hand's front: a finger's are read in the map widened once, the body's twice."""
     probes = []
-    for index, box in enumerate(gripper.boxes()):
+    for index, box in enumerate(gripper.boxes().tolist()):
         level, reach, clearance = (
             (1, 1.5 * cell, TIP_CLEARANCE) if index < 2 else (2, 4.5 * cell, PALM_CLEARANCE)
         )
-        xs, ys = (_covering(box[axis], box[axis + 3], reach) / cell for axis in (0, 1))
-        probes += [(x, y, level, box[5] + clearance) for x in xs for y in ys]
+        xs, ys = (_covering(box[axis], box[axis + 3], reach) for axis in (0, 1))
+        probes += [(x / cell, y / cell, level, box[5] + clearance) for x in xs for y in ys]
     return np.array(sorted(probes, key=lambda probe: (probe[2], abs(probe[1]), probe[0])))
 
 
-def _covering(low: float, high: float, reach: float) -> Floats:
+def _covering(low: float, high: float, reach: float) -> list[float]:
     """The middles of the fewest spans, `reach` to each side, that cover an interval."""
-    if high - low <= 2 * reach:
-        return np.array([(low + high) / 2])
-    return np.linspace(low + reach, high - reach, int(np.ceil((high - low) / (2 * reach))))
+    count = int(np.ceil((high - low) / (2 * reach) - 1e-6))
+    if count < 2:
+        return [(low + high) / 2]
+    return [low + reach + (high - low - 2 * reach) * step / (count - 1) for step in range(count)]
