@@ -64,6 +64,7 @@ class FloatingHand:
             self._travel = self._travel + line * share
             self.world.step()
             if until_touch and self.world.touching(self.body):
+                self._travel = self._travel - 2 * line * share  # where it was last free, or it would press on
                 break
         self._drive(self._travel, np.zeros(3))
 
