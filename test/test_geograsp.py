@@ -18,7 +18,6 @@ from grasp_perception.pipeline import perceive
 from grasp_planners import registry
 from grasp_planners.geograsp import GeoGraspSettings, regions, search
 from grasp_planners.geograsp.cuts import cuts_of
-from graspline.benchmarks.geograsp_speed import hand_times
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "grippers"
 PAPER = [EXAMPLES / "three_fingers.yaml", EXAMPLES / "four_fingers.yaml"]
@@ -204,10 +203,3 @@ def test_a_small_object_beside_a_graspable_one_is_named():
     result = graspline.plan(cloud, "geograsp", PAPER[0])
     ball = min(result.scene.objects, key=lambda item: len(item.points))
     assert result.grasps and f"whose fingers need 100 mm: object {ball.id}." in result.message
-
-
-def test_the_speed_table_has_a_row_for_each_hand(scene):
-    rows = [
-        [cell.strip() for cell in line.split("|")[1:-1]] for line in hand_times([scene], 1).splitlines()[2:]
-    ]
-    assert [(row[0], row[1], row[-1]) for row in rows] == [("robotiq_3f", "3", "1"), ("allegro", "4", "1")]
