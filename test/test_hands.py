@@ -209,7 +209,7 @@ def test_a_finger_does_not_close_through_another_thing(cloud):
     extra |= {name: np.zeros(1, getattr(scene, name).dtype) for name in ("labels", "estimated", "views")}
     blocked = replace(scene, **{name: np.concatenate([getattr(scene, name), extra[name]]) for name in extra})
     assert rank(scene, request, [one]).grasps
-    assert "filter closing" in rank(blocked, request, [one]).message
+    assert "filter 'closing'" in rank(blocked, request, [one]).message
 
 
 def test_contacts_and_finger_positions_are_in_the_json(cloud):
