@@ -1,14 +1,16 @@
 """The `graspline` command. It imports only the module of `graspline.commands` that was asked for."""
 
 import ast
+import inspect
 import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import NoReturn
+from types import UnionType
+from typing import Annotated, NoReturn, Union, get_args, get_origin
 
 from grasp_common.status import GrasplineError, Status, unknown_name
 
@@ -52,7 +54,7 @@ def install_hint(module: str) -> str:
     if ROS_MODULE.fullmatch(name):
         return (
             f"This command needs ROS 2, and '{name}' is missing. "
-            "Source your ROS workspace, or run: pip install 'graspline[ros]'"
+            "Source your ROS workspace, or run: pip install 'graspline[ros]'. `graspline doctor` says more."
         )
     try:
         requirements = metadata.requires("graspline") or []
@@ -110,8 +112,21 @@ def _run(module: str, program: str, arguments: list[str]) -> None:
     app = command = import_module(f"graspline.commands.{module}").command
     if not isinstance(command, typer.Typer):
         app = typer.Typer(add_completion=False, rich_markup_mode=None)
-        app.command()(command)
+        app.command()(_with_old_unions(command))
     typer.main.get_command(app)(arguments, prog_name=program, help_option_names=["-h", "--help"])
+
+
+def _with_old_unions(command: Callable[..., None]) -> Callable[..., None]:
+    """Ubuntu 24.04's typer reads `Optional[X]`, but not `X | None`."""
+    signature, parameters = inspect.signature(command), []
+    for parameter in signature.parameters.values():
+        hint = parameter.annotation
+        if get_origin(hint) is Annotated and isinstance(hint.__origin__, UnionType):
+            hint = hint.copy_with((Union[get_args(hint.__origin__)],))  # noqa: UP007
+        parameters.append(parameter.replace(annotation=hint))
+    command.__dict__["__signature__"] = signature.replace(parameters=parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
 
 
 def _fail(message: str, code: int) -> NoReturn:
