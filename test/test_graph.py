@@ -51,6 +51,7 @@ from graspline.graph.private import private_graph
 CLOUD = practice_cloud()
 BOX = Solid("box", (0.04, 0.06, 0.08), (0.05, 0.02))
 PLANNERS = ("surface", "spectgrasp", "locomo")  # enough for every path; each node costs seconds to start
+TELLING = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}  # each kernel is logged as it loads
 
 PARAMETERS = f"""\
 /**/perception:
@@ -91,7 +92,7 @@ def running(tmp_path_factory):
     )
     values = {"namespace": "cell", "params": str(params)}
     nodes = [
-        replace(node, remappings=(("camera/points", "/depth"),))
+        replace(node, remappings=(("camera/points", "/depth"),), environment=node.environment | TELLING)
         for node in Description("planning", values).nodes
         if node.name in ("perception", "ranking", *PLANNERS)
     ]
@@ -138,6 +139,15 @@ def camera(client, eye, frame, stamp=0.0, reliability=ReliabilityPolicy.RELIABLE
     finally:
         client.node.destroy_timer(timer)
         client.node.destroy_publisher(publisher)
+
+
+def test_no_request_waits_for_a_kernel(running, client):
+    """The fixture's own requests count too, so the log is cut where the last node became ready."""
+    eventually(lambda: running.log.read_text().count("Ready.") >= len(running.graph.pids))
+    for gripper in ("pg70", "robotiq_3f"):
+        assert client.plan(practice_cloud(0.005), gripper=gripper).status == Status.OK
+    starting, _, serving = running.log.read_text().rpartition("Ready.")
+    assert "[cache]" in starting and "[cache]" not in serving
 
 
 @pytest.mark.parametrize("planner", ["auto", *PLANNERS])

@@ -83,7 +83,7 @@ def malformed_case(good: Case, rng: np.random.Generator) -> Case:
     if (choice := rng.integers(len(faults) + 2)) < len(faults):
         setattr(*faults[choice])
         return Case(request)
-    count = rng.integers(1, 2000)
+    count = int(rng.integers(1, 2000))
     noise = np.frombuffer(rng.bytes(12 * count), np.float32) if choice % 2 else rng.normal(0, 0.02, 3 * count)
     request.cloud = cloud_to_ros(Cloud(noise.reshape(-1, 3)))
     return Case(request, statuses=OURS)

@@ -21,7 +21,7 @@ class ResultTopic:
     ) -> None:
         self._publisher, self._to_ros = node.create_publisher(kind, topic, qos.LATCHED), to_ros
         self._latest: tuple[PlanResult, Gripper, Header] | None = None
-        self._published = self._latest
+        self._published: object = None
         node.every(PERIOD, self._publish)
 
     def show(self, result: PlanResult, gripper: Gripper, header: Header) -> None:
