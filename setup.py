@@ -142,7 +142,8 @@ setup(
     python_requires=">=3.11",  # colcon cannot read this from pyproject.toml
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/graspline"]),
-        ("share/graspline", ["package.xml"]),
+        # `colcon build --symlink-install` works in a folder of links to what is listed, so it needs this too.
+        ("share/graspline", ["package.xml", "pyproject.toml"]),
         ("lib/graspline", ["scripts/node"]),
         *data_files("config", "share/graspline/config"),
         *data_files("launch", "share/graspline/launch"),
