@@ -23,6 +23,7 @@ ARGUMENTS = {
     "use_sim_time": ("false", "Follow /clock. sim:=true implies it."),
     "namespace": ("", "The namespace of our nodes. The driver's is the cell's robot_namespace."),
     "rviz": ("false", "Open RViz."),
+    "viewer": ("false", "Serve the browser viewer, on loopback."),
 }
 
 

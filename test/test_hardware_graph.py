@@ -1,9 +1,10 @@
 """The simulator's ros2_control actions, and hardware.launch.py driving them through the double of MoveIt."""
 
 import os
-import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,23 +15,26 @@ pytest.importorskip("control_msgs", reason="control_msgs comes with ROS from apt
 
 import moveit_double
 from action_msgs.msg import GoalStatus
-from control_msgs.action import FollowJointTrajectory, GripperCommand
+from control_msgs.action import FollowJointTrajectory, GripperCommand, ParallelGripperCommand
 from diagnostic_msgs.msg import DiagnosticArray
-from graphs import PATIENCE, eventually, heard, in_domain, is_running, process, set_parameter
+from graphs import PATIENCE, eventually, heard, is_running, set_parameter
 from graspline_msgs.srv import GetObjects
-from rclpy.action import ActionClient
+from launched import launched
+from rclpy.action import ActionClient, ActionServer
 from sensor_msgs.msg import JointState
 
+from grasp_common import commands
 from grasp_common.arm import FLANGE_FRAME, HOME, JOINT_NAMES
 from grasp_common.commands import Trajectory
-from grasp_common.files import share_dir
+from grasp_common.gripper import load_gripper
 from grasp_common.ros.commands import trajectory_to_ros
 from grasp_common.ros.tf import Transforms
+from grasp_execution.moveit.fingers import ActionFingers
+from grasp_execution.moveit.settings import HandSettings
 from grasp_execution.outcomes import Outcome
-from graspline.client import GraspClient
 from graspline.graph import hardware
-from graspline.graph.description import Description, find_in_prefixes
-from graspline.graph.private import START_TIMEOUT, free_domain, private_graph
+from graspline.graph.description import Description
+from graspline.graph.private import START_TIMEOUT, private_graph
 
 Codes = FollowJointTrajectory.Result
 CELL = """
@@ -110,52 +114,50 @@ def test_a_gripper_command_is_one_fingers_position(sim):
         assert positions(sim)[-1, 7] == pytest.approx(min(position, 0.0345), abs=1e-3) == result.position
 
 
-@pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command comes with ROS from apt")
 def test_the_hardware_launch_plans_picks_and_stops_on_ctrl_c(tmp_path):
-    if not find_in_prefixes("lib", "graspline", "node"):
-        pytest.skip("graspline is in no sourced workspace")
     for package in hardware.NEEDED:
         (tmp_path / "share" / package).mkdir(parents=True)
     (tmp_path / "cell.yaml").write_text(CELL)
     paths = {"PYTHONPATH": moveit_double.PATHS, "AMENT_PREFIX_PATH": [str(tmp_path)]}
     paths = {name: os.pathsep.join([*first, os.environ.get(name, "")]) for name, first in paths.items()}
-    command = [
-        "ros2",
-        "launch",
-        str(share_dir() / "launch" / "hardware.launch.py"),
-        "sim:=true",
-        "namespace:=cell",
-    ]
-    command += [f"cell:={tmp_path}/cell.yaml", "camera_pose:=-0.053 0 0.03 0 0 0 1"]
-    with (
-        free_domain() as domain,
-        process(*command, env=in_domain(domain, **paths), start_new_session=True) as launch,
-        GraspClient("cell", domain) as client,
-        ThreadPoolExecutor() as pool,
-    ):
-        try:
-            assert client.wait_until_ready(START_TIMEOUT, robot=True)
-            camera = Transforms(client.node).lookup(FLANGE_FRAME, "camera_link", timeout=PATIENCE)
-            np.testing.assert_allclose(camera[:3, 3], (-0.053, 0, 0.03))
-            reply = client.pick()
-            assert (reply.success, reply.outcome) == (True, Outcome.PLANNED), reply.message
-            assert "plan_only" in client.clear_table().message
-            np.testing.assert_allclose(positions(client, "/lbr/joint_states")[-1, :7], HOME, atol=1e-3)
+    arguments = ("sim:=true", f"cell:={tmp_path}/cell.yaml", "camera_pose:=-0.053 0 0.03 0 0 0 1")
+    with launched("hardware.launch.py", *arguments, **paths) as (_, client), ThreadPoolExecutor() as pool:
+        camera = Transforms(client.node).lookup(FLANGE_FRAME, "camera_link", timeout=PATIENCE)
+        np.testing.assert_allclose(camera[:3, 3], (-0.053, 0, 0.03))
+        reply = client.pick()
+        assert (reply.success, reply.outcome) == (True, Outcome.PLANNED), reply.message
+        assert "plan_only" in client.clear_table().message
+        np.testing.assert_allclose(positions(client, "/lbr/joint_states")[-1, :7], HOME, atol=1e-3)
 
-            assert set_parameter(client, "execution", "plan_only", False).successful
-            reply = client.pick()
-            assert reply.outcome == Outcome.PLACED, reply.message
-            eventually(lambda: client.call(GetObjects, "/lbr/sim/objects", GetObjects.Request()).in_bin)
+        assert set_parameter(client, "execution", "plan_only", False).successful
+        reply = client.pick()
+        assert reply.outcome == Outcome.PLACED, reply.message
+        eventually(lambda: client.call(GetObjects, "/lbr/sim/objects", GetObjects.Request()).in_bin)
 
-            assert set_parameter(client, "execution", "speed_scale", 0.02).successful
-            with heard(client, DiagnosticArray, "/diagnostics") as arrays:
-                eventually(lambda: any("execution" in array.status[0].name for array in arrays))
-            (pid,) = {int(a.status[0].values[0].value) for a in arrays if "execution" in a.status[0].name}
-            pool.submit(client.pick, timeout=PATIENCE)
-            eventually(lambda: np.ptp(positions(client, "/lbr/joint_states", 5)[:, :7], axis=0).max() > 1e-3)
-            os.kill(pid, signal.SIGINT)
-            eventually(lambda: not is_running(pid))
-            assert np.ptp(positions(client, "/lbr/joint_states", 10)[:, :7], axis=0).max() < 1e-3
-        finally:
-            launch.send_signal(signal.SIGINT)
-            launch.wait(PATIENCE)
+        assert set_parameter(client, "execution", "speed_scale", 0.02).successful
+        with heard(client, DiagnosticArray, "/diagnostics") as arrays:
+            eventually(lambda: any("execution" in array.status[0].name for array in arrays))
+        (pid,) = {int(a.status[0].values[0].value) for a in arrays if "execution" in a.status[0].name}
+        pool.submit(client.pick, timeout=PATIENCE)
+        eventually(lambda: np.ptp(positions(client, "/lbr/joint_states", 5)[:, :7], axis=0).max() > 1e-3)
+        os.kill(pid, signal.SIGINT)
+        eventually(lambda: not is_running(pid))
+        assert np.ptp(positions(client, "/lbr/joint_states", 10)[:, :7], axis=0).max() < 1e-3
+
+
+def test_a_parallel_gripper_command_names_its_joint(sim):
+    joints = SimpleNamespace(positions=lambda _: [goals[-1].position[0] + 0.01 if goals else 0.04])
+    goals, sim.node.concurrent = [], None
+
+    def stall(handle):
+        goals.append(handle.request.command)
+        handle.abort()
+        return ParallelGripperCommand.Result(stalled=True)
+
+    server = ActionServer(sim.node, ParallelGripperCommand, "hand", stall)
+    settings = HandSettings(gripper_interface="ParallelGripperCommand", gripper_joint="jaw")
+    fingers = ActionFingers(sim.node, "hand", load_gripper("panda"), settings, joints)
+    eventually(fingers.is_connected)
+    assert fingers.grip(commands.GripperCommand(0.0, 20.0), Event()) == commands.GripperState(0.02, True)
+    assert (goals[0].name, list(goals[0].position), list(goals[0].effort)) == (["jaw"], [0.0], [20.0])
+    server.destroy()

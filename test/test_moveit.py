@@ -152,6 +152,7 @@ def test_the_approach_and_the_lift_are_straight_in_a_scene_with_its_own_frame(ce
     assert result.outcome == Outcome.HELD, result.message
     assert np.abs(np.array(track)[:, :2] - (0.55, 0)).max() < 0.002
     assert cell.simulation.world.centre(cell.body)[2] == pytest.approx(0.23, abs=0.005)
+    assert "still holds" in rehearse(robot, Eyes(GOOD)).message and cell.objects()[1]
     np.testing.assert_allclose(robot.tcp_pose(), cell.simulation.link_pose("tcp"), atol=1e-5)
 
 
@@ -254,12 +255,22 @@ def test_a_stale_scene_is_not_approached_but_a_held_object_is_lifted(cell, robot
     assert robot.tcp_pose()[2, 3] > 0.1
 
 
-def test_a_scene_that_another_node_has_cleared_is_refused(cell, robot):
+def test_a_scene_that_another_node_has_cleared_is_put_back(cell, robot):
     robot.set_scene(SCENE)
     with cell.moveit.get_planning_scene_monitor().read_only() as scene:
         scene._objects.clear()
-    with pytest.raises(RobotError, match="out of MoveIt's planning scene"):
-        robot.plan([Move(top_grasp((0.5, 0.1, 0.3)).pose)])
+    with pytest.raises(NoPath, match="blocked"):
+        robot.plan([Move(top_grasp((0.55, 0.04, 0.05)).pose)])
+
+
+def test_an_old_scene_with_the_arm_in_it_does_not_trap_the_arm(cell, robot):
+    robot.set_scene(scene_of((0.3, -0.1, 0.7, 0.4, 0.1, 0.8)))
+    away = [Move(top_grasp((0.5, 0.3, 0.3)).pose)]
+    with pytest.raises(NoPath):
+        robot.plan(away)
+    allow(robot, scene_timeout=0.1)
+    time.sleep(0.1)
+    assert robot.plan(away) and cell.objects()[0] == {"graspline_table", "graspline_walls"}
 
 
 class Eyes:

@@ -51,6 +51,7 @@ class MoveItNode(ExecutionNode):
             self, arm.in_namespace(hand.gripper_action), self.gripper, hand, self._joints
         )
         self._urdf = ""
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
         self._descriptions = self.create_subscription(
             String, arm.in_namespace("robot_description"), self._keep_description, qos.LATCHED
         )
@@ -83,6 +84,11 @@ class MoveItNode(ExecutionNode):
         self.every(PERIOD, lambda: self._diagnose(joints))
         return robot
 
+    def close(self) -> None:
+        super().close()
+        if self._scratch is not None:
+            self._scratch.cleanup()
+
     def pick_once(self, report: Report, place: bool) -> PickResult:
         if not self._safety.value.plan_only:
             return super().pick_once(report, place)
@@ -97,17 +103,17 @@ class MoveItNode(ExecutionNode):
         parameters = self._config.parameters(description, self.get_parameter("use_sim_time").value)
         namespace = self.resolve_topic_name(self._arm.in_namespace("moveit")).rpartition("/")[0]
         handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-        with tempfile.TemporaryDirectory(prefix="graspline-") as folder:
-            # A file for every node of the process: with use_sim_time in a `config_dict`, MoveIt aborts.
-            write_parameters(path := Path(folder, "moveit.yaml"), {"/**": parameters})
-            try:
-                return MoveItPy(node_name="moveit", name_space=namespace, launch_params_filepaths=[str(path)])
-            except RuntimeError as error:
-                raise InputError(f"MoveIt did not start with {self._config.folder}: {error}") from None
-            finally:
-                # rclcpp's handlers would shut MoveIt down on Ctrl-C before it could stop the arm.
-                for number, handler in handlers.items():
-                    signal.signal(number, handler)
+        self._scratch = tempfile.TemporaryDirectory(prefix="graspline-")
+        # A file for every node of the process: with use_sim_time in a `config_dict`, MoveIt aborts.
+        write_parameters(path := Path(self._scratch.name, "moveit.yaml"), {"/**": parameters})
+        try:
+            return MoveItPy(node_name="moveit", name_space=namespace, launch_params_filepaths=[str(path)])
+        except RuntimeError as error:
+            raise InputError(f"MoveIt did not start with {self._config.folder}: {error}") from None
+        finally:
+            # rclcpp's handlers would shut MoveIt down on Ctrl-C before it could stop the arm.
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
 
     def _keep_description(self, message: String) -> None:
         self._urdf = message.data

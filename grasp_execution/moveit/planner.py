@@ -91,6 +91,10 @@ class Planner:
         scene = self._world.snapshot(workspace)
         return self._plan(_Stage(scene, _at_rest(scene.current_state, joints), self._world.attached), moves)
 
+    def is_free(self, joints: Mapping[str, float], settings: SafetySettings) -> bool:
+        scene = self._world.snapshot(np.array(settings.workspace))
+        return bool(scene.is_state_valid(_at_rest(scene.current_state, joints), self._description.group))
+
     def _plan(self, stage: _Stage, moves: Sequence[Move]) -> list[Motion]:
         if not moves:
             return []

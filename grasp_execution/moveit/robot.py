@@ -77,6 +77,8 @@ class MoveItRobot:
             return self._planner.tcp_pose(scene.current_state, joints)
 
     def set_scene(self, scene: Scene | None) -> None:
+        if self._world.attached and self.gripper_state().holding:
+            raise RobotError("The hand still holds an object, which a new scene would make MoveIt forget.")
         self._seen_at = -math.inf
         self._world.replace(scene, np.array(self.settings.workspace))
         self._seen_at = self._last_view()
@@ -86,6 +88,8 @@ class MoveItRobot:
         toward_grasp = next((index for index, move in enumerate(moves) if move.carrying), 0)
         if toward_grasp:
             self._check_scene(self._seen_at)
+        elif self._is_stale(self._seen_at) and not self._planner.is_free(self._start(), self.settings):
+            self._world.forget_all_but_table()  # or the arm could never leave to look again
         motions = self._planner.plan(self._start(), moves, self.settings)
         stamped = [replace(motion, seen_at=self._seen_at) for motion in motions[:toward_grasp]]
         return stamped + motions[toward_grasp:]
@@ -155,9 +159,12 @@ class MoveItRobot:
         if self._execution is not None and not self._execution.done():
             raise RobotError("MoveIt is still waiting for the controller to end its last motion.")
 
+    def _is_stale(self, seen_at: float) -> bool:
+        return time.monotonic() - seen_at > self.settings.scene_timeout
+
     def _check_scene(self, seen_at: float) -> None:
-        if (age := time.monotonic() - seen_at) > self.settings.scene_timeout:
-            raise RobotError(f"The scene is {age:.1f} s old, past scene_timeout. Look again.")
+        if self._is_stale(seen_at):
+            raise RobotError(f"The scene is {time.monotonic() - seen_at:.1f} s old, past scene_timeout.")
 
     def _check_arrival(self, motion: Motion) -> None:
         """If no controller takes a trajectory, MoveIt repeats the last status, which may be success."""

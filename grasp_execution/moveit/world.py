@@ -35,7 +35,7 @@ class World:
     def __init__(self, monitor: Any, description: RobotDescription) -> None:
         self._monitor, self._description = monitor, description
         self._base_links, self._hand_links = description.base_links(), description.mounted_links()
-        self._T_base_scene = np.eye(4)
+        self._T_base_scene: Floats = np.eye(4)
         self._boxes: dict[str, Floats] = {}  # in the scene's frame, of what is in MoveIt's scene
         self._points: dict[str, Floats] = {}
         self.attached = ""
@@ -57,13 +57,19 @@ class World:
         if scene.table is not None:
             self._add(TABLE, boxes.table_box(scene))
 
+    def forget_all_but_table(self) -> None:
+        for name in set(self._boxes) - {TABLE, self.attached}:
+            self._remove(name)
+
     def snapshot(self, workspace: Floats) -> Any:
-        """A copy of MoveIt's scene as it is now, inside the walls."""
+        """A copy of MoveIt's scene as it is now. What another node has taken of ours is put back first."""
         self._publish(self._message(WALLS, boxes.walls_around(workspace), np.eye(4)))
         with self._monitor.read_only() as live:
+            lost = [name for name in self._boxes if not live.knows_frame_transform(name)]
+        for name in lost:
+            self._add(name, self._boxes[name])
+        with self._monitor.read_only() as live:
             scene = copy.copy(live)
-        if lost := [name for name in self._boxes if not scene.knows_frame_transform(name)]:
-            raise RobotError(f"Another node has taken {lost[0]} out of MoveIt's planning scene.")
         _allow(scene, self._base_links, [WALLS, MARGIN, *self._boxes])
         return scene
 
