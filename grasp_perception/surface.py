@@ -83,7 +83,9 @@ def build_surface(
 
 def facing(points: Floats, normals: Floats, viewpoint: Floats) -> Floats:
     """`normals`, turned towards `viewpoint`."""
-    return normals * np.where(np.einsum("ij,ij->i", normals, viewpoint - points) < 0, -1.0, 1.0)[:, None]
+    # The points of one image row lie in a plane through the camera; the nudge settles that tie in any frame.
+    sights = viewpoint + 1e-8 * np.array([0.48, 0.31, 0.82]) - points
+    return normals * np.where(np.einsum("ij,ij->i", normals, sights) < 0, -1.0, 1.0)[:, None]
 
 
 def _one_view(raw: Floats, given: Floats | None, voxel: float) -> Surface:
