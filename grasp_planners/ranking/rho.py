@@ -27,6 +27,9 @@ LEVER = 0.04  # m from the centre of mass, at which torque costs half of what it
 USUAL_VOLUME = 4e-4  # cubic metres, a can; a larger object is taken to be heavier
 LARGEST_ERROR = 0.02  # m; no grasp survives much more, so more would only level the scores
 STEEPEST = 0.43  # slope against the pads; rubber holds 0.6, and sparse points make a slope look less
+# Under a depth error, missing the object outweighs a slightly poorer grip on it, and the centre of mass of
+# something seen from one side is a rough guess.
+FORGIVING, ONE_SIDED_LEVER = 1.8, 0.6
 FAILED_PLACE = 0.025  # m, how far a failure tells against other grasps
 
 
@@ -103,7 +106,8 @@ class Rho:
         shifts = DEPTH_STEPS[:, None] * (self._errors(poses)[:, None] @ poses[:, :3, :3]) + POSE_ERRORS
         measures = self.measure(poses, shifts)
         terms = self.terms(poses, measures)
-        hold = np.prod(list(self.holds(measures).values()), axis=0) @ WEIGHTS
+        holds = np.prod(list(self.holds(measures).values()), axis=0)
+        hold = (1 - (1 - holds) ** FORGIVING if self._depth_error else holds) @ WEIGHTS
         return Verdict(hold * np.prod(list(terms.values()), axis=0), measures[:, 0])
 
     def wedged(self, poses: Floats, measures: Floats) -> Bools:
@@ -151,6 +155,7 @@ class Rho:
         exact, bodies = measures[:, 0], self._bodies
         labels, middles = exact[:, m.LABEL].astype(int), contacts_of(poses, exact).mean(axis=1)
         heavy = np.clip(np.sqrt(bodies.volumes[labels] / USUAL_VOLUME), 0.5, 1.5)
+        heavy *= ONE_SIDED_LEVER if self._depth_error else 1.0
         return {
             "torque": _mild(heavy * self._lever(poses, middles, labels), LEVER, 0.8),
             "hidden": _mild(self._hidden_share(poses), 0.45, 0.7, 1.5),

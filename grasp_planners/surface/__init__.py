@@ -20,7 +20,9 @@ from grasp_planners.surface.directions import approach_frames
 
 CELL = 0.005  # m, of the depth maps, unless the points are sparser or the scene very large
 MOST_CELLS = 300  # along a side of a map
-TIP_CLEARANCE, PALM_CLEARANCE = 0.004, 0.006  # m
+# Metres: what the tips and the palm keep clear, and the lever that halves the chance of a hold. One view may
+# fall short, so the hand then goes as deep as the collision test allows; it also says less of the mass.
+SEVERAL_VIEWS, ONE_VIEW = (0.004, 0.006, 0.04), (0.0031, 0.003, 0.08)
 KEPT = 30  # pinches from each direction
 DEPTH_ERROR, LARGEST_ERROR = 0.04, 0.025  # of one view: as a share of the distance, and in m
 LOWER = 0.3  # m beneath the highest object, at which another's chance is halved
@@ -66,9 +68,13 @@ class _Search:
         self._error = self.sight * min(DEPTH_ERROR, LARGEST_ERROR / max(np.linalg.norm(self.sight), 1e-9))
         self._scene, self._own, self._anchors = scene, own, settings.anchors
         self._points, self._labels = np.ascontiguousarray(scene.points), scene.labels.astype(np.int32)
-        self._boxes, self._probes, bodies = gripper.boxes(), _probes(gripper, cell), bodies_of(scene)
+        self._clearance, palm, lever = ONE_VIEW if len(scene.viewpoints) == 1 else SEVERAL_VIEWS
+        self._probes = _probes(gripper, cell, self._clearance, palm)
+        self._boxes, bodies = gripper.boxes(), bodies_of(scene)
         self._bodies = np.column_stack([bodies.centres, (bodies.tops[1:].max() - bodies.tops) / LOWER])
-        self._sizes = np.array([cell, gripper.opening / 2, gripper.finger_width / 2, gripper.finger_tip])
+        self._sizes = np.array(
+            [cell, gripper.opening / 2, gripper.finger_width / 2, gripper.finger_tip, lever]
+        )
         reach = np.hypot(*np.abs(self._boxes).reshape(-1, 3).max(axis=0)[:2]) + LARGEST_ERROR
         self._border = int(reach / cell) + 3
         angles = np.pi * np.arange(settings.turns) / settings.turns
@@ -114,7 +120,7 @@ class _Search:
             lowest = (
                 np.minimum(rises * self._boxes[:, :3], rises * self._boxes[:, 3:]).sum(axis=2).min(axis=1)
             )
-            turns[:, 2:4], turns[:, 4] = (x * self.cell, y * self.cell), origin[2] + lowest - TIP_CLEARANCE
+            turns[:, 2:4], turns[:, 4] = (x * self.cell, y * self.cell), origin[2] + lowest - self._clearance
             turns[:, 2:] /= max(-z, 1e-3)
         return turns
 
@@ -132,13 +138,11 @@ def _cheapest(pinches: Floats, objects: int) -> Floats:
     return pinches.compress(costs <= np.maximum(least[labels], np.partition(costs, KEPT)[KEPT]), 0)
 
 
-def _probes(gripper: Gripper, cell: float) -> Floats:
+def _probes(gripper: Gripper, cell: float, tips: float, palm: float) -> Floats:
     """Places that cover the hand's front: a finger's are read in the map widened once, the body's twice."""
     probes = []
     for index, box in enumerate(gripper.boxes().tolist()):
-        level, reach, clearance = (
-            (1, 1.5 * cell, TIP_CLEARANCE) if index < 2 else (2, 4.5 * cell, PALM_CLEARANCE)
-        )
+        level, reach, clearance = (1, 1.5 * cell, tips) if index < 2 else (2, 4.5 * cell, palm)
         xs, ys = (_covering(box[axis], box[axis + 3], reach) for axis in (0, 1))
         probes += [(x / cell, y / cell, level, box[5] + clearance) for x in xs for y in ys]
     return np.array(sorted(probes, key=lambda probe: (probe[2], abs(probe[1]), probe[0])))

@@ -16,7 +16,7 @@ X, Y, DEPTH, TURN, LOW, HIGH, LABEL, COST = range(8)
 COLUMNS = 8
 
 # A pinch's cost adds up its faults, each over the size at which it would halve the chance of a hold.
-HALF_LEVER, HALF_BITE, HALF_OFF_CENTRE, HALF_SPARE = 0.04, 0.010, 0.02, 0.002  # m
+HALF_BITE, HALF_OFF_CENTRE, HALF_SPARE = 0.010, 0.02, 0.002  # m
 HALF_WEDGE, HALF_TWIST = 0.5, 0.6  # slopes of the two edges against each other, and against the pads
 OFF_THE_END = 0.3  # for each side of the pads that meets nothing
 FRAGILE = 0.5  # for each sign of the depth error under which the pinch would miss
@@ -90,7 +90,8 @@ def search(
     `maps` are the depths and their two widenings. A row of `turns` is the closing axis (x, y), then the depth
     that the table allows as a linear function of the place. A probe is a place on the hand (x, y), the map to
     read there, and the hand's z. A row of `bodies` is an object's centre on the map, and its own cost.
-    `error` is the depth error on the map. `sizes` are a cell, half the opening, half a pad and the tip.
+    `error` is the depth error on the map. `sizes` are a cell, half the opening, half a pad, the tip,
+    and the lever that halves the chance of a hold.
     """
     count, cell, tip = 0, sizes[0], sizes[3]
     steps, lane = int(sizes[1] / cell), max(sizes[2] / cell, 1.0)
@@ -120,7 +121,7 @@ def search(
             cost += ((low + high) / 2 * cell / HALF_OFF_CENTRE) ** 2
             cost += (HALF_SPARE / max(sizes[1] - max(high, -low) * cell, HALF_SPARE * 1.5)) ** 2
             u, v, w = (bodies[label, 0] - x) * cell, (bodies[label, 1] - y) * cell, bodies[label, 2] - depth
-            cost += ((u * dy - v * dx) ** 2 + 0.2 * (u * dx + v * dy) ** 2 + 0.2 * w * w) / HALF_LEVER**2
+            cost += ((u * dy - v * dx) ** 2 + 0.2 * (u * dx + v * dy) ** 2 + 0.2 * w * w) / sizes[4] ** 2
             for sign in (-1.0, 1.0):
                 ex, ey = x + sign * error[0], y + sign * error[1]
                 top = NOTHING
