@@ -13,6 +13,9 @@ from grasp_common.arrays import Floats, Ints
 from grasp_common.grid import cell_ids, cell_means, radius_graph
 
 CURVATURE_RADIUS = 0.03  # m
+# The cosine between two normals below which a neighbour is on a thin object's other side. Estimated normals
+# often meet at exactly -0.5, where rounding would decide.
+FAR_SIDE = -0.499999
 CURVATURE, COLUMNS = 6, 7
 
 
@@ -81,28 +84,15 @@ class Sides:
 @njit(cache=True, nogil=True, fastmath=True)
 def _curvatures(points: Floats, normals: Floats, starts: Ints, neighbours: Ints, values: Floats) -> None:
     for i in range(len(points)):
-        n = 1.0
+        n, a, b, c = 1.0, normals[i, 0], normals[i, 1], normals[i, 2]
         sx = sy = sz = xx = yy = zz = xy = xz = yz = 0.0
         for j in neighbours[starts[i] : starts[i + 1]]:
-            # The far side of a thin object is near, but is another surface.
-            if (
-                normals[i, 0] * normals[j, 0] + normals[i, 1] * normals[j, 1] + normals[i, 2] * normals[j, 2]
-                > -0.5
-            ):
-                x, y, z = (
-                    points[j, 0] - points[i, 0],
-                    points[j, 1] - points[i, 1],
-                    points[j, 2] - points[i, 2],
-                )
+            if a * normals[j, 0] + b * normals[j, 1] + c * normals[j, 2] > FAR_SIDE:
+                x, y = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1]
+                z = points[j, 2] - points[i, 2]
                 n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
-                xx, yy, zz, xy, xz, yz = (
-                    xx + x * x,
-                    yy + y * y,
-                    zz + z * z,
-                    xy + x * y,
-                    xz + x * z,
-                    yz + y * z,
-                )
+                xx, yy, zz = xx + x * x, yy + y * y, zz + z * z
+                xy, xz, yz = xy + x * y, xz + x * z, yz + y * z
         xx, yy, zz = xx - sx * sx / n, yy - sy * sy / n, zz - sz * sz / n
         xy, xz, yz = xy - sx * sy / n, xz - sx * sz / n, yz - sy * sz / n
         mean = (xx + yy + zz) / 3  # the eigenvalues are the roots of a cubic, in its trigonometric form
