@@ -37,7 +37,7 @@ def nodes(context):
     cell, namespace = hardware.find_cell(given["cell"]), given["namespace"]
     robot = hardware.execution_parameters(cell, namespace)
     gripper, base = str(robot.get("gripper", given["gripper"])), robot.get("base_frame", BASE_FRAME)
-    driver = posixpath.join("/", namespace, robot.get("robot_namespace", "")).rstrip("/")
+    driver = posixpath.join("/", namespace, str(robot.get("robot_namespace") or "")).rstrip("/")
     use_sim_time = flag("sim") or flag("use_sim_time")
 
     planning = {
