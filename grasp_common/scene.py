@@ -20,9 +20,8 @@ class SceneObject:
 
     def every(self, step: int) -> "SceneObject":
         """The same object with only every `step`-th point."""
-        arrays = self.points, self.normals, self.estimated, self.views
-        points, normals, estimated, views = (np.ascontiguousarray(array[::step]) for array in arrays)
-        return SceneObject(self.id, points, normals, estimated, views)
+        points, normals = self.points[::step].copy(), self.normals[::step].copy()
+        return SceneObject(self.id, points, normals, self.estimated[::step], self.views[::step])
 
 
 @dataclass(frozen=True, eq=False)

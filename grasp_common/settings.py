@@ -66,4 +66,4 @@ def _checked(spec: Field[Any], value: Any) -> Any:
         raise InputError(f"{spec.name} must be a {'whole ' * (kind is int)}number, not {value!r}.")
     if not meta["low"] <= value <= meta["high"]:
         raise InputError(f"{spec.name} must be from {meta['low']} to {meta['high']}, not {value}.")
-    return kind(value)
+    return int(value) if kind is int else float(value)

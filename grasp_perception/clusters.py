@@ -46,7 +46,7 @@ def label_objects(
         surface.points[rows],
         subgraph(surface.graph, np.where(eligible, np.cumsum(eligible) - 1, -1)),
     )
-    parts = np.zeros(len(rows), np.int32)
+    parts: Ints = np.zeros(len(rows), np.int32)
     if settings.method == "convexity":
         from grasp_perception.convexity import convex_segments
 

@@ -44,7 +44,7 @@ def bodies_of(scene: Scene) -> Bodies:
         np.minimum.at(bottoms, labels, low)
         low = bottoms[labels]
     middles[:, 2], sizes = (low + high) / 2, (high - low + scene.spacing) * side**2
-    volumes = np.bincount(labels, sizes, count)
+    volumes = np.bincount(labels, sizes, count).astype(float)
     moments = np.stack([np.bincount(labels, sizes * axis, count) for axis in middles.T], axis=1)
     np.maximum.at(tops, scene.labels, heights * 0 if scene.up is None else scene.points @ scene.up)
     _known[scene] = Bodies(

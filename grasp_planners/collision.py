@@ -104,7 +104,7 @@ class Obstacles:
         radii = np.sqrt(np.maximum.reduceat(np.einsum("ij,ij->i", offsets, offsets), self.starts[:-1]))
         self.blocks = np.column_stack([centres, radii + margin])
         self._index = (self.points, 1.0 - scene.estimated[self.order], self.starts, self.blocks)
-        self._margin, self._sweep = margin, sweep
+        self.margin, self._sweep = margin, sweep
         self._floor = margin if scene.table is not None else -1e9
 
     def room(
@@ -115,7 +115,7 @@ class Obstacles:
         Zero or more is collision-free. Less is how far the hand must stop short; below `least` it is not
         exact. `boxes` (B, 6) are the hand's in the TCP's frame, as `Gripper.boxes` gives them.
         """
-        margins = np.full((len(boxes), 3), self._margin)
+        margins = np.full((len(boxes), 3), self.margin)
         fingers = boxes[:, 5] > 0
         margins[fingers & (boxes[:, 1] > 0), 1] *= INNER_MARGIN
         margins[fingers & (boxes[:, 4] < 0), 2] *= INNER_MARGIN

@@ -54,7 +54,7 @@ def _offer(
         merit = score * cosine2 * cosine2 if fits else zero
         partners[j] = mark if merit > merits[j] else partners[j]
         merits[j] = max(merit, merits[j])
-    return opposed, fitting
+    return int(opposed), int(fitting)
 
 
 @njit(cache=True, nogil=True)

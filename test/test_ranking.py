@@ -123,6 +123,14 @@ def test_a_failed_grasp_is_not_repeated():
     assert np.linalg.norm(first[:3, 3] - second[:3, 3]) > 0.02
 
 
+def test_a_wider_margin_is_kept():
+    scene, grown = perceive(CLOUD), BOXES + 0.0049 * np.array([-1, -1, -1, 1, 1, 1])
+    grasps = graspline.plan(CLOUD, settings={"ranking": {"margin": 0.01}}).grasps
+    poses = np.linalg.inv(scene.T_cloud_scene) @ np.array([grasp.pose for grasp in grasps])
+    assert grasps[0].planner == "surface"
+    assert not references.collides(scene.points[~scene.estimated], poses, grown, 0.1).any()
+
+
 def test_a_spent_time_budget_still_gives_grasps():
     assert graspline.plan(CLOUD, settings={"ranking": {"time_budget": 1e-6}}).grasps
 

@@ -75,9 +75,9 @@ def _between(local: Ints, count: int, shift: Floats, short: float, jaw: Floats, 
             (abs(local[0, i] + dx) < half_x) & (abs(local[1, i] + dy) < half_y) & (local[2, i] + dz < tip)
         )
     for at in range(found):
-        i = np.uint32(inner[3, at])
-        inner[0, at], inner[1, at], inner[2, at] = local[0, i] + dx, local[1, i] + dy, local[2, i] + dz
-        inner[3, at] = local[3, i]
+        k = np.uint32(inner[3, at])
+        inner[0, at], inner[1, at], inner[2, at] = local[0, k] + dx, local[1, k] + dy, local[2, k] + dz
+        inner[3, at] = local[3, k]
     return found
 
 
@@ -89,7 +89,7 @@ def _span(inner: Ints, count: int, axis: int, sign: int, limit: float, turn: int
         y = whole(inner[1, i] + whole(whole(slope * inner[0, i]) >> 2))
         kept = whole(factor * inner[axis, i]) < bound
         low, high = min(low, y if kept else whole(FAR)), max(high, y if kept else whole(-FAR))
-    return low, high
+    return int(low), int(high)
 
 
 @njit(cache=True, nogil=True)

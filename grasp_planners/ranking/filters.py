@@ -11,6 +11,7 @@ from grasp_common.request import PlanRequest
 from grasp_common.scene import Scene
 from grasp_planners.collision import Obstacles
 from grasp_planners.ranking.rows import Rows
+from grasp_planners.ranking.settings import RankingSettings
 
 Reachable = Callable[[Floats], Bools]  # of poses (K, 4, 4) in the cloud's frame
 
@@ -38,6 +39,9 @@ class Filters:
         self.rejected: dict[str, Floats] = {}  # some poses that each removed, in the cloud's frame
         self._scene, self._request, self._obstacles, self._reachable = scene, request, obstacles, reachable
         self._boxes = request.gripper.boxes()
+        self._retreat = max(request.gripper.finger_tip - LEAST_BITE, 0.0)
+        # For a planner that lowers the hand as far as the usual margin allows.
+        self.deep_retreat = self._retreat + 2 * max(obstacles.margin - RankingSettings().margin, 0.0)
 
     def clear(self, rows: Rows, retreat: float | None = None) -> Rows:
         """The rows within the cone that collide with nothing, after stopping up to `retreat` short."""
@@ -46,7 +50,7 @@ class Filters:
             rows = self.keep(
                 rows, rows.poses[:, :3, 2] @ axis >= np.cos(cone.half_angle) - 1e-9, "approach cone"
             )
-        least = -max(self._request.gripper.finger_tip - LEAST_BITE, 0.0) if retreat is None else -retreat
+        least = -(self._retreat if retreat is None else retreat)
         room, by_table = self._obstacles.room(rows.poses, self._boxes, least)
         free = room >= least
         self._note(rows, by_table > 0, "table")

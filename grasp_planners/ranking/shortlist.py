@@ -21,11 +21,12 @@ def shortlist(
     """Up to `count` rows that pass the filters. Their scores are the planner's own quality."""
     promise = candidates.quality * rho.promise(candidates)
     order = shared_out(best_first(promise), promise, candidates.object_ids, DISCOUNT)
+    retreat = filters.deep_retreat if candidates.planner == "surface" else None
     found: list[Rows] = []
     batch, total = count if candidates.turns == 1 else count // TURNS_KEPT + 1, 0
     while len(order) and total < count and not (total and hurry()):
         sources, used = distinct(candidates.poses, order, batch, SAME_PLACE, SAME_AXIS, candidates.turns > 1)
-        rows = filters.in_reach(filters.clear(_all_turns(candidates, index, sources)))
+        rows = filters.in_reach(filters.clear(_all_turns(candidates, index, sources), retreat))
         if candidates.turns > 1:
             rows = rows[_best_turns(rows, rho.approach(rows.poses))]
         found.append(rows)
@@ -40,8 +41,10 @@ def _all_turns(candidates: Candidates, index: int, sources: Ints) -> Rows:
     turns[:, 0, 2], turns[:, 2, 0] = np.sin(angles), -np.sin(angles)
     poses = (candidates.poses[sources, None] @ turns).reshape(-1, 4, 4)
     each = np.repeat(sources, candidates.turns)
-    parts = candidates.contacts, candidates.widths, candidates.quality, candidates.object_ids
-    return Rows(poses, *(part[each] for part in parts), np.full(len(each), index), each)
+    contacts, widths, quality = candidates.contacts[each], candidates.widths[each], candidates.quality[each]
+    return Rows(
+        poses, contacts, widths, quality, candidates.object_ids[each], np.full(len(each), index), each
+    )
 
 
 def _best_turns(rows: Rows, merit: Floats) -> Ints:

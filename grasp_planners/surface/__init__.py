@@ -3,6 +3,7 @@
 It trusts outlines, which a camera sees well, and not the contacts' normals, which it often cannot see.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +66,7 @@ class _Search:
         own = scene.points[np.flatnonzero(scene.labels)[::5]].T.copy()
         self.cell = cell = max(CELL, scene.spacing, float(np.ptp(own, axis=1).max()) / MOST_CELLS)
         self.sight = own.mean(axis=1) - scene.viewpoints[0] if len(scene.viewpoints) == 1 else np.zeros(3)
-        self._error = self.sight * min(DEPTH_ERROR, LARGEST_ERROR / max(np.linalg.norm(self.sight), 1e-9))
+        self._error = self.sight * min(DEPTH_ERROR, LARGEST_ERROR / max(math.hypot(*self.sight), 1e-9))
         self._scene, self._own, self._anchors = scene, own, settings.anchors
         self._points, self._labels = np.ascontiguousarray(scene.points), scene.labels.astype(np.int32)
         self._clearance, palm, lever = ONE_VIEW if len(scene.viewpoints) == 1 else SEVERAL_VIEWS

@@ -59,8 +59,11 @@ def _generated(name: str, kind: str, rng: np.random.Generator) -> ObjectModel:
         ],
         "stone": [rng.uniform(-0.5, 0.5, (20, 3)) * (a, b, min(height, 0.08))],
     }[kind]
-    mesh = trimesh.util.concatenate([trimesh.convex.convex_hull(part) for part in parts])
-    return mesh_object(f"{kind}_{name}", np.array(mesh.vertices), np.array(mesh.faces), parts=parts)
+    hulls = [trimesh.convex.convex_hull(part) for part in parts]
+    vertices, faces = trimesh.util.append_faces(
+        [hull.vertices for hull in hulls], [hull.faces for hull in hulls]
+    )
+    return mesh_object(f"{kind}_{name}", np.array(vertices), np.array(faces), parts=parts)
 
 
 def _block(x: float, y: float, bottom: float, top: float) -> Floats:

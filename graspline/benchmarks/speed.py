@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,6 +18,7 @@ from grasp_common.cloud import Cloud
 from grasp_common.gripper import load_gripper
 from grasp_common.request import PlanRequest
 from grasp_common.status import GrasplineError
+from grasp_perception.pipeline import perceive
 from graspline.api import plan, plan_scene
 from graspline.benchmarks.rates import markdown_table
 from graspline.benchmarks.speed_inputs import Inputs, denser, ellipsoid
@@ -33,9 +34,7 @@ def sections(inputs: Inputs, repeats: int, service: bool) -> Iterator[str]:
     if inputs.frames:
         yield _frames(inputs.frames, repeats, service)
         yield _steps(inputs.frames)
-        usual = sorted(inputs.frames, key=lambda cloud: len(plan(cloud).scene.points))[
-            len(inputs.frames) // 2
-        ]  # type: ignore[union-attr]
+        usual = sorted(inputs.frames, key=lambda cloud: len(perceive(cloud).points))[len(inputs.frames) // 2]
         rows = [
             (name, f"{ours:.2f}", f"{plain:.1f}")
             for name, ours, plain in stage_times(usual, load_gripper("pg70"))
@@ -60,13 +59,14 @@ def open3d_segmentation(cloud: Cloud) -> Floats:
 
 
 def _frames(frames: Sequence[Cloud], repeats: int, service: bool) -> str:
-    calls = {name: partial(plan, planner=name) for name in PLANNERS}
-    rivals = {OPEN3D: open3d_segmentation} if find_spec("open3d") else {}
+    calls: dict[str, Callable[[Cloud], object]] = {name: partial(plan, planner=name) for name in PLANNERS}
+    if find_spec("open3d"):
+        calls[OPEN3D] = open3d_segmentation
     times = {
         name: np.array([milliseconds(partial(call, frame), repeats) for frame in frames])
-        for name, call in {**calls, **rivals}.items()
+        for name, call in calls.items()
     }
-    notes = [] if rivals else ["Open3D is not installed: pip install 'graspline[bench]'"]
+    notes = [] if OPEN3D in calls else ["Open3D is not installed: pip install 'graspline[bench]'"]
     if service and find_spec("rclpy"):
         from graspline.benchmarks.service_speed import service_times
 
