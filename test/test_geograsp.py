@@ -134,7 +134,7 @@ def test_the_papers_cut_alone_keeps_the_apertures_with_the_thumb_on_either_side(
     sides = np.sign(offsets[:, :1, 1])
     low, high = np.array(gripper.apertures).T
     assert set(sides.ravel()) == {-1, 1}
-    assert ((low - 1e-9 <= sides * offsets[..., 0]) & (sides * offsets[..., 0] <= high + 1e-9)).all()
+    assert ((low - 1e-8 <= sides * offsets[..., 0]) & (sides * offsets[..., 0] <= high + 1e-8)).all()
     assert np.median(found.widths) == pytest.approx(BRICK.size[1], abs=0.006)
     assert 0 < found.quality.min() <= found.quality.max() <= 1
 

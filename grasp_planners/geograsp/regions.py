@@ -11,11 +11,10 @@ from numba import njit
 
 from grasp_common.arrays import Floats, Ints
 from grasp_common.grid import cell_ids, cell_means, radius_graph
+from grasp_planners.hands.wrist import HAIR
 
 CURVATURE_RADIUS = 0.03  # m
-# The cosine between two normals below which a neighbour is on a thin object's other side. Estimated normals
-# often meet at exactly -0.5, where rounding would decide.
-FAR_SIDE = -0.499999
+FAR_SIDE = -0.5 + HAIR  # a neighbour whose normal has a lower cosine is on a thin object's other side
 CURVATURE, COLUMNS = 6, 7
 
 
@@ -25,7 +24,7 @@ class Surface:
     def __init__(self, points: Floats, normals: Floats, cut: Floats, voxel: float, spacing: float) -> None:
         ids, count = cell_ids(points @ cut.T + voxel / 2, voxel)
         means, curvatures = cell_means(points, ids, count), np.empty(count)
-        graph = radius_graph(means @ cut.T, min(max(CURVATURE_RADIUS, 1.5 * voxel), 4 * voxel))
+        graph = radius_graph(means @ cut.T, min(max(CURVATURE_RADIUS, 1.5 * voxel), 4 * voxel) + HAIR)
         _curvatures(means, cell_means(normals, ids, count), *graph, curvatures)
         self.rows, self.voxel, self.spacing = (
             np.column_stack([points, normals, curvatures[ids]]),

@@ -158,7 +158,7 @@ def _search(
             sizes[k], low, high = 0, np.inf, -np.inf
             for j in range(starts[k], starts[k + 1]):
                 x, y, z = rows[j, 0] - thumb[0], rows[j, 1] - thumb[1], rows[j, 2] - thumb[2]
-                if (windows[k, 0] <= x <= windows[k, 1]) & (0 < y <= opening) & (abs(z) <= LEVEL * tip):
+                if (windows[k, 0] <= x <= windows[k, 1]) & (0 < y <= opening) & (abs(z) <= LEVEL * tip + TIE):
                     lists[k, sizes[k]], low, high = j, min(low, rows[j, 0]), max(high, rows[j, 0])
                     sizes[k] += 1
             levels[k, LEAST_X] = levels[k + 1, LEAST_X] + low

@@ -11,6 +11,7 @@ from grasp_common.gripper import Gripper
 from grasp_common.scene import Scene, SceneObject
 from grasp_planners.bodies import why_no_grip
 
+HAIR = 1e-9  # added to round limits, which estimated points meet exactly, so that rounding never decides
 WINDOW = 1.25  # spacings; an aperture narrower than this could fall between two rows of points
 # Contacts scatter by a voxel, which would tip the hand into the table. Within this cosine of the approach
 # that they were searched for, that approach is kept, and the pads take up the difference.
@@ -31,7 +32,7 @@ class Tuples:
 def windows_of(gripper: Gripper, spacing: float) -> Floats:
     """The apertures (N, 2), each widened about its middle until it is sure to hold points."""
     apertures = np.array(gripper.apertures, np.float64).reshape(-1, 2)
-    extra = np.maximum(WINDOW * spacing - np.diff(apertures), 0.0) / 2
+    extra = np.maximum(WINDOW * spacing - np.diff(apertures), 0.0) / 2 + HAIR
     return np.asarray(apertures + extra * (-1, 1))
 
 
