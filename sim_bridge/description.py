@@ -1,6 +1,7 @@
 """The one robot description, for PyBullet, RViz and MoveIt: the arm's URDF with a gripper's links added."""
 
 import tempfile
+import warnings
 from collections.abc import Iterable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -61,7 +62,8 @@ def add_link(robot: Element, link: Link) -> None:
     SubElement(joint, "parent", link=link.parent)
     SubElement(joint, "child", link=link.name)
     pose = make_pose() if link.T_parent_link is None else link.T_parent_link
-    angles = Rotation.from_matrix(pose[:3, :3]).as_euler("xyz", suppress_warnings=True)
+    with warnings.catch_warnings(action="ignore"):  # at gimbal lock, any of the equal angles will do
+        angles = Rotation.from_matrix(pose[:3, :3]).as_euler("xyz")
     SubElement(joint, "origin", xyz=_words(pose[:3, 3]), rpy=_words(angles))
     if link.joint != "fixed":
         SubElement(joint, "axis", xyz=_words(link.axis))

@@ -33,7 +33,8 @@ class Superquadric:
         (a1, a2, a3), (eps1, eps2) = self.semi_axes, self.exponents
         around, ring_arc = _arc_lengths(a1, a2, eps2, 0.0, 2 * np.pi, 4 * ARC_STEPS)
         upward, profile_arc = _arc_lengths((a1 + a2) / 2, a3, eps1, -np.pi / 2, np.pi / 2, 2 * ARC_STEPS)
-        area = ring_arc[-1] * np.trapezoid(_superellipse(upward, eps1)[0], profile_arc)
+        radii = _superellipse(upward, eps1)[0]
+        area = ring_arc[-1] * (radii[1:] + radii[:-1]) @ np.diff(profile_arc) / 2
         step = np.sqrt(area / count)
 
         rings = max(3, round(profile_arc[-1] / step))
