@@ -9,6 +9,8 @@ from grasp_perception.settings import PerceptionSettings
 from grasp_perception.surface import Surface, subgraph
 
 OVER_TABLE = 0.2  # the least share of an object that lies over the table that was seen
+SPECK, AFLOAT = 3, 0.05  # times the fewest points of an object, and m above the table
+NEAR = 1.2  # m; beyond this, depth is far worse than on the part of the table that gave the noise
 
 
 @njit(cache=True, nogil=True)
@@ -35,6 +37,7 @@ def label_objects(
     over_table: Bools,
     lowest: float,
     noise: float,
+    viewpoints: Floats,
     settings: PerceptionSettings,
 ) -> Ints:
     """Each voxel's object, from 1 for the largest, or 0. An object rises above the height `lowest`."""
@@ -61,7 +64,18 @@ def label_objects(
         own = rows[order[starts[part] : starts[part + 1]]]
         x, y, z = surface.points[own].T
         fits = max(np.ptp(x), np.ptp(y), np.ptp(z)) <= settings.max_object_size
-        if fits and z.max() > lowest and over_table[own].mean() >= OVER_TABLE:
+        real = z.max() > lowest
+        if len(viewpoints) == 1 and lowest > 0:
+            real &= not _is_artefact(surface.points[own], viewpoints[0], lowest, settings.min_points)
+        if fits and real and over_table[own].mean() >= OVER_TABLE:
             count += 1
             labels[own] = count
     return labels
+
+
+def _is_artefact(points: Floats, viewpoint: Floats, lowest: float, min_points: int) -> bool:
+    """A speck in mid-air, or a far part of the table that the camera's growing error has lifted."""
+    if len(points) < SPECK * min_points and points[:, 2].min() > AFLOAT:
+        return True
+    distance = float(np.linalg.norm(points[0] - viewpoint))
+    return distance > NEAR and float(np.median(points[:, 2])) < lowest * (distance / NEAR) ** 2 - lowest / 2

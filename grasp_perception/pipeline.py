@@ -106,7 +106,7 @@ def _seen(
         stage.noise(viewpoints),
     )
     eligible, over_table = _whereabouts(stage, surface.points, walls)
-    labels = label_objects(surface, normals, eligible, over_table, 2 * thickness, noise, settings)
+    labels = label_objects(surface, normals, eligible, over_table, 2 * thickness, noise, viewpoints, settings)
     scene = Scene(
         points=surface.points,
         normals=normals,

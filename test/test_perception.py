@@ -135,6 +135,15 @@ def test_outliers_are_removed():
     assert in_world(scene)[:, 2].max() < 0.11
 
 
+def test_a_speck_in_mid_air_is_an_obstacle_and_no_object():
+    speck = np.random.default_rng(0).uniform(-0.008, 0.008, (300, 3)) * (1, 1, 0.05) + np.array(
+        [0, -0.2, 0.2]
+    )
+    scene = perceive(Cloud(np.concatenate([CLOUD.points, speck]), viewpoints=CLOUD.viewpoints))
+    assert (in_world(scene)[:, 2] > 0.19).sum() >= 20
+    assert len(scene.objects) == 2
+
+
 def test_noise_is_measured_on_the_table():
     assert perceive(view_of([BOX, CAN], noise=0.005)).noise == pytest.approx(0.005, rel=0.25)
 

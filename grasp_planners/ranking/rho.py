@@ -30,6 +30,8 @@ STEEPEST = 0.43  # slope against the pads; rubber holds 0.6, and sparse points m
 # Under a depth error, missing the object outweighs a slightly poorer grip on it, and the centre of mass of
 # something seen from one side is a rough guess.
 FORGIVING, ONE_SIDED_LEVER = 1.8, 0.6
+SCRAP = 6e-4  # square metres, a thumbnail or two
+NEAR = 0.8  # m from the camera, within which its error is all in the depth steps
 FAILED_PLACE = 0.025  # m, how far a failure tells against other grasps
 
 
@@ -59,6 +61,7 @@ class Rho:
         self._traits = np.column_stack([scene.normals, scene.labels]).take(obstacles.order, 0)
         self._sight = Sight(scene.points.compress(~scene.estimated, 0), scene.viewpoints, scene.spacing)
         self._depth_error = settings.depth_error if len(scene.viewpoints) == 1 else 0.0
+        self._seen_areas = np.bincount(scene.labels, ~scene.estimated) * scene.spacing**2
         self._failed = [invert(scene.T_cloud_scene) @ pose for pose in request.avoid]
 
     def promise(self, candidates: Candidates) -> Floats:
@@ -160,9 +163,17 @@ class Rho:
             "torque": _mild(heavy * self._lever(poses, middles, labels), LEVER, 0.8),
             "hidden": _mild(self._hidden_share(poses), 0.45, 0.7, 1.5),
             "on top": _mild(bodies.tops[1:].max() - bodies.tops[labels], 0.05, 0.1),
+            "well seen": self._well_seen(poses, labels),
             "approach": self.approach(poses),
             "novelty": self.novelty(poses),
         }
+
+    def _well_seen(self, poses: Floats, labels: Ints) -> Floats:
+        """From one view, a scrap may be the tip of anything, and a far thing is measured badly."""
+        if len(self._scene.viewpoints) != 1:
+            return np.ones(len(poses))
+        distances = lengths(poses[:, :3, 3] - self._scene.viewpoints[0])
+        return (1 - 0.6 * falling(self._seen_areas[labels], SCRAP)) * _mild(distances - NEAR, NEAR, 0.8)
 
     def _errors(self, poses: Floats) -> Floats:
         """One standard deviation of the depth error at each pose, as a vector along the sight line."""
