@@ -75,7 +75,8 @@ class Lesson:
 
         # A pad is wider than a contact, and should not reach into the next region.
         depths = KDTree(mesh.vertices[self.regions != region]).query(found.contacts[rows])[0].min(axis=1)
-        quality = found.quality[rows] * np.clip(depths / hand.finger_width, 0.1, 1)
+        corner = np.hypot(hand.finger_width / 2, hand.finger_tip)
+        quality = found.quality[rows] * np.clip(depths / corner, 0.3, 1) ** 4
         facing = np.abs(np.einsum("kfi,ki->kf", found.normals[rows], found.poses[rows, :3, 1])).min(axis=1)
         kept, _ = distinct(
             found.poses[rows], best_first(quality * facing**4), MOST_GRASPS, SAME_PLACE, SAME_AXIS, True

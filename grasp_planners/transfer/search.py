@@ -18,6 +18,7 @@ SHORTLIST = 6  # starts that are combed
 DISTINCT = 0.03  # over root area: maps whose images are nearer than this on average are one
 OVERTURNED = 1.5  # times the cost, for a map that turns the object over on its table
 COVERAGE_WEIGHT, TWIST_WEIGHT = 2.0, 1.0  # of the target left uncovered and of twist, against the strain
+SCAN_COVERAGE_WEIGHT = 1.0  # less on a table, where an underside is made up and touching parts are one
 
 
 class Stage(NamedTuple):
@@ -36,10 +37,10 @@ def best_map(source: Surface, target: Surface, pullbacks: Floats, level: bool = 
     up for both, and a map that keeps it so is preferred: the shape of pliers hardly tells their sides apart.
     """
     ours, theirs = source.coarse, target.coarse
-    patches = Patches(source, ours)
+    patches, coverage = Patches(source, ours), SCAN_COVERAGE_WEIGHT if level else COVERAGE_WEIGHT
     informed, blind = point_map(ours, theirs, pullbacks), point_map(ours, theirs, _blind(source, target))
     starts = np.vstack([informed, zoom_out(ours, theirs, np.vstack([informed, blind]), SIZES)])
-    costs = _misfits(patches, theirs, starts, theirs.placed[starts], theirs)
+    costs = _misfits(patches, theirs, starts, theirs.placed[starts], theirs, coverage)
     starts = starts[_cheapest(costs, theirs.points[starts], SHORTLIST)]
     combed = [patches.combed(theirs, starts, k) for k in COMB_SIZES]
     motions = Motions.joined(patches.fit(theirs, starts), *combed)
@@ -51,7 +52,7 @@ def best_map(source: Surface, target: Surface, pullbacks: Floats, level: bool = 
     ]
     for stage, patches, onto, probes in stages:
         maps, motions = patches.settled(onto, motions, stage.rounds)
-        costs = _misfits(patches, onto, maps, patches.moved(motions), probes)
+        costs = _misfits(patches, onto, maps, patches.moved(motions), probes, coverage)
         costs += TWIST_WEIGHT * patches.twist(motions)
         if level:
             costs *= OVERTURNED ** ((1 - motions.rotations[..., 2, 2].mean(axis=1)) / 2)
@@ -60,11 +61,13 @@ def best_map(source: Surface, target: Surface, pullbacks: Floats, level: bool = 
     return np.asarray(maps[rows[0]])
 
 
-def _misfits(patches: Patches, target: Samples, maps: Ints, moved: Floats, probes: Samples) -> Floats:
+def _misfits(
+    patches: Patches, target: Samples, maps: Ints, moved: Floats, probes: Samples, coverage: float
+) -> Floats:
     """(B,): the strain, and the mean square distance from the target's `probes` to the `moved` samples."""
     closest = np.take_along_axis(moved, nearest(probes.placed, moved)[..., None], axis=1)
     uncovered = ((closest - probes.placed) ** 2).sum(axis=-1).mean(axis=1)
-    return np.asarray(patches.strain(target, maps).mean(axis=1) + COVERAGE_WEIGHT * uncovered)
+    return np.asarray(patches.strain(target, maps).mean(axis=1) + coverage * uncovered)
 
 
 def _cheapest(costs: Floats, images: Floats, count: int) -> Ints:
