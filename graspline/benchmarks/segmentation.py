@@ -29,7 +29,7 @@ class Score:
     method: str
     overlaps: Floats  # each true object's best intersection over union
     segments: int
-    seconds: float
+    seconds: float  # of processor time
 
     @property
     def found(self) -> int:
@@ -78,8 +78,8 @@ def score_folder(folder: Path, plain_labels: bool = False) -> Iterator[Score]:
         for method in METHODS:
             seconds = []
             for _ in range(REPEATS):
-                start = time.perf_counter()
+                start = time.process_time()
                 labels = segment(cloud, PerceptionSettings(method=method)).labels
-                seconds.append(time.perf_counter() - start)
+                seconds.append(time.process_time() - start)
             best = overlaps(truth[valid], labels[valid])
             yield Score(path.stem, method, best, int(labels.max()), float(np.median(seconds)))

@@ -29,7 +29,7 @@ class Measure:
     kind: str
     size_error: float  # the mean over the three semi-axes, each as a share of the true one
     centre_error: float  # m
-    seconds: float
+    seconds: float  # of processor time
 
 
 def solve_with_scipy(problem: Problem) -> Floats:
@@ -86,12 +86,12 @@ def measure_fits(kinds: tuple[str, ...], count: int, seed: int) -> Iterator[Meas
 
 
 def _measure(method: str, solid: Solid, scene: Scene, item: SceneObject | None) -> Measure:
-    start = time.perf_counter()
+    start = time.process_time()
     view = None if item is None else completion.partial_view(scene, item)
     if view is None or completion.why_no_solid(view):
-        return Measure(method, solid.kind, np.inf, np.inf, time.perf_counter() - start)
+        return Measure(method, solid.kind, np.inf, np.inf, time.process_time() - start)
     shape = METHODS[method](view)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     size_error = np.abs(np.sort(shape.semi_axes) / np.sort(solid.semi_axes) - 1).mean()
     centre_error = np.linalg.norm(
         transform_points(scene.T_cloud_scene, shape.pose[:3, 3]) - solid.pose[:3, 3]
@@ -110,7 +110,7 @@ def report(count: int, seed: int) -> str:
         [kind, *_cells([m for m in measures if m.method == PLANNER and m.kind == kind])]
         for kind in RESTING + TILTED
     ]
-    header = ["views", "no fit", "semi-axis error, %", "centre error, mm", "ms"]
+    header = ["views", "no fit", "semi-axis error, %", "centre error, mm", "CPU ms"]
     tables = markdown_table(["resting solids", *header], methods), markdown_table(["solid", *header], kinds)
     return "\n\n".join([*tables, "Each figure is the median, with the 90th percentile in brackets."])
 

@@ -26,7 +26,7 @@ def command(
     scores: list[Score] = []
     for score in score_folder(folder.expanduser(), plain_labels):
         if not scores:
-            line("scene", "method", "found", "mean IoU", "segments", "ms a frame")
+            line("scene", "method", "found", "mean IoU", "segments", "CPU ms a frame")
         scores.append(score)
         found, mean = f"{score.found}/{len(score.overlaps)}", f"{score.overlaps.mean():.2f}"
         line(score.scene, score.method, found, mean, score.segments, f"{1000 * score.seconds:.0f}")
