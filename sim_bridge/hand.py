@@ -10,7 +10,14 @@ import numpy as np
 from grasp_common.arrays import Floats
 from grasp_common.commands import GripperCommand, GripperState, RobotError, open_command
 from grasp_common.gripper import Gripper
-from sim_bridge.physics import FRICTION_ANCHORS, PAD_FRICTION, PAD_SPINNING_FRICTION, RATE
+from sim_bridge.physics import (
+    FRICTION_ANCHORS,
+    LIGHT_OBJECT_ITERATIONS,
+    PAD_FRICTION,
+    PAD_SPINNING_FRICTION,
+    RATE,
+    SOLVER_ITERATIONS,
+)
 from sim_bridge.world import World
 
 HAND_LINK = "hand"
@@ -213,6 +220,17 @@ class ParallelHand(Hand):
 
     def width(self) -> float:
         return max(0.0, float(self.positions().sum()))
+
+    def start(self, command: GripperCommand) -> None:
+        super().start(command)
+        self.world.bullet.setPhysicsEngineParameter(numSolverIterations=SOLVER_ITERATIONS)
+
+    def _press(self) -> None:
+        if not self._pressing:
+            lightest = min(self.world.objects[body].mass for body in self.held())
+            if lightest < self.moving_links[0].mass:
+                self.world.bullet.setPhysicsEngineParameter(numSolverIterations=LIGHT_OBJECT_ITERATIONS)
+        super()._press()
 
 
 def make_hand(gripper: Gripper) -> Hand:

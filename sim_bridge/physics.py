@@ -17,6 +17,8 @@ from grasp_common.status import GrasplineError, Status
 RATE = 240  # steps a second
 GRAVITY = 9.81  # m/s^2, along -z
 SOLVER_ITERATIONS = 100  # at most; with 50, light objects jitter out of a 50 N grip
+# For an object lighter than the fingers that squeeze it, which the pads would otherwise sink into.
+LIGHT_OBJECT_ITERATIONS = 500
 # Bullet multiplies the coefficients of two bodies, so a pad or the table meets an object at 0.6.
 OBJECT_FRICTION = 0.6
 PAD_FRICTION = 1.0
