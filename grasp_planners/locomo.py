@@ -23,4 +23,4 @@ def propose(scene: Scene, request: PlanRequest, settings: ContactSettings) -> Ca
         found.append(
             squeezable_pairs(item, scores, everything, all_pairs, settings.friction_angle, gripper.opening)
         )
-    return as_candidates("locomo", scene, gripper, found, settings.turns)
+    return as_candidates("locomo", scene, request, found, settings.turns)

@@ -8,12 +8,13 @@ from numba import njit
 
 from grasp_common.arrays import Floats, Ints
 from grasp_common.grasp import Candidates
-from grasp_common.gripper import Gripper
 from grasp_common.poses import grasp_poses
+from grasp_common.request import PlanRequest
 from grasp_common.scene import Scene, SceneObject
 from grasp_planners.bodies import why_no_grip
 
 NARROWEST = 0.001  # m between contacts
+LEVELLED = 0.35  # sine; near the table a hand tilted less is held level, or its lower finger would hit
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +92,10 @@ def squeezable_pairs(
 
 
 def as_candidates(
-    planner: str, scene: Scene, gripper: Gripper, found: Sequence[Pairs], turns: int
+    planner: str, scene: Scene, request: PlanRequest, found: Sequence[Pairs], turns: int
 ) -> Candidates:
     """A row for each pair, whose first turn comes as nearly from above as it can."""
+    gripper = request.gripper
     removed = {
         "force closure": sum(pairs.tried - pairs.opposed for pairs in found),
         "stroke": sum(pairs.opposed - pairs.fitting for pairs in found),
@@ -108,10 +110,14 @@ def as_candidates(
         return Candidates.none(planner, why_no_grip(scene, gripper, otherwise), removed)
     contacts = np.concatenate([pairs.item.points[pairs.rows] for pairs in found])
     closing = contacts[:, 1] - contacts[:, 0]
+    middles = contacts[:, 0] + closing / 2
+    if scene.table is not None and request.planner != "auto":  # which refines the poses itself
+        slopes = np.abs(closing[:, 2]) / np.linalg.norm(closing, axis=1)
+        closing[(slopes < LEVELLED) & (middles[:, 2] < gripper.opening / 2), 2] = 0.0
     down = np.array([0.0, 0.0, -1.0]) if scene.up is None else -scene.up
     return Candidates(
         planner,
-        poses=grasp_poses(contacts[:, 0] + closing / 2, closing, down),
+        poses=grasp_poses(middles, closing, down),
         contacts=contacts,
         normals=np.concatenate([pairs.item.normals[pairs.rows] for pairs in found]),
         widths=np.linalg.norm(closing, axis=1),

@@ -84,6 +84,12 @@ def test_a_long_bar_is_grasped_near_its_centre_of_mass():
     assert abs(grasp.pose[1, 3]) < 0.025
 
 
+@pytest.mark.parametrize("planner", ["spectgrasp", "locomo"])
+def test_a_low_object_is_grasped_with_a_level_hand(planner):
+    grasps = graspline.plan(view_of([Solid("ball", (0.12, 0.03, 0.026))]), planner, "pg70_wide").grasps
+    assert grasps[0].pose[2, 1] == pytest.approx(0, abs=1e-3)
+
+
 def test_every_object_gets_grasps():
     solids = [BOX, CAN, Solid("ball", (0.03, 0.03, 0.03), (0.0, -0.1))]
     assert {grasp.object_id for grasp in graspline.plan(view_of(solids)).grasps} == {1, 2, 3}

@@ -50,7 +50,7 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
             bandwidth //= 2
             pairs = _contacts(item, scores, bandwidth, gripper.opening, settings)
         found.append(pairs)
-    return as_candidates("spectgrasp", scene, gripper, found, settings.turns)
+    return as_candidates("spectgrasp", scene, request, found, settings.turns)
 
 
 def _contacts(
