@@ -16,6 +16,7 @@ from grasp_common.ros.node import GraphNode
 from grasp_common.status import GrasplineError, Status
 
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+OUR_CLOUDS = ("/perception/cloud", "/grasp_regions")
 LOOK_PERIOD = 0.25  # s between looks at who publishes
 GRACE = 5.0  # s that a camera may take to start before its silence is logged
 
@@ -86,7 +87,6 @@ class Camera:
         if types:
             return f"{self.topic} carries {', '.join(sorted(types))}, not {CLOUD_TYPE}."
         clouds = [name for name, kinds in self._node.get_topic_names_and_types() if CLOUD_TYPE in kinds]
-        own = self._node.resolve_topic_name("perception/cloud")
-        others = ", ".join(name for name in clouds if name not in (self.topic, own))
+        others = ", ".join(name for name in clouds if name != self.topic and not name.endswith(OUR_CLOUDS))
         hint = f" Clouds are on: {others}." if others else ""
         return f"Nobody publishes {self.topic}. Set `cloud_topics`, or send a cloud in the request.{hint}"
