@@ -150,8 +150,9 @@ class _Ranking:
             rows = replace(rows, contacts=contacts, widths=gaps, scores=verdict.rho, object_ids=labels)
         else:
             rows = replace(rows, scores=rows.scores * verdict.rho * falling(gaps - rows.widths, ELSEWHERE))
-        holds = ~self._rho.wedged(rows.poses, verdict.measures)[labels > 0]
-        return self.filters.keep(self.filters.keep(rows, labels > 0, "empty"), holds, "wedge")
+        filled = (labels > 0) & (verdict.measures[:, closing.SEEN] > 0)
+        holds = ~self._rho.wedged(rows.poses, verdict.measures)[filled]
+        return self.filters.keep(self.filters.keep(rows, filled, "empty"), holds, "wedge")
 
     def _grasp(self, rows: Rows, row: int) -> Grasp:
         T_cloud_scene = self._scene.T_cloud_scene

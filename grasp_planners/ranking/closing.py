@@ -24,7 +24,8 @@ MIXED = 9  # 1 if the pads meet different objects
 LABEL = 10  # the object under the first pad
 CONTACTS = 11  # x and z on the pad at -y, then on the pad at +y
 ON_TABLE = 15  # 1 if it was the table that stopped the hand
-MEASURES = 16
+SEEN = 16  # 1 if any point between the fingers was seen, and is no estimate
+MEASURES = 17
 
 SLIDE = 0.008  # m, of the trial slides
 GONE = 0.03  # m, the most that a slide counts for, which it does when it takes the object off the pads
@@ -114,8 +115,12 @@ def _escapes(inner: Ints, count: int, jaw: Floats, out: Floats) -> tuple[int, in
 def _patches(
     pose: Floats, inner: Ints, count: int, tip: float, ends: tuple, traits: Floats, out: Floats
 ) -> None:
-    """What each pad presses on. `traits` has each point's normal and label."""
+    """What each pad presses on. `traits` has each point's normal, its label and whether it was seen."""
     out[BITE], out[TOUCHING], out[FACING] = 1.0, 1e9, 1.0
+    for i in range(count):
+        if traits[inner[3, i], 4]:
+            out[SEEN] = 1.0
+            break
     for side in range(2):
         sign, end, nearest = 2 * side - 1, ends[side], FAR
         n = sx = sz = facing = label = 0.0

@@ -58,7 +58,9 @@ class Rho:
         self._scene, self._gripper, self._bodies = scene, request.gripper, bodies_of(scene)
         self._boxes = request.gripper.boxes()
         self._index = obstacles.points, obstacles.starts, obstacles.blocks
-        self._traits = np.column_stack([scene.normals, scene.labels]).take(obstacles.order, 0)
+        self._traits = np.column_stack([scene.normals, scene.labels, ~scene.estimated]).take(
+            obstacles.order, 0
+        )
         self._sight = Sight(scene.points.compress(~scene.estimated, 0), scene.viewpoints, scene.spacing)
         self._depth_error = settings.depth_error if len(scene.viewpoints) == 1 else 0.0
         self._seen_areas = np.bincount(scene.labels, ~scene.estimated) * scene.spacing**2
