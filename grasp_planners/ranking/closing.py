@@ -19,7 +19,7 @@ SLIDE_SIDE = 4  # the same, for the worse way across the pads
 TWIST = 5  # the same, if it turns about the approach
 BITE = 6  # how far the tips pass the first touch, on the worse side
 TOUCHING = 7  # points on the worse pad
-FACING = 8  # the cosine between a pad's normal and the mean of its points', on the worse side
+FACING = 8  # the mean cosine between a pad's normal and its points', unsigned as a wall has two sides
 MIXED = 9  # 1 if the pads meet different objects
 LABEL = 10  # the object under the first pad
 CONTACTS = 11  # x and z on the pad at -y, then on the pad at +y
@@ -128,12 +128,12 @@ def _patches(
             if sign * (end - inner[1, i]) < int(GIVE * MICRO):
                 row = np.uint32(inner[3, i])
                 n, sx, sz, nearest = n + 1, sx + inner[0, i], sz + inner[2, i], min(nearest, inner[2, i])
-                facing += (
+                facing += abs(
                     traits[row, 0] * pose[0, 1] + traits[row, 1] * pose[1, 1] + traits[row, 2] * pose[2, 1]
                 )
                 label = traits[row, 3] if inner[1, i] == end else label
         out[BITE], out[TOUCHING] = min(out[BITE], tip - nearest / MICRO), min(out[TOUCHING], n)
-        out[FACING] = min(out[FACING], sign * facing / n)
+        out[FACING] = min(out[FACING], facing / n)
         out[CONTACTS + 2 * side], out[CONTACTS + 2 * side + 1] = sx / n / MICRO, sz / n / MICRO
         out[MIXED] = label != out[LABEL]
         out[LABEL] = label if side == 0 or out[LABEL] == 0 else out[LABEL]

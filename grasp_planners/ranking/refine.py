@@ -9,20 +9,20 @@ from grasp_common.arrays import Floats
 from grasp_planners.ranking.filters import Filters
 from grasp_planners.ranking.rows import Rows, best_first, distinct
 
-SEEDS = (4, 2)  # grasps that are improved in each round
 STEP, TURN = 0.006, np.radians(11)  # m and rad
 RETREAT = 0.02  # m that a moved grasp may back off to be free
 
 
-def _moves() -> Floats:
+def _moves(size: float) -> Floats:
+    step, turn = size * STEP, size * TURN
     moves = np.tile(np.eye(4), (11, 1, 1))
-    moves[[1, 2, 3, 4], [0, 0, 2, 2], 3] = STEP * np.array([1, -1, 1.5, -1])
+    moves[[1, 2, 3, 4], [0, 0, 2, 2], 3] = step * np.array([1, -1, 1.5, -1])
     for row, (a, b) in zip(range(5, 11), [(0, 1), (1, 0), (1, 2), (2, 1), (2, 0), (0, 2)], strict=True):
-        moves[row, [a, b, a, b], [a, b, b, a]] = np.cos(TURN), np.cos(TURN), -np.sin(TURN), np.sin(TURN)
+        moves[row, [a, b, a, b], [a, b, b, a]] = np.cos(turn), np.cos(turn), -np.sin(turn), np.sin(turn)
     return moves
 
 
-MOVES = _moves()
+ROUNDS = ((4, _moves(1.0)), (2, _moves(0.5)))  # grasps that are improved in each, and by what moves
 
 
 def centred(rows: Rows) -> Floats:
@@ -35,11 +35,11 @@ def centred(rows: Rows) -> Floats:
 
 def refined(rows: Rows, filters: Filters, judge: Callable[[Rows], Rows], hurry: Callable[[], bool]) -> Rows:
     """`rows`, and scored neighbours of the best of them."""
-    for seeds in SEEDS:
+    for seeds, moves in ROUNDS:
         if not len(rows) or hurry():
             break
         best, _ = distinct(rows.poses, best_first(rows.scores), seeds, 0.015, np.radians(25))
-        poses = (centred(rows[best])[:, None] @ MOVES).reshape(-1, 4, 4)
-        moved = replace(rows[np.repeat(best, len(MOVES))], poses=poses)
+        poses = (centred(rows[best])[:, None] @ moves).reshape(-1, 4, 4)
+        moved = replace(rows[np.repeat(best, len(moves))], poses=poses)
         rows = Rows.joined([rows, judge(filters.in_reach(filters.clear(moved, RETREAT)))])
     return rows
