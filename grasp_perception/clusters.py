@@ -77,5 +77,6 @@ def _is_artefact(points: Floats, viewpoint: Floats, lowest: float, min_points: i
     """A speck in mid-air, or a far part of the table that the camera's growing error has lifted."""
     if len(points) < SPECK * min_points and points[:, 2].min() > AFLOAT:
         return True
+    near = max(NEAR, 1.2 * float(np.linalg.norm(viewpoint)))  # the scene's origin is the table's middle
     distance = float(np.linalg.norm(points[0] - viewpoint))
-    return distance > NEAR and float(np.median(points[:, 2])) < lowest * (distance / NEAR) ** 2 - lowest / 2
+    return distance > near and float(np.median(points[:, 2])) < lowest * (distance / near) ** 2 - lowest / 2

@@ -17,11 +17,12 @@ from grasp_perception.orientation import find_viewpoints, outward_normals
 from grasp_perception.planes import Plane, find_planes
 from grasp_perception.settings import PerceptionSettings
 from grasp_perception.smoothing import NOISY
-from grasp_perception.staging import Stage, scene_frame
+from grasp_perception.staging import Stage, cropped, scene_frame
 from grasp_perception.surface import Surface, build_surface
 from grasp_perception.table import choose_table, depth_scale
 
 DEFAULTS = PerceptionSettings()
+TABLE_ROUND = 0.1  # m round the workspace, within which the table is looked for
 OVERHANG = 0.03  # m beyond the table's outline that still counts as over it
 
 
@@ -35,18 +36,19 @@ def perceive(
     cloud: Cloud, settings: PerceptionSettings = DEFAULTS, up: ArrayLike | None = None, seed: int = 0
 ) -> Scene:
     """The scene that planners work on."""
-    scene, _, _ = _seen(cloud, settings, up, seed)
-    return completed(scene) if settings.complete else scene
+    seen = _seen(cloud, settings, up, seed)
+    scene = completed(seen.scene) if settings.complete else seen.scene
+    outskirts = seen.stage.outskirts(seen.points, seen.usable)
+    return _extended(scene, outskirts, np.zeros_like(outskirts), np.zeros(len(outskirts), int), False)
 
 
 def segment(
     cloud: Cloud, settings: PerceptionSettings = DEFAULTS, up: ArrayLike | None = None, seed: int = 0
 ) -> Segmentation:
     """The object of each point, with the ids that `perceive` gives."""
-    scene, rows, owners = _seen(cloud, settings, up, seed)
-    labels = np.zeros(len(cloud), np.int32)
-    labels[rows] = np.append(scene.labels, 0)[owners]
-    return Segmentation(labels, scene)
+    seen, labels = _seen(cloud, settings, up, seed), np.zeros(len(cloud), np.int32)
+    labels[seen.rows] = np.append(seen.scene.labels, 0)[seen.owners]
+    return Segmentation(labels, seen.scene)
 
 
 def completed(scene: Scene) -> Scene:
@@ -59,28 +61,40 @@ def completed(scene: Scene) -> Scene:
         for item in scene.objects
     ]
     labels = np.repeat([item.id for item in scene.objects], [len(points) for points, _ in sides])
+    points, normals = map(np.concatenate, zip(*sides, strict=True))
+    return _extended(scene, points, normals, labels, True)
+
+
+def _extended(scene: Scene, points: Floats, normals: Floats, labels: Ints, estimated: bool) -> Scene:
+    if not len(points):
+        return scene
     return replace(
         scene,
-        points=np.concatenate([scene.points, *(points for points, _ in sides)]),
-        normals=np.concatenate([scene.normals, *(normals for _, normals in sides)]),
+        points=np.concatenate([scene.points, points]),
+        normals=np.concatenate([scene.normals, normals]),
         labels=np.concatenate([scene.labels, labels], dtype=np.int32),
-        estimated=np.concatenate([scene.estimated, np.ones(len(labels), bool)]),
+        estimated=np.concatenate([scene.estimated, np.full(len(labels), estimated)]),
         views=np.concatenate([scene.views, np.full(len(labels), -1)], dtype=np.int32),
     )
 
 
-def _seen(
-    cloud: Cloud, settings: PerceptionSettings, up: ArrayLike | None, seed: int
-) -> tuple[Scene, Ints, Ints]:
-    """The scene of what was seen, the cloud's rows that went into it, and the scene's row for each."""
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    scene: Scene  # of what the cameras saw near the table
+    stage: Stage
+    points: Floats  # the cloud's
+    usable: Ints  # the rows of those that hold a measurement
+    rows: Ints  # the rows that went into the scene
+    owners: Ints  # the scene's row for each of them, or -1
+
+
+def _seen(cloud: Cloud, settings: PerceptionSettings, up: ArrayLike | None, seed: int) -> _Seen:
     upward, rng = None if up is None else as_direction(up, "up"), np.random.default_rng(seed)
     rows = usable_rows(cloud)
     sample = draw_sample(cloud, rows, rng)
     stated, views = number_views(cloud, rows)
     camera = stated.mean(axis=0) if len(stated) else np.zeros(3)
-    table, walls = (
-        choose_table(sample, find_planes(sample, rng), camera, upward) if settings.find_table else (None, [])
-    )
+    table, walls, remarks = _support(cloud, rows, sample, camera, upward, settings, rng)
     if settings.table_point and table is not None and len(stated) < 2:
         scale = depth_scale(table, camera, np.array(settings.table_point))
         points = np.full_like(cloud.points, np.nan)
@@ -119,9 +133,36 @@ def _seen(
         spacing=float(surface.spacing),
         noise=noise,
         T_cloud_scene=stage.T_cloud_scene,
-        notes=tuple(notes),
+        notes=(*remarks, *notes),
     )
-    return scene, rows[kept], surface.owners
+    return _Seen(scene, stage, writable(cloud.points), rows, rows[kept], surface.owners)
+
+
+def _support(
+    cloud: Cloud,
+    rows: Ints,
+    sample: Floats,
+    camera: Floats,
+    up: Floats | None,
+    settings: PerceptionSettings,
+    rng: np.random.Generator,
+) -> tuple[Plane | None, list[Plane], list[str]]:
+    """The table under the workspace, the walls, and what the user should know of that."""
+    if not settings.find_table:
+        return None, [], []
+    if settings.workspace:
+        box = np.array(settings.workspace) + np.repeat([-TABLE_ROUND, TABLE_ROUND], 3)
+        inside = rows[cropped(writable(cloud.points), rows, np.eye(4), box)[1]]
+        sample = draw_sample(cloud, inside, rng) if len(inside) else sample
+    planes = find_planes(sample, rng)
+    table, walls = choose_table(sample, planes, camera, up)
+    if table is None and up is not None and choose_table(sample, planes, camera, None)[0] is not None:
+        return (
+            None,
+            walls,
+            ["A plane that looks like the table is far from level by `up`, so it is not used."],
+        )
+    return table, walls, []
 
 
 def _unit_or_zero(normals: Floats) -> Floats:

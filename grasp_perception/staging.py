@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from grasp_common.arrays import Floats, Ints, unit
+from grasp_common.grid import cell_ids, cell_means
 from grasp_common.poses import invert, make_pose, transform_points, unit_frame
 from grasp_perception.planes import Plane
 from grasp_perception.smoothing import LEFT_OVER, NOISY, smoothed
@@ -13,6 +14,8 @@ from grasp_perception.smoothing import LEFT_OVER, NOISY, smoothed
 SURROUNDINGS = 0.3  # m round the table or the workspace, within which the hand could meet something
 REACH = 1.5  # m from the table's middle; farther on it is floor, and no arm reaches there
 HEADROOM = 1.0  # m above the table
+COARSE = 0.03  # m between the obstacle points that lie farther out, and matter only to the arm
+OUTSKIRTS_SAMPLE = 80_000  # points that those are taken from
 HORIZON = 20.0  # m from the middle of a cloud with no table
 
 
@@ -20,6 +23,10 @@ def scene_frame(sample: Floats, table: Plane | None) -> Floats:
     """T_cloud_scene, from the table and the points' principal axes, so that it moves with the cloud."""
     points = sample if table is None else table.points
     centre = points.mean(axis=0)
+    if table is None and np.abs(points - centre).max() > HORIZON:  # strays would carry the frame off
+        spread = np.abs(points - np.median(points, axis=0)).max(axis=1)
+        points = sample = points[spread <= max(HORIZON, spread.min())]
+        centre = points.mean(axis=0)
     axes = np.linalg.eigh((points - centre).T @ (points - centre))[1].T
     along = axes @ (sample - centre).T
     axes *= np.where((along * along * along).sum(axis=1) < 0, -1.0, 1.0)[:, None]
@@ -91,18 +98,32 @@ class Stage:
         above = moved[:, 2] > thickness
         return moved[above], kept[above], thickness
 
-    def _box(self) -> Floats:
+    def outskirts(self, points: Floats, rows: Ints) -> Floats:
+        """Coarse points of what stands beyond the surroundings, where the arm could still meet it."""
+        if self.table is None and not self.workspace:
+            return np.empty((0, 3))
+        near, far = self._box(), self._box(REACH, 2 * REACH)
+        far[2] = far[2] if self.table is None else 2 * self.table.thickness + COARSE
+        step = len(rows) // OUTSKIRTS_SAMPLE + 1
+        found, _ = cropped(points, rows[::step].copy(), invert(self.T_cloud_scene), far)
+        x, y, z = found.T
+        within = (near[0] < x) & (x < near[3]) & (near[1] < y) & (y < near[4]) & (near[2] < z) & (z < near[5])
+        found = found.compress(~within, 0)
+        ids, count = cell_ids(found, COARSE)
+        return cell_means(found, ids, count)[np.bincount(ids, minlength=count) > 1]
+
+    def _box(self, round_it: float = SURROUNDINGS, height: float = HEADROOM) -> Floats:
         low, high = np.full(3, -HORIZON), np.full(3, HORIZON)
         if self.table is not None:
             flat = self.local(self.table.points)
             for axis in (0, 1):
                 middle = np.median(flat[:, axis])
-                low[axis] = max(flat[:, axis].min() - SURROUNDINGS, middle - REACH)
-                high[axis] = min(flat[:, axis].max() + SURROUNDINGS, middle + REACH)
-            high[2] = HEADROOM
+                low[axis] = max(flat[:, axis].min() - round_it, middle - REACH)
+                high[axis] = min(flat[:, axis].max() + round_it, middle + REACH)
+            high[2] = height
         if self.workspace:
             ends = np.reshape(self.workspace, (2, 3)).T
             corners = self.local(np.stack(np.meshgrid(*ends), axis=-1).reshape(-1, 3))
-            low = np.maximum(low, corners.min(axis=0) - SURROUNDINGS)
-            high = np.minimum(high, corners.max(axis=0) + SURROUNDINGS)
+            low = np.maximum(low, corners.min(axis=0) - round_it)
+            high = np.minimum(high, corners.max(axis=0) + round_it)
         return np.concatenate([low, high])

@@ -144,6 +144,30 @@ def test_a_speck_in_mid_air_is_an_obstacle_and_no_object():
     assert len(scene.objects) == 2
 
 
+def test_a_pole_far_from_the_table_is_kept_for_the_arm():
+    pole = np.random.default_rng(0).uniform((0.78, 0, 0), (0.8, 0.02, 0.8), (2000, 3))
+    scene = perceive(Cloud(np.concatenate([CLOUD.points, pole]), viewpoints=CLOUD.viewpoints))
+    heights = np.sort(in_world(scene)[in_world(scene)[:, 0] > 0.7, 2])
+    assert np.diff([0.05, *heights, 0.8]).max() < 0.05
+    assert len(scene.objects) == 2
+
+
+def test_the_table_is_the_one_under_the_workspace():
+    other = view_of([BOX, CAN], pixels=330).points + np.array([0.9, 0, 0.15])
+    cloud = Cloud(np.concatenate([view_of([CAN]).points, other]), viewpoints=CLOUD.viewpoints)
+    scene = perceive(cloud, PerceptionSettings(workspace=(-0.3, -0.3, -0.1, 0.3, 0.3, 0.4)))
+    assert abs(scene.T_cloud_scene[2, 3]) < 0.002
+    assert len(scene.objects) == 1
+
+
+def test_one_far_stray_does_not_empty_the_scene():
+    assert len(perceive(Cloud(np.vstack([box_scan((0.05, 0.05, 0.05))[0][:2500], (1e6, 0, 0)]))).objects) == 1
+
+
+def test_a_table_that_contradicts_up_is_mentioned():
+    assert "`up`" in perceive(CLOUD, up=(0, 1, 0)).notes[0]
+
+
 def test_noise_is_measured_on_the_table():
     assert perceive(view_of([BOX, CAN], noise=0.005)).noise == pytest.approx(0.005, rel=0.25)
 
