@@ -157,6 +157,8 @@ class _Pick:
         self.check()
         if result.status == Status.OK:
             return then(result.scene, result.grasps)
+        if result.status == Status.NO_OBJECTS and result.scene is not None and result.scene.table is None:
+            return self.end(Outcome.FAULT, f"The camera sees neither a table nor an object. {result.message}")
         outcomes = {Status.NO_OBJECTS: Outcome.NO_OBJECTS, Status.NO_GRASPS: Outcome.NO_GRASP}
         return self.end(outcomes.get(result.status, Outcome.FAULT), result.message)
 
@@ -171,7 +173,13 @@ class _Pick:
         self.grip("open", open_command(robot.gripper, grasp))
         self.move("pregrasp", to_pregrasp)
         self.move("approach", approach)
-        if not self.grip("close", *close_commands(robot.gripper, grasp)).holding:
+        try:
+            closed = self.grip("close", *close_commands(robot.gripper, grasp))
+        except _Cancelled:
+            if self.still_holding():  # the next goal carries it away, and must count it
+                robot.attach(grasp.object_id)
+            raise
+        if not closed.holding:
             self.back_off(pose)
             return self.end(Outcome.MISSED, f"The fingers closed on nothing at {name}.")
         robot.attach(grasp.object_id)
