@@ -10,6 +10,7 @@ from grasp_common.grid import cell_ids, cell_means
 from grasp_common.gripper import Gripper
 from grasp_common.scene import Scene
 
+JUST_FITS = 0.006  # m; an object nearer than this to the opening leaves the pads no clearance
 COLUMN = 2.0  # spacings, the side of a column; wide enough to hold both an object's top and its bottom
 
 
@@ -60,6 +61,6 @@ def why_no_grip(scene: Scene, gripper: Gripper, otherwise: str) -> str:
     directions = np.stack([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)])
     samples = (item.points[:: len(item.points) // 1000 + 1] for item in scene.objects)
     narrowest = min((np.ptp(points @ directions, axis=0).min() for points in samples), default=0.0)
-    if narrowest < gripper.opening - 1.5 * scene.spacing:
+    if narrowest < gripper.opening - JUST_FITS:
         return otherwise
     return f"narrowest side {1000 * narrowest:.0f} mm, {gripper.name} opens {1000 * gripper.opening:.0f} mm"

@@ -39,7 +39,7 @@ def plan(
     target: Target | None = None,
     approach: Cone | None = None,
     model: str | Path = "",
-    avoid: Iterable[ArrayLike] = (),
+    avoid: Iterable[ArrayLike] | None = None,
     reachable: Reachable | None = None,
     settings: Sections | None = None,
 ) -> PlanResult:
@@ -58,7 +58,7 @@ def plan(
 
         folder, model = locate(model)
         settings = {**settings, "transfer": {**settings.get("transfer", {}), "models": str(folder)}}
-    failed = tuple(as_pose(pose, "A pose to avoid") for pose in avoid)
+    failed = tuple(as_pose(pose, "A pose to avoid") for pose in (() if avoid is None else avoid))
     request = PlanRequest(load_gripper(gripper), planner, max_grasps, seed, target, approach, model, failed)
     registry.planners_for(request)
     started = time.perf_counter()
@@ -126,6 +126,8 @@ def _checked(settings: Sections | None) -> Sections:
     for name in settings or {}:
         if name not in sections:
             raise unknown_name("section of the settings", name, sections)
+        if name in registry.planner_names():  # also one that this request does not run
+            _section(settings or {}, name, registry.default_settings(name))
     return settings or {}
 
 

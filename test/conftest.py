@@ -7,7 +7,7 @@ import pytest
 @pytest.fixture(scope="session")
 def data_dir():
     """Real clouds and meshes from other projects, which are not ours to ship."""
-    folder = Path(os.environ.get("GRASPLINE_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
-    if not (folder / "clouds").is_dir():
+    folder = os.environ.get("GRASPLINE_TEST_DATA")
+    if not folder or not Path(folder, "clouds").is_dir():
         pytest.skip("the real clouds are absent; GRASPLINE_TEST_DATA names their folder")
-    return folder
+    return Path(folder)

@@ -61,7 +61,7 @@ def test_the_predicted_closing_equals_the_reference():
 def test_the_depth_map_and_its_widening_equal_the_reference():
     local = np.random.default_rng(0).uniform(0, 8, (3, 60))
     depths, plain = np.full((8, 8), 9, np.float32), np.full((8, 8), 9, np.float32)
-    relief.draw(local.T.copy(), np.ones(60, np.int32), np.eye(3, 4), depths, np.zeros((8, 8), np.int32))
+    relief.draw(local.T.copy(), np.ones(60, np.int32), np.eye(3, 4), -1.0, depths, np.zeros((8, 8), np.int32))
     np.minimum.at(plain, tuple(local[:2].astype(int)), local[2].astype(np.float32))
     np.testing.assert_array_equal(depths, plain)
     depths, wide = np.pad(depths, 2, constant_values=9), np.empty((12, 12), np.float32)
@@ -172,6 +172,8 @@ def test_no_grasp_is_an_answer_with_a_cause(cloud, options, status, cause):
         ({"target": Target(point=(1, 1, 1))}, "from the nearest object"),
         ({"settings": {"rankin": {}}}, "Did you mean 'ranking'"),
         ({"settings": {"perception": {"voxel_size": 4}}}, "perception: voxel_size"),
+        ({"settings": {"locomo": {"radus": 3}}}, "Did you mean 'radius'"),
+        ({"reachable": lambda poses: True}, "reachable must answer"),
         ({"avoid": [np.zeros((4, 4))]}, "rigid"),
     ],
 )

@@ -9,6 +9,7 @@ import numpy as np
 from grasp_common.arrays import Bools, Floats
 from grasp_common.request import PlanRequest
 from grasp_common.scene import Scene
+from grasp_common.status import InputError
 from grasp_planners.collision import Obstacles
 from grasp_planners.ranking.rows import Rows
 from grasp_planners.ranking.settings import RankingSettings
@@ -63,9 +64,12 @@ class Filters:
     def in_reach(self, rows: Rows) -> Rows:
         if self._reachable is None or not len(rows):
             return rows
-        return self.keep(
-            rows, np.asarray(self._reachable(self._scene.T_cloud_scene @ rows.poses), bool), "reach"
-        )
+        passed = np.asarray(self._reachable(self._scene.T_cloud_scene @ rows.poses), bool)
+        if passed.shape != (len(rows),):
+            raise InputError(
+                f"reachable must answer for each of {len(rows)} poses, not with the shape {passed.shape}."
+            )
+        return self.keep(rows, passed, "reach")
 
     def keep(self, rows: Rows, passed: Bools, name: str) -> Rows:
         self._note(rows, ~passed, name)

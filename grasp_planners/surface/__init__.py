@@ -24,6 +24,7 @@ MOST_CELLS = 300  # along a side of a map
 # Metres: what the tips and the palm keep clear, and the lever that halves the chance of a hold. One view may
 # fall short, so the hand then goes as deep as the collision test allows; it also says less of the mass.
 SEVERAL_VIEWS, ONE_VIEW = (0.004, 0.006, 0.04), (0.0031, 0.003, 0.08)
+WAY_IN = 0.15  # m behind the hand; what lies farther back, such as a shelf, is not in its way
 KEPT = 30  # pinches from each direction
 DEPTH_ERROR, LARGEST_ERROR = 0.04, 0.025  # of one view: as a share of the distance, and in m
 LOWER = 0.3  # m beneath the highest object, at which another's chance is halved
@@ -90,7 +91,8 @@ class _Search:
         to_map[:, :3], to_map[:2, 3] = axes / scale, -corner
         shape = (flat.max(axis=1) - corner).astype(int) + rim + 1
         maps, owners = np.full((3, *shape), r.NOTHING, np.float32), np.zeros(shape, np.int32)
-        r.draw(self._points, self._labels, to_map, maps[0], owners)
+        start = float((axes[2] @ self._own).min()) + self._boxes[:, 2].min() - WAY_IN
+        r.draw(self._points, self._labels, to_map, start, maps[0], owners)
         r.widen(maps[0], 1, maps[1])
         r.widen(maps[1], 3, maps[2])
 

@@ -23,8 +23,8 @@ FRAGILE = 0.5  # for each sign of the depth error under which the pinch would mi
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def draw(points: Floats, labels: Ints, to_map: Floats, depths: Floats, owners: Ints) -> None:
-    """The nearest depth in each cell, and whose it is. `to_map` (3, 4) takes the points to the map."""
+def draw(points: Floats, labels: Ints, to_map: Floats, start: float, depths: Floats, owners: Ints) -> None:
+    """Each cell's nearest depth beyond `start`, and its owner. `to_map` (3, 4) takes points to the map."""
     for i in range(len(points)):
         a, b, c = points[i, 0], points[i, 1], points[i, 2]
         x = to_map[0, 0] * a + to_map[0, 1] * b + to_map[0, 2] * c + to_map[0, 3]
@@ -32,7 +32,7 @@ def draw(points: Floats, labels: Ints, to_map: Floats, depths: Floats, owners: I
         if (x >= 0) & (x < depths.shape[0]) & (y >= 0) & (y < depths.shape[1]):
             depth = to_map[2, 0] * a + to_map[2, 1] * b + to_map[2, 2] * c + to_map[2, 3]
             row, column = np.uint32(x), np.uint32(y)
-            if depth < depths[row, column]:
+            if start < depth < depths[row, column]:
                 depths[row, column], owners[row, column] = depth, labels[i]
 
 
