@@ -24,9 +24,9 @@ OBJECT_FRICTION = 0.6
 PAD_FRICTION = 1.0
 TABLE_FRICTION = 1.0
 PAD_SPINNING_FRICTION = 0.005  # m
-# Without anchors Bullet's friction only cancels sliding speed, so its errors add up: a 45 g box creeps a
-# centimetre through a grip that can bear 60 N. An anchor corrects that drift within the same friction cone.
-FRICTION_ANCHORS = True
+# Bullet's friction anchors would stop light objects creeping in the grip. But an anchored contact keeps
+# its old normal while the hand turns, and can then hold an object as no friction could.
+FRICTION_ANCHORS = False
 HULL_MARGIN = 0.001  # m that Bullet adds around a convex hull
 
 
