@@ -13,6 +13,7 @@ from grasp_execution.outcomes import Outcome
 from grasp_execution.pick import look_and_pick, pick
 from grasp_execution.settings import PickSettings
 from graspline.benchmarks.rig import Rig
+from sim_bridge.objects import ycb_object
 from sim_bridge.scenes import scatter, stand
 
 SCENE = scene_of((0.525, -0.02, 0.0, 0.575, 0.02, 0.06))
@@ -138,3 +139,13 @@ def test_a_miss_is_followed_by_a_new_look_and_is_avoided(rig, body):
 def test_a_table_is_not_called_clear_when_planning_fails(rig, answers, outcome):
     settings = PickSettings(views=0, most_failures=2)
     assert clear_table(rig.robot, ScriptedEyes(*answers), settings).outcome == outcome
+
+
+def test_the_pads_push_only_along_their_normals_however_the_hand_turns(rig):
+    """A contact that kept its normal from before the turn would hold the ball as a cage does."""
+    ball = stand(rig.world, ycb_object("golf_ball"))
+    assert pick(rig.robot, None, [top_grasp((0.55, 0, 0.021))], place=False).outcome == Outcome.HELD
+    quarter_turn = rig.arm.positions() + np.eye(7)[6] * np.pi / 2
+    rig.robot.execute(rig.robot.plan_to_joints(quarter_turn), Event())
+    normals = [contact[7] for contact in rig.world.bullet.getContactPoints(rig.body, ball) if contact[9] > 0]
+    assert np.abs(np.array(normals) @ rig.robot.tcp_pose()[:3, 1]).min() > 0.99
