@@ -1,6 +1,7 @@
 """Meshing, teaching, the model's file, and the transfer through the library and the command line."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,11 @@ pytest.importorskip("open3d")
 pytest.importorskip("pyceres")
 
 from deformed import Scanned, click, scanned, taught
+from hypothesis import given, settings
 from PIL import Image
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
+from test_properties import assert_sound, small_clouds
 
 import graspline
 from grasp_common.arrays import unit
@@ -96,6 +99,31 @@ def test_a_doubtful_match_is_reported_and_gives_no_grasp(saved):
         result = graspline.plan(cloud, model="pipe")
         assert (result.status, result.grasps) == (Status.NO_GRASPS, ())
         assert "low confidence" in result.message and words in result.message
+
+
+def test_a_rigid_motion_moves_sound_grasps_of_another_hand(saved):
+    saved("teddy")
+    cloud, panda = scanned("teddy", 2).cloud, graspline.load_gripper("panda")
+    motion = make_pose(Rotation.random(random_state=0).as_matrix(), (120.0, -3.0, 45.0))
+    here, there = (
+        graspline.plan(c, gripper=panda, model="teddy") for c in (cloud, cloud.transformed(motion))
+    )
+    assert_sound(cloud, here, panda)
+    for a, b in zip(here.grasps[:5], there.grasps[:5], strict=True):
+        np.testing.assert_allclose(motion @ a.pose, b.pose, atol=1e-3)
+
+
+def test_arbitrary_small_clouds_raise_only_our_errors(saved):
+    saved("pliers")
+
+    @settings(max_examples=60, deadline=None, derandomize=True, database=None)
+    @given(small_clouds())
+    def plan(case):
+        with suppress(InputError):
+            result = graspline.plan(case[0], up=case[1], model="pliers")
+            assert result.message and not result.grasps
+
+    plan()
 
 
 def test_bad_teaching_names_the_cause():
