@@ -1,5 +1,7 @@
 """The YCB food items, and which of them fit a hand. The rule looks at sizes alone, never at weight."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grasp_common.gripper import Gripper
@@ -22,7 +24,8 @@ def misfits(gripper: Gripper) -> dict[str, str]:
     shortest, reasons = least_span(gripper), {}
     for name in (name for name in ycb_names() if int(name[:3]) in NUMBERS):
         model = ycb_object(name)
-        outline = transform_points(resting_pose(model, (0, 0)), model.vertices)[:, :2]
+        convex = replace(model, parts=[model.vertices])  # it rests the same, and needs no decomposition
+        outline = transform_points(resting_pose(convex, (0, 0)), model.vertices)[:, :2]
         widths = np.ptp(outline @ np.stack([np.cos(turns), np.sin(turns)]), axis=0)
         reasons[name] = ""
         if widths.min() > gripper.opening - ROOM:
