@@ -50,7 +50,7 @@ def label_objects(
         subgraph(surface.graph, np.where(eligible, np.cumsum(eligible) - 1, -1)),
     )
     parts: Ints = np.zeros(len(rows), np.int32)
-    if settings.method == "convexity":
+    if settings.method == "convexity" or (settings.method == "auto" and len(viewpoints) == 1):
         from grasp_perception.convexity import convex_segments
 
         parts = convex_segments(points, normals[rows], *graph, surface.spacing, noise, settings.min_points)

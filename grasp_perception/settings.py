@@ -8,7 +8,11 @@ from grasp_common.status import InputError
 
 @dataclass(frozen=True)
 class PerceptionSettings(Settings):
-    method: str = setting("euclidean", "How objects are told apart.", choices=("euclidean", "convexity"))
+    method: str = setting(
+        "auto",
+        "How objects are told apart. auto is convexity for a single view, and euclidean otherwise.",
+        choices=("auto", "euclidean", "convexity"),
+    )
     voxel_size: float = setting(0.004, "Side of the voxel filter's cells, m.", 0.001, 0.05)
     workspace: tuple[float, ...] = setting(
         (), "Lowest x, y, z and highest x, y, z of the objects, in the cloud's frame. Empty: everywhere."

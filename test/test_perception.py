@@ -43,6 +43,14 @@ def test_each_point_gets_its_object(method):
     assert not labels[~(points[:, 2] > 0.001)].any()
 
 
+def test_touching_objects_in_one_view_are_told_apart_by_default():
+    cloud = view_of([CAN, Solid("ball", (0.07, 0.07, 0.07), (0.025, 0.02))])
+    assert (graspline.segment(cloud).labels.max(), graspline.segment(cloud, "euclidean").labels.max()) == (
+        2,
+        1,
+    )
+
+
 def test_the_table_is_found_and_normals_face_the_camera():
     scene = perceive(CLOUD)
     assert up_of(scene)[2] > 0.9999

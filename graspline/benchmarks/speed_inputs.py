@@ -43,7 +43,7 @@ def gather(paths: Sequence[Path]) -> Inputs:
 
 def _clouds_in(folder: Path) -> list[Path]:
     files = [path for path in sorted(folder.glob("[!.]*")) if path.suffix.lower() in SUFFIXES]
-    files = [path for path in files if path.stem.upper() not in ("LICENSE", "README")]
+    files = [path for path in files if not path.stem.upper().startswith(("LICENSE", "README"))]
     if not files:
         raise InputError(f"{folder} holds no cloud ({', '.join(SUFFIXES)}).")
     return files

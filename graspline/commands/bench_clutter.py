@@ -17,7 +17,7 @@ def command(
     planner: Annotated[str, Option(help="One or more, joined by commas.")] = "auto",
     rounds: Annotated[int, Option(min=1, max=1_000_000, help="Scenes of five objects.")] = 100,
     half: Annotated[str, Option(help="Which half of the objects: report or tune.")] = "report",
-    segmentation: Annotated[str, Option(help="euclidean or convexity.")] = "euclidean",
+    segmentation: Annotated[str, Option(help="convexity or euclidean.")] = "convexity",
     known_table: Annotated[
         bool, Option("--known-table", help="Tell the planner where the table is, which corrects the depth.")
     ] = False,
