@@ -106,7 +106,7 @@ def segment(
 ) -> pipeline.Segmentation:
     """`.labels` has the object of each point, or 0, by `method`: "convexity" or "euclidean".
 
-    By default it is the method that `plan` uses, and the ids are then those of its grasps.
+    By default it chooses as `plan` does, and the ids are then those of its grasps.
     """
     own: PerceptionSettings = _section(_checked(settings), "perception", pipeline.DEFAULTS)
     own = own if method is None else own.updated({"method": method})
