@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+# The matrices are small, and the nodes that tests launch need the other cores.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
 
 @pytest.fixture(scope="session")
 def data_dir():
