@@ -3,16 +3,16 @@
 from dataclasses import replace
 from threading import Event
 
-from grasp_common.arrays import Floats
+from grasp_common.types.arrays import Floats
 from grasp_execution.outcomes import ClearResult, Outcome, Progress, Report
-from grasp_execution.pick import Eyes, look_and_pick
+from grasp_execution.pick import GraspSource, look_and_pick
 from grasp_execution.robot import Robot
 from grasp_execution.settings import PickSettings
 
 
 def clear_table(
     robot: Robot,
-    eyes: Eyes,
+    eyes: GraspSource,
     settings: PickSettings | None = None,
     cancel: Event | None = None,
     report: Report | None = None,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from grasp_common.grasp import Grasp
+from grasp_common.types.grasp import Grasp
 
 
 class Outcome(StrEnum):

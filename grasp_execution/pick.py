@@ -8,19 +8,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.commands import GripperCommand, GripperState, close_commands, open_command
-from grasp_common.grasp import Grasp, PlanResult
-from grasp_common.scene import Scene
-from grasp_common.status import GrasplineError, Status
+from grasp_common.types.arrays import Floats
+from grasp_common.types.commands import GripperCommand, GripperState, close_commands, open_command
+from grasp_common.types.grasp import Grasp, PlanResult
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import GrasplineError, Status
 from grasp_execution.outcomes import Outcome, PickResult, Progress, Report
 from grasp_execution.robot import Move, NoPath, Robot
 from grasp_execution.settings import PickSettings
-from grasp_execution.stations import UNKNOWN_OBJECT, drop_poses, hand_turns, points_in_hand, stations
 from grasp_execution.views import view_poses
+from grasp_execution.waypoints import UNKNOWN_OBJECT, drop_poses, hand_turns, points_in_hand, stations
 
 
-class Eyes(Protocol):
+class GraspSource(Protocol):
     """The camera and the grasp planner. A fault raises `GrasplineError`."""
 
     def clear(self) -> None:
@@ -34,7 +34,7 @@ class Eyes(Protocol):
 
 
 def look(
-    robot: Robot, eyes: Eyes, settings: PickSettings, cancel: Event, report: Report | None = None
+    robot: Robot, eyes: GraspSource, settings: PickSettings, cancel: Event, report: Report | None = None
 ) -> None:
     """Takes a view from each place that the arm can get to, beginning at the nearer end of the ring."""
     poses, here = view_poses(robot.gripper, settings), robot.tcp_pose()
@@ -76,7 +76,7 @@ def pick(
 
 def look_and_pick(
     robot: Robot,
-    eyes: Eyes,
+    eyes: GraspSource,
     settings: PickSettings | None = None,
     cancel: Event | None = None,
     report: Report | None = None,
@@ -89,16 +89,16 @@ def look_and_pick(
     return run.guarded(lambda: run.look_and_pick(eyes, tuple(avoid)))
 
 
-def rehearse(
+def plan_only(
     robot: Robot,
-    eyes: Eyes,
+    eyes: GraspSource,
     settings: PickSettings | None = None,
     cancel: Event | None = None,
     report: Report | None = None,
 ) -> PickResult:
     """Looks from where the arm stands, and plans a pick as far as the lift. Nothing moves."""
     run = _Pick(robot, settings or PickSettings(), cancel or Event(), report or (lambda _: None), False)
-    return run.guarded(lambda: run.rehearse(eyes))
+    return run.guarded(lambda: run.plan_only(eyes))
 
 
 class _Cancelled(Exception):
@@ -130,12 +130,12 @@ class _Pick:
             self.robot.stop()
             raise
 
-    def look_and_pick(self, eyes: Eyes, avoid: tuple[Floats, ...]) -> PickResult:
+    def look_and_pick(self, eyes: GraspSource, avoid: tuple[Floats, ...]) -> PickResult:
         self.empty_hand()
         look(self.robot, eyes, self.settings, self.cancel, self.report)
         return self.plan_and(self.pick, eyes, avoid)
 
-    def rehearse(self, eyes: Eyes) -> PickResult:
+    def plan_only(self, eyes: GraspSource) -> PickResult:
         def find_path(scene: Scene | None, grasps: Sequence[Grasp]) -> PickResult:
             self.robot.set_scene(scene)
             self.grasp = self.choose(grasps[: self.settings.most_grasps_tried])[0]
@@ -149,7 +149,7 @@ class _Pick:
     def plan_and(
         self,
         then: Callable[[Scene | None, Sequence[Grasp]], PickResult],
-        eyes: Eyes,
+        eyes: GraspSource,
         avoid: tuple[Floats, ...],
     ) -> PickResult:
         self.begin("plan")

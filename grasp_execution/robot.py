@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Any, Protocol
 
-from grasp_common.arrays import Floats
-from grasp_common.commands import GripperCommand, GripperState, Trajectory
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene
-from grasp_common.status import GrasplineError
+from grasp_common.types.arrays import Floats
+from grasp_common.types.commands import GripperCommand, GripperState, Trajectory
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import GrasplineError
 
 
 class NoPath(GrasplineError):

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from grasp_common.arm import TASK_CENTRE
-from grasp_common.settings import Settings, setting
-from grasp_common.status import InputError
+from grasp_common.iiwa import TASK_CENTRE
+from grasp_common.types.settings import Settings, setting
+from grasp_common.types.status import InputError
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from grasp_common.arm import T_flange_camera, look_at
-from grasp_common.arrays import Floats
+from grasp_common.geometry.poses import invert, pose_from_quaternion
 from grasp_common.gripper import Gripper
-from grasp_common.poses import invert, pose_from_quaternion
-from grasp_common.status import InputError
-from grasp_execution.kinematics import inverse
+from grasp_common.iiwa import T_flange_camera, look_at
+from grasp_common.types.arrays import Floats
+from grasp_common.types.status import InputError
+from grasp_execution.iiwa.kinematics import inverse
 from grasp_execution.settings import PickSettings
 
 DISTANCE = 0.48  # m from the target: the hand then passes above an object 0.27 m tall

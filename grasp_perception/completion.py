@@ -7,12 +7,12 @@ of its silhouette, and on a table it is filled in downwards. Only space that was
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.poses import unit_frame
-from grasp_common.sight import Sight
+from grasp_common.geometry.poses import unit_frame
+from grasp_common.geometry.visibility import Visibility
+from grasp_common.types.arrays import Floats, Ints
 
 CELL = 1.25  # spacings; at this size a seen surface leaves few columns empty
-MOST_CELLS = 150_000  # of one object's grid; a larger object gets larger cells
+MAX_CELLS = 150_000  # of one object's grid; a larger object gets larger cells
 BORDER = 3  # empty cells round the grid, so that no neighbourhood leaves it
 FAR_BIAS = 0.1  # favours the farther of two extreme points, as a camera loses a rounded rim early
 SOLID, SEEN, NEAR_SEEN = 1, 2, 4  # flags of a cell
@@ -21,7 +21,7 @@ _ANGLES = np.arange(12) * np.pi / 6
 
 
 def far_side(
-    points: Floats, normals: Floats, viewpoints: Floats, sight: Sight, spacing: float, on_table: bool
+    points: Floats, normals: Floats, viewpoints: Floats, sight: Visibility, spacing: float, on_table: bool
 ) -> tuple[Floats, Floats]:
     """Estimated points and outward normals for one object."""
     mirrored = points[:0]
@@ -44,11 +44,13 @@ def silhouette_centre(points: Floats, viewpoint: Floats) -> Floats:
     return np.asarray(points[rim].mean(axis=0))
 
 
-def _filled_down(points: Floats, mirrored: Floats, sight: Sight, spacing: float) -> tuple[Floats, Floats]:
+def _filled_down(
+    points: Floats, mirrored: Floats, sight: Visibility, spacing: float
+) -> tuple[Floats, Floats]:
     roof = np.concatenate([points, mirrored])
     low, high = np.array([[axis.min(), axis.max()] for axis in roof.T]).T
     low[2] = 0.0
-    cell = max(CELL * spacing, float(np.prod(high - low + spacing) / MOST_CELLS) ** (1 / 3))
+    cell = max(CELL * spacing, float(np.prod(high - low + spacing) / MAX_CELLS) ** (1 / 3))
     corner = low - (BORDER + 0.37, BORDER + 0.37, BORDER) * np.array(cell)
     grid = np.zeros(((high - corner) / cell).astype(int) + BORDER + 1, np.uint8)
     tops = np.zeros((*grid.shape[:2], 3))

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasp_common.arrays import Bools, Floats, Ints, as_direction, unit
-from grasp_common.cloud import Cloud
-from grasp_common.poses import transform_points
-from grasp_common.scene import Scene
-from grasp_common.sight import Sight
-from grasp_perception.clusters import label_objects
+from grasp_common.geometry.poses import transform_points
+from grasp_common.geometry.visibility import Visibility
+from grasp_common.types.arrays import Bools, Floats, Ints, as_direction, unit
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.scene import Scene
 from grasp_perception.completion import far_side
-from grasp_perception.intake import draw_sample, number_views, usable_rows, writable
-from grasp_perception.orientation import find_viewpoints, outward_normals
-from grasp_perception.planes import Plane, find_planes
+from grasp_perception.preprocessing.cropping import Stage, cropped, scene_frame
+from grasp_perception.preprocessing.orientation import find_viewpoints, outward_normals
+from grasp_perception.preprocessing.smoothing import NOISY
+from grasp_perception.preprocessing.validation import draw_sample, number_views, usable_rows, writable
+from grasp_perception.preprocessing.voxels import VoxelSurface, build_surface
+from grasp_perception.segmentation.clusters import label_objects
 from grasp_perception.settings import PerceptionSettings
-from grasp_perception.smoothing import NOISY
-from grasp_perception.staging import Stage, cropped, scene_frame
-from grasp_perception.surface import Surface, build_surface
-from grasp_perception.table import choose_table, depth_scale
+from grasp_perception.supports.planes import Plane, find_planes
+from grasp_perception.supports.table import choose_table, depth_scale
 
 DEFAULTS = PerceptionSettings()
 TABLE_ROUND = 0.1  # m round the workspace, within which the table is looked for
@@ -55,7 +55,7 @@ def completed(scene: Scene) -> Scene:
     """`scene` with estimated points on the sides of its objects that no camera saw."""
     if not len(scene.viewpoints) or not scene.objects:
         return scene
-    sight, on_table = Sight(scene.points, scene.viewpoints, scene.spacing), scene.table is not None
+    sight, on_table = Visibility(scene.points, scene.viewpoints, scene.spacing), scene.table is not None
     sides = [
         far_side(item.points, item.normals, scene.viewpoints, sight, scene.spacing, on_table)
         for item in scene.objects
@@ -105,7 +105,7 @@ def _seen(cloud: Cloud, settings: PerceptionSettings, up: ArrayLike | None, seed
     stage = Stage(scene_frame(sample, table), table, settings.workspace)
     rotation = stage.T_cloud_scene[:3, :3]
 
-    def surface_from(viewpoints: Floats) -> tuple[Surface, Ints, float]:
+    def surface_from(viewpoints: Floats) -> tuple[VoxelSurface, Ints, float]:
         points, kept, thickness = stage.things(writable(cloud.points), rows, views, viewpoints)
         given = None if cloud.normals is None else _unit_or_zero(cloud.normals[rows[kept]]) @ rotation
         return build_surface(points, given, views[kept], viewpoints, settings.voxel_size), kept, thickness
@@ -185,7 +185,7 @@ def _whereabouts(stage: Stage, points: Floats, walls: list[Plane]) -> tuple[Bool
 
 def warm_up() -> None:
     """Compiles or loads every kernel, so that no request pays for it."""
-    from grasp_common.primitives import practice_cloud
+    from grasp_common.geometry.primitives import practice_cloud
 
     for method, noise in (("euclidean", 0.0), ("convexity", 0.005)):
         perceive(practice_cloud(noise), PerceptionSettings(method=method))

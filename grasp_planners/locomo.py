@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from grasp_common.grasp import Candidates
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
-from grasp_planners.moments import ContactSettings, contact_scores
-from grasp_planners.pairs import as_candidates, squeezable_pairs
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_planners.antipodal.moments import ContactSettings, contact_scores
+from grasp_planners.antipodal.pairs import as_candidates, squeezable_pairs
 
 SETTINGS = ContactSettings
 

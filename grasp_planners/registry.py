@@ -3,11 +3,11 @@
 from importlib import import_module
 from types import ModuleType
 
-from grasp_common.grasp import Candidates
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
-from grasp_common.settings import Settings
-from grasp_common.status import unknown_name
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_common.types.settings import Settings
+from grasp_common.types.status import unknown_name
 
 _PLANNERS = {
     "spectgrasp": "grasp_planners.spectgrasp",

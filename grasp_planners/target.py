@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from grasp_common.poses import transform_points
-from grasp_common.request import Target
-from grasp_common.scene import Scene
-from grasp_common.status import InputError
+from grasp_common.geometry.poses import transform_points
+from grasp_common.types.request import Target
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import InputError
 
 NEAR = 0.05  # m; a point farther than this from every object names none
 

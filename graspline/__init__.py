@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from grasp_common.cloud import Cloud
-    from grasp_common.grasp import Grasp, PlanResult
     from grasp_common.gripper import load_gripper
-    from grasp_common.request import Cone, Target
-    from grasp_common.status import GrasplineError, InputError, Status
+    from grasp_common.types.cloud import Cloud
+    from grasp_common.types.grasp import Grasp, PlanResult
+    from grasp_common.types.request import Cone, Target
+    from grasp_common.types.status import GrasplineError, InputError, Status
+    from grasp_perception.preprocessing.stitching import stitch
     from grasp_perception.readers import load_cloud, load_mesh
-    from grasp_perception.stitching import stitch
     from grasp_planners.transfer.correspondence import correspond
     from graspline.api import plan, segment
     from graspline.teaching import teach
@@ -39,13 +39,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "grasp_common.cloud": ("Cloud",),
-    "grasp_common.grasp": ("Grasp", "PlanResult"),
+    "grasp_common.types.cloud": ("Cloud",),
+    "grasp_common.types.grasp": ("Grasp", "PlanResult"),
     "grasp_common.gripper": ("load_gripper",),
-    "grasp_common.request": ("Cone", "Target"),
-    "grasp_common.status": ("GrasplineError", "InputError", "Status"),
+    "grasp_common.types.request": ("Cone", "Target"),
+    "grasp_common.types.status": ("GrasplineError", "InputError", "Status"),
     "grasp_perception.readers": ("load_cloud", "load_mesh"),
-    "grasp_perception.stitching": ("stitch",),
+    "grasp_perception.preprocessing.stitching": ("stitch",),
     "grasp_planners.transfer.correspondence": ("correspond",),
     "graspline.api": ("plan", "segment"),
     "graspline.teaching": ("teach",),

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
-from grasp_common.cloud import Cloud
-from grasp_common.grasp import Candidates, PlanResult
+from grasp_common.geometry.poses import as_pose
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.poses import as_pose
-from grasp_common.request import Cone, PlanRequest, Target, checked_seed
-from grasp_common.scene import Scene
-from grasp_common.settings import Settings
-from grasp_common.status import InputError, unknown_name
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.grasp import Candidates, PlanResult
+from grasp_common.types.request import Cone, PlanRequest, Target, checked_seed
+from grasp_common.types.scene import Scene
+from grasp_common.types.settings import Settings
+from grasp_common.types.status import InputError, unknown_name
 from grasp_perception import pipeline
 from grasp_perception.settings import PerceptionSettings
 from grasp_planners import registry

@@ -23,11 +23,8 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
-from grasp_common.cloud import Cloud
-from grasp_common.grasp import Grasp, PlanResult
+from grasp_common.geometry.poses import as_pose
 from grasp_common.gripper import load_gripper
-from grasp_common.poses import as_pose
-from grasp_common.request import Cone, PlanRequest, Target, checked_seed
 from grasp_common.ros import qos
 from grasp_common.ros.calls import Unavailable, call, succeeded, wait_for, wait_until
 from grasp_common.ros.clouds import cloud_to_ros
@@ -35,7 +32,10 @@ from grasp_common.ros.geometry import direction_to_ros
 from grasp_common.ros.node import spin
 from grasp_common.ros.plans import grasp_from_ros, options_to_ros, result_from_ros, target_to_ros
 from grasp_common.ros.transport import large_messages
-from grasp_common.status import Status
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.grasp import Grasp, PlanResult
+from grasp_common.types.request import Cone, PlanRequest, Target, checked_seed
+from grasp_common.types.status import Status
 from grasp_execution.outcomes import Outcome
 
 PATIENCE = 65.0  # s for a reply whose deadline the node chooses: past its longest default

@@ -11,11 +11,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasp_common.arrays import Floats
+from grasp_common.geometry.poses import as_pose, invert, make_pose
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.poses import as_pose, invert, make_pose
-from grasp_common.settings import is_number
-from grasp_common.status import InputError, unknown_name
+from grasp_common.types.arrays import Floats
+from grasp_common.types.settings import is_number
+from grasp_common.types.status import InputError, unknown_name
 
 CONTACT_GRASPNET_DEPTH = 0.1034  # m, the Panda's, which its networks were trained with
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from grasp_common.cloud import Cloud
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.request import Target
-from grasp_common.status import InputError
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.request import Target
+from grasp_common.types.status import InputError
 from grasp_planners.target import focus
-from grasp_planners.transfer.lesson import Lesson
 from grasp_planners.transfer.model import GraspModel
+from grasp_planners.transfer.teaching_session import Lesson
 from graspline.api import Sections, segment
 
 

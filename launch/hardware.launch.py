@@ -8,9 +8,9 @@ from launch.launch_description_sources import AnyLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetRemap
 
-from grasp_common.arm import BASE_FRAME
-from grasp_common.files import share_dir
-from graspline.graph import hardware
+from grasp_common.iiwa import BASE_FRAME
+from grasp_common.io.files import share_dir
+from graspline.launcher import hardware
 from launch import LaunchDescription
 
 ARGUMENTS = {

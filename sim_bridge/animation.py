@@ -5,19 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from grasp_common.arm import BASE_FRAME, look_at
-from grasp_common.commands import RobotError
-from grasp_common.files import written_atomically
-from grasp_common.poses import pose_from_quaternion
-from grasp_common.status import InputError
-from sim_bridge.camera import Camera, Surface, picture
-from sim_bridge.physics import RATE
+from grasp_common.geometry.poses import pose_from_quaternion
+from grasp_common.iiwa import BASE_FRAME, look_at
+from grasp_common.io.files import written_atomically
+from grasp_common.types.commands import RobotError
+from grasp_common.types.status import InputError
+from sim_bridge.sensors.camera import Camera, VisibleMesh, picture
 from sim_bridge.simulation import Simulation
-from sim_bridge.world import box_mesh
+from sim_bridge.world.physics import RATE
+from sim_bridge.world.world import box_mesh
 
 ONLOOKER = Camera(480, 360, 490.0, 490.0, 240.0, 180.0)
 T_WORLD_ONLOOKER = look_at((1.65, 1.05, 1.05), (0.25, 0.12, 0.3))
-MOST_FRAMES = 300  # past this every second frame goes, so that a long run plays faster
+MAX_FRAMES = 300  # past this every second frame goes, so that a long run plays faster
 FRAME_TIME = 80  # ms on the screen
 STILL = 1e-3  # m or rad; a frame is left out if nothing has moved this much
 
@@ -31,7 +31,7 @@ class Recorder:
         self._frames = [self.surfaces()]
         simulation.world.on_step.append(self._tick)
 
-    def surfaces(self) -> list[Surface]:
+    def surfaces(self) -> list[VisibleMesh]:
         """The robot and the world, now."""
         simulation = self._simulation
         poses = {BASE_FRAME: np.eye(4), **{name: simulation.link_pose(name) for name in simulation.links}}
@@ -62,11 +62,11 @@ class Recorder:
         now, before = (np.array([surface.pose for surface in one]) for one in (frame, self._frames[-1]))
         if now.shape != before.shape or np.abs(now - before).max() > STILL:
             self._frames.append(frame)
-        if len(self._frames) > MOST_FRAMES:
+        if len(self._frames) > MAX_FRAMES:
             self._frames, self._every = self._frames[::2], 2 * self._every
 
 
-def _robot_surfaces(simulation: Simulation) -> list[tuple[str, Surface]]:
+def _robot_surfaces(simulation: Simulation) -> list[tuple[str, VisibleMesh]]:
     """Each visual of the description, in its link's frame."""
     import trimesh
 
@@ -82,6 +82,6 @@ def _robot_surfaces(simulation: Simulation) -> list[tuple[str, Surface]]:
         else:
             vertices, faces = box_mesh([side * length / 2 for side in (-1, 1) for length in size])
         surfaces.append(
-            (names[link], Surface(vertices, faces, pose_from_quaternion(position, turn), 0, colour[:3]))
+            (names[link], VisibleMesh(vertices, faces, pose_from_quaternion(position, turn), 0, colour[:3]))
         )
     return surfaces

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from grasp_common.settings import Settings, setting
+from grasp_common.types.settings import Settings, setting
 
 # A tall, a heavy, a curved, a round and a flat one, all within a stock PG-70's stroke.
 DEMO_OBJECTS = "mustard_bottle,potted_meat_can,banana,lemon,flat_screwdriver"

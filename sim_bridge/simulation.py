@@ -7,19 +7,19 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from grasp_common.arm import BASE_FRAME, CAMERA_FRAME, HOME, JOINT_NAMES
-from grasp_common.arrays import Floats
-from grasp_common.commands import GripperCommand, GripperState, RobotError, Trajectory, open_command
+from grasp_common.geometry.poses import invert, make_pose
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.poses import invert, make_pose
-from sim_bridge.arm import Arm
-from sim_bridge.camera import WRIST_CAMERA, Camera, Frame
-from sim_bridge.description import load, robot_urdf
-from sim_bridge.hand import make_hand
-from sim_bridge.objects import load_object, object_names
-from sim_bridge.scenes import scatter
+from grasp_common.iiwa import BASE_FRAME, CAMERA_FRAME, HOME, JOINT_NAMES
+from grasp_common.types.arrays import Floats
+from grasp_common.types.commands import GripperCommand, GripperState, RobotError, Trajectory, open_command
+from sim_bridge.robot.arm import Arm
+from sim_bridge.robot.description import load, robot_urdf
+from sim_bridge.robot.hand import make_hand
+from sim_bridge.sensors.camera import WRIST_CAMERA, Camera, Frame
 from sim_bridge.settings import SimSettings
-from sim_bridge.world import World
+from sim_bridge.world.layouts import scatter
+from sim_bridge.world.objects import load_object, object_names
+from sim_bridge.world.world import World
 
 
 class Simulation:

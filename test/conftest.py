@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from support import moveit_double  # noqa: F401  (puts the double of MoveIt on the path)
+
 # The matrices are small, and the nodes that tests launch need the other cores.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")

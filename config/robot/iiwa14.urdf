@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <!-- KUKA LBR iiwa 14 R820 with a wrist camera, under the names of lbr_fri_ros2_stack. Ranges, speeds and
      torques are the data sheet's. Meshes and inertias are those of the model that ships with PyBullet.
-     sim_bridge.description.robot_urdf adds the hand and resolves the mesh paths. -->
+     sim_bridge.robot.description.robot_urdf adds the hand and resolves the mesh paths. -->
 <robot name="iiwa14">
   <material name="grey"><color rgba="0.75 0.75 0.78 1"/></material>
   <material name="orange"><color rgba="1 0.42 0.04 1"/></material>

@@ -10,7 +10,7 @@ import numpy as np
 from graspline_msgs.msg import NamedArray
 from numpy.typing import ArrayLike, NDArray
 
-from grasp_common.status import InputError
+from grasp_common.types.status import InputError
 
 NUMBER_TYPE = re.compile(r"[<>|][biuf][1248]")
 

@@ -9,7 +9,7 @@ from rclpy.client import Client
 from rclpy.task import Future
 
 from grasp_common.ros.plans import status_from_ros
-from grasp_common.status import GrasplineError, Status
+from grasp_common.types.status import GrasplineError, Status
 
 POLL = 0.01  # s between looks at a condition that nothing announces
 

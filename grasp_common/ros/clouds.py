@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
-from grasp_common.arrays import Floats
-from grasp_common.cloud import Cloud
-from grasp_common.point_fields import NORMAL_FIELDS, POINT_FIELDS, VIEWPOINT_FIELDS, cloud_from_ros
+from grasp_common.io.point_fields import NORMAL_FIELDS, POINT_FIELDS, VIEWPOINT_FIELDS, cloud_from_ros
 from grasp_common.ros.arrays import fill
+from grasp_common.types.arrays import Floats
+from grasp_common.types.cloud import Cloud
 
 __all__ = ["cloud_from_ros", "cloud_to_ros", "is_absent", "points_to_ros"]
 

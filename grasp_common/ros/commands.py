@@ -8,9 +8,9 @@ from builtin_interfaces.msg import Duration
 from graspline_msgs import msg
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from grasp_common.commands import GripperCommand, Trajectory
 from grasp_common.ros.geometry import seconds_from_ros, seconds_to_ros
-from grasp_common.status import InputError
+from grasp_common.types.commands import GripperCommand, Trajectory
+from grasp_common.types.status import InputError
 
 
 def trajectory_to_ros(trajectory: Trajectory, joint_names: Sequence[str]) -> JointTrajectory:

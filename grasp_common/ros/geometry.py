@@ -8,8 +8,8 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Transform, Vector3
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from grasp_common.arrays import Floats, as_direction, as_vector
-from grasp_common.poses import pose_from_quaternion
+from grasp_common.geometry.poses import pose_from_quaternion
+from grasp_common.types.arrays import Floats, as_direction, as_vector
 
 
 def point_to_ros(point: Floats) -> Point:

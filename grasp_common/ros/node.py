@@ -23,13 +23,13 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from grasp_common.machine import keep_freed_memory
-from grasp_common.parameter_files import matches, read_parameters, write_parameters
+from grasp_common.io.parameter_files import matches, read_parameters, write_parameters
 from grasp_common.ros import qos
 from grasp_common.ros.diagnostics import OK, WARN, Diagnostics
 from grasp_common.ros.parameters import Parameters, S
 from grasp_common.ros.transport import large_messages
-from grasp_common.status import GrasplineError, InputError, Status, unknown_name
+from grasp_common.runtime.machine import keep_freed_memory
+from grasp_common.types.status import GrasplineError, InputError, Status, unknown_name
 
 EXIT_MISCONFIGURED = 2  # starting the node again would not help
 LONGEST_MESSAGE = 2000  # characters; a message may quote a request, which can be any size

@@ -8,11 +8,11 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from grasp_common.settings import Settings
-from grasp_common.status import InputError
+from grasp_common.types.settings import Settings
+from grasp_common.types.status import InputError
 
 S = TypeVar("S", bound=Settings)
-MOST_INT = 2**63 - 1
+MAX_INT = 2**63 - 1
 
 
 class Parameters(Generic[S]):
@@ -56,7 +56,7 @@ def _descriptor(value: Any, about: Mapping[str, Any]) -> ParameterDescriptor:
     # Dynamic, so that `1` serves for `1.0`. The settings check the type themselves.
     descriptor = ParameterDescriptor(description=about["doc"], dynamic_typing=True)
     if type(value) is int:
-        low, high = int(max(about["low"], -MOST_INT)), int(min(about["high"], MOST_INT))
+        low, high = int(max(about["low"], -MAX_INT)), int(min(about["high"], MAX_INT))
         descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
     elif type(value) is float:
         least, most = max(about["low"], -sys.float_info.max), min(about["high"], sys.float_info.max)

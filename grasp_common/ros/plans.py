@@ -11,9 +11,7 @@ from graspline_msgs import msg
 from graspline_msgs.srv import PlanGrasp, ProposeGrasps
 from std_msgs.msg import Header
 
-from grasp_common.grasp import Grasp, PlanResult
 from grasp_common.gripper import Gripper, gripper_from_mapping, gripper_to_mapping
-from grasp_common.request import Cone, PlanRequest, Target
 from grasp_common.ros.arrays import arrays_from_ros, arrays_to_ros, extras_from_ros, extras_to_ros, fill
 from grasp_common.ros.geometry import (
     direction_from_ros,
@@ -31,7 +29,9 @@ from grasp_common.ros.scenes import (
     shape_from_ros,
     shape_to_ros,
 )
-from grasp_common.status import InputError, Status
+from grasp_common.types.grasp import Grasp, PlanResult
+from grasp_common.types.request import Cone, PlanRequest, Target
+from grasp_common.types.status import InputError, Status
 
 GRASP_FIELDS = msg.Grasp.get_fields_and_field_types()
 JOINT_FIELDS = [

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from graspline_msgs import msg
 
-from grasp_common.grasp import Candidates, Shape
-from grasp_common.poses import as_pose
+from grasp_common.geometry.poses import as_pose
 from grasp_common.ros.arrays import extras_from_ros, extras_to_ros, fill, shaped
-from grasp_common.scene import Scene
-from grasp_common.status import InputError
+from grasp_common.types.grasp import Candidates, Shape
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import InputError
 
 SCENE_ARRAYS = ("points", "normals", "labels", "estimated", "views", "viewpoints", "table", "up")
 CANDIDATE_ARRAYS = ("poses", "contacts", "normals", "widths", "quality", "object_ids")
-MOST_TURNS = 360
+MAX_TURNS = 360
 
 
 def scene_to_ros(scene: Scene) -> msg.Scene:
@@ -69,8 +69,8 @@ def candidates_to_ros(candidates: Candidates) -> msg.Candidates:
 
 def candidates_from_ros(message: msg.Candidates) -> Candidates:
     count = len(message.widths)
-    if not 1 <= message.turns <= MOST_TURNS or (count and message.fingers < 2):
-        raise InputError(f"Candidates need from 1 to {MOST_TURNS} turns, and at least two fingers.")
+    if not 1 <= message.turns <= MAX_TURNS or (count and message.fingers < 2):
+        raise InputError(f"Candidates need from 1 to {MAX_TURNS} turns, and at least two fingers.")
     return Candidates(
         planner=message.planner,
         poses=shaped(message.poses, "candidates.poses", count, 4, 4),

@@ -4,12 +4,12 @@ from graspline_msgs.srv import Segment
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
-from grasp_common.arrays import Floats
 from grasp_common.ros.calls import call, succeeded
 from grasp_common.ros.geometry import direction_to_ros
 from grasp_common.ros.node import GraphNode
 from grasp_common.ros.scenes import scene_from_ros
-from grasp_common.scene import Scene
+from grasp_common.types.arrays import Floats
+from grasp_common.types.scene import Scene
 
 
 class SceneClient:

@@ -13,11 +13,11 @@ from rclpy.time import Time as RosTime
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from grasp_common.arrays import Floats
-from grasp_common.frames import FrameTree, NoTransform
+from grasp_common.geometry.frame_tree import FrameTree, NoTransform
 from grasp_common.ros import qos
 from grasp_common.ros.diagnostics import ERROR, OK, Diagnostics
 from grasp_common.ros.geometry import poses_to_ros, seconds_from_ros, transform_from_ros, transform_of
+from grasp_common.types.arrays import Floats
 
 try:
     import tf2_ros

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import rclpy
 
-from grasp_common.machine import LARGE_BUFFER, largest_socket_buffer
+from grasp_common.runtime.machine import LARGE_BUFFER, largest_socket_buffer
 
 SEGMENT = 16 << 20  # bytes of shared memory: a few clouds, or a scene for each planner
 ROOMY = 1 << 30  # bytes free in /dev/shm, below which it is spared. Docker gives 64 MB.

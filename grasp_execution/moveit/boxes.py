@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from grasp_common.arrays import Bools, Floats
-from grasp_common.poses import invert
-from grasp_common.scene import Scene
+from grasp_common.geometry.poses import invert
+from grasp_common.types.arrays import Bools, Floats
+from grasp_common.types.scene import Scene
 
 CELL = 0.02  # m; a box spans the points of one cell, so it bulges from a curved surface by millimetres
-MOST_BOXES = 300  # of one object; a larger one gets larger cells
+MAX_BOXES = 300  # of one object; a larger one gets larger cells
 SLAB = 0.2  # m thick: no step of a collision check passes through the table or a wall
 TABLE_REACH = 3.0  # m from the base, beyond any arm's
 TABLE_RIM = 0.1  # m added around the seen part of a raised table
 RAISED = 0.05  # m above the base; a higher table cannot be the one that the arm stands on
 
 
-def boxes_around(points: Floats, margin: float, cell: float = CELL, most: int = MOST_BOXES) -> Floats:
+def boxes_around(points: Floats, margin: float, cell: float = CELL, most: int = MAX_BOXES) -> Floats:
     """At most `most` boxes that hold every point with `margin` to spare."""
     if not len(points):
         return np.empty((0, 6))

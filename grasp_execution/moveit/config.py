@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from grasp_common.files import read_small_text, read_yaml, share_dir
-from grasp_common.parameter_files import flattened
-from grasp_common.settings import is_number
-from grasp_common.status import InputError
+from grasp_common.io.files import read_small_text, read_yaml, share_dir
+from grasp_common.io.parameter_files import flattened
+from grasp_common.types.settings import is_number
+from grasp_common.types.status import InputError
 from grasp_execution.moveit.description import RobotDescription
 
 LIMITS = "robot_description_planning."

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from grasp_common.gripper import Gripper
-from grasp_common.status import InputError, unknown_name
+from grasp_common.types.status import InputError, unknown_name
 from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSettings
 
 HAND_LINK = "hand"

@@ -9,10 +9,10 @@ from action_msgs.msg import GoalStatus
 from control_msgs import action
 from rclpy.action import ActionClient
 
-from grasp_common.commands import GripperCommand, GripperState, RobotError
 from grasp_common.gripper import Gripper
 from grasp_common.ros.calls import wait_for, wait_until
 from grasp_common.ros.node import GraphNode
+from grasp_common.types.commands import GripperCommand, GripperState, RobotError
 from grasp_execution.moveit.robot import POLL, Joints
 from grasp_execution.moveit.settings import HandSettings
 

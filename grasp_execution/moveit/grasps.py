@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from grasp_common.arrays import as_direction
-from grasp_common.grasp import Grasp
+from grasp_common.geometry.poses import invert
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.poses import invert
 from grasp_common.ros.geometry import direction_to_ros, pose_to_ros, seconds_to_ros
-from grasp_common.status import InputError
+from grasp_common.types.arrays import as_direction
+from grasp_common.types.grasp import Grasp
+from grasp_common.types.status import InputError
 from grasp_execution.moveit.settings import HandSettings
 from grasp_execution.settings import PickSettings
 

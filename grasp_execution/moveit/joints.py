@@ -10,10 +10,10 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
-from grasp_common.arrays import Floats
-from grasp_common.commands import RobotError
 from grasp_common.ros.calls import wait_until
 from grasp_common.ros.geometry import seconds_from_ros
+from grasp_common.types.arrays import Floats
+from grasp_common.types.commands import RobotError
 
 
 @dataclass(frozen=True)

@@ -16,22 +16,22 @@ from moveit.planning import MoveItPy
 from rclpy.action.server import ServerGoalHandle
 from std_msgs.msg import String
 
-from grasp_common.parameter_files import write_parameters
+from grasp_common.io.parameter_files import write_parameters
 from grasp_common.ros import qos
 from grasp_common.ros.diagnostics import ERROR, OK, PERIOD
 from grasp_common.ros.node import run_node
 from grasp_common.ros.tf import Broadcaster
-from grasp_common.status import InputError
+from grasp_common.types.status import InputError
 from grasp_execution.moveit.config import MoveItConfig
 from grasp_execution.moveit.description import RobotDescription
 from grasp_execution.moveit.fingers import ActionFingers
 from grasp_execution.moveit.joints import JointWatcher
 from grasp_execution.moveit.robot import MoveItRobot
 from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSettings, SafetySettings
-from grasp_execution.node import ExecutionNode
 from grasp_execution.outcomes import PickResult, Report
-from grasp_execution.pick import rehearse
+from grasp_execution.pick import plan_only
 from grasp_execution.robot import Robot
+from grasp_execution.ros.node import ExecutionNode
 
 
 class MoveItNode(ExecutionNode):
@@ -92,7 +92,7 @@ class MoveItNode(ExecutionNode):
     def pick_once(self, report: Report, place: bool) -> PickResult:
         if not self._safety.value.plan_only:
             return super().pick_once(report, place)
-        return rehearse(self.robot, self._eyes, self.pick_settings.value, self._cancel, report)
+        return plan_only(self.robot, self._eyes, self.pick_settings.value, self._cancel, report)
 
     def _clear_table(self, handle: ServerGoalHandle) -> ClearTable.Result:
         if self._safety.value.plan_only:

@@ -11,13 +11,13 @@ from moveit.planning import PlanRequestParameters
 from moveit_msgs.msg import MoveItErrorCodes
 from std_msgs.msg import Header
 
-from grasp_common.arrays import Floats
-from grasp_common.poses import invert
+from grasp_common.geometry.poses import invert
 from grasp_common.ros.geometry import pose_to_ros
+from grasp_common.types.arrays import Floats
 from grasp_execution.moveit.boxes import inside
 from grasp_execution.moveit.description import RobotDescription
 from grasp_execution.moveit.settings import SafetySettings
-from grasp_execution.moveit.world import World
+from grasp_execution.moveit.world import CollisionWorld
 from grasp_execution.robot import Move, NoPath
 
 # rad: how far each seed of the IK strays from the start. Near seeds give near postures.
@@ -58,7 +58,7 @@ class Planner:
     def __init__(
         self,
         moveit: Any,
-        world: World,
+        world: CollisionWorld,
         description: RobotDescription,
         T_flange_tcp: Floats,
         line_speed: float,

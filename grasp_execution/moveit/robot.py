@@ -12,15 +12,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.commands import GripperCommand, GripperState, RobotError
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene
+from grasp_common.types.arrays import Floats
+from grasp_common.types.commands import GripperCommand, GripperState, RobotError
+from grasp_common.types.scene import Scene
 from grasp_execution.moveit.config import MoveItConfig
 from grasp_execution.moveit.description import RobotDescription
 from grasp_execution.moveit.planner import Motion, Planner
 from grasp_execution.moveit.settings import HandSettings, SafetySettings
-from grasp_execution.moveit.world import World
+from grasp_execution.moveit.world import CollisionWorld
 from grasp_execution.robot import Move
 
 POLL = 0.02  # s between looks at whether to stop
@@ -61,7 +61,7 @@ class MoveItRobot:
         self.gripper, self.settings = gripper, SafetySettings()
         self._moveit, self._joints, self._fingers, self._last_view = moveit, joints, fingers, seen_at
         self._monitor = moveit.get_planning_scene_monitor()
-        self._world = World(self._monitor, description)
+        self._world = CollisionWorld(self._monitor, description)
         self._planner = Planner(moveit, self._world, description, gripper.T_flange_tcp, config.top_line_speed)
         self.joint_names = self._planner.joint_names
         config.check_limits(self.joint_names)

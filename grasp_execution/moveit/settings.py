@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from grasp_common.arm import FLANGE_FRAME
-from grasp_common.arrays import Floats
-from grasp_common.poses import pose_from_quaternion
-from grasp_common.settings import Settings, setting
-from grasp_common.status import InputError
+from grasp_common.geometry.poses import pose_from_quaternion
+from grasp_common.iiwa import FLANGE_FRAME
+from grasp_common.types.arrays import Floats
+from grasp_common.types.settings import Settings, setting
+from grasp_common.types.status import InputError
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
 from shape_msgs.msg import SolidPrimitive
 from std_msgs.msg import Header
 
-from grasp_common.arrays import Floats
-from grasp_common.commands import RobotError
-from grasp_common.poses import make_pose, transform_points
+from grasp_common.geometry.poses import make_pose, transform_points
 from grasp_common.ros.geometry import pose_to_ros, poses_to_ros
-from grasp_common.scene import Scene
+from grasp_common.types.arrays import Floats
+from grasp_common.types.commands import RobotError
+from grasp_common.types.scene import Scene
 from grasp_execution.moveit import boxes
 from grasp_execution.moveit.description import RobotDescription
 
@@ -31,7 +31,7 @@ def object_name(object_id: int) -> str:
     return f"graspline_object_{object_id}" if object_id else OBSTACLES
 
 
-class World:
+class CollisionWorld:
     def __init__(self, monitor: Any, description: RobotDescription) -> None:
         self._monitor, self._description = monitor, description
         self._base_links, self._hand_links = description.base_links(), description.mounted_links()

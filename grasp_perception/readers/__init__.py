@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.cloud import Cloud
-from grasp_common.status import GrasplineError, InputError
+from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.status import GrasplineError, InputError
 from grasp_perception.readers.contents import NORMAL, POINT, VIEWPOINT, Contents
 from grasp_perception.readers.formats import format_of, read_contents
 from grasp_perception.readers.meshes import surface_cloud

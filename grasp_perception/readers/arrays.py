@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from grasp_common.status import InputError, unknown_name
+from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import NORMAL, POINT, VIEWPOINT, Contents, named, point_fields, unnamed
 from grasp_perception.readers.depth import depth_contents

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.cloud import Cloud
-from grasp_common.frames import FrameTree, NoTransform
-from grasp_common.status import InputError
+from grasp_common.geometry.frame_tree import FrameTree, NoTransform
+from grasp_common.types.arrays import Floats
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.status import InputError
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import NORMAL, VIEWPOINT, Contents, point_fields
 from grasp_perception.readers.options import ReadOptions
 from grasp_perception.readers.recording import Entry, Recording
 
-MOST_VIEWS = 16  # of one topic, for "all"
+MAX_VIEWS = 16  # of one topic, for "all"
 NEW_PLACE = 0.05  # m that the camera must have moved for another view
 NEW_TURN = math.radians(10)  # or turned
 
@@ -47,7 +47,7 @@ def read_bag(path: Path, options: ReadOptions) -> Contents:
             limits.check_count(sum(map(len, clouds)))
     if frame is None:
         return _contents(clouds[0])
-    from grasp_perception.stitching import stitch
+    from grasp_perception.preprocessing.stitching import stitch
 
     return _contents(stitch([(c, view.T_frame_camera) for c, view in zip(clouds, views, strict=True)]))
 
@@ -93,7 +93,7 @@ def _views(entries: list[Entry], wanted: list[int] | str, tree: FrameTree, frame
             raise refusals[0]
         if refusals:
             log.info("Left out %d of the messages on %s. %s", len(refusals), topic, refusals[0])
-        views = [views[i] for i in np.linspace(0, len(views) - 1, min(len(views), MOST_VIEWS), dtype=int)]
+        views = [views[i] for i in np.linspace(0, len(views) - 1, min(len(views), MAX_VIEWS), dtype=int)]
     indices = ", ".join(str(view.entry.index) for view in views)
     hint = " See --messages and --frame." if not wanted else ""
     log.info(

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.status import InputError
+from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.status import InputError
 
 POINT, NORMAL, VIEWPOINT = ("x", "y", "z"), ("nx", "ny", "nz"), ("vp_x", "vp_y", "vp_z")
 UNIT_TOLERANCE = 0.02  # of a normal's length, after printing with two decimals

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.settings import is_number
-from grasp_common.status import InputError
+from grasp_common.types.arrays import Floats
+from grasp_common.types.settings import is_number
+from grasp_common.types.status import InputError
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import Contents, point_fields
 from grasp_perception.readers.intrinsics import FORMS, Intrinsics, load_intrinsics

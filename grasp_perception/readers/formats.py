@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from grasp_common.status import InputError
+from grasp_common.types.status import InputError
 from grasp_perception.readers import arrays, depth, limits, meshes, pcd, ply, text
 from grasp_perception.readers.contents import Contents
 from grasp_perception.readers.header import read_head

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from grasp_common.files import decode_text
-from grasp_common.status import InputError
+from grasp_common.io.files import decode_text
+from grasp_common.types.status import InputError
 from grasp_perception.readers.limits import MAX_HEADER_BYTES
 from grasp_perception.readers.numbers import read_lines
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grasp_common.arrays import Floats
-from grasp_common.files import read_small_text, read_yaml
-from grasp_common.status import InputError
+from grasp_common.io.files import read_small_text, read_yaml
+from grasp_common.types.arrays import Floats
+from grasp_common.types.status import InputError
 
 UNDISTORT_STEPS = 20  # of a fixed-point iteration; an Azure Kinect's corners settle within these
 LENS_MODELS = ("plumb_bob", "rational_polynomial")

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from grasp_common.cloud import MAX_POINTS
-from grasp_common.status import InputError
+from grasp_common.types.cloud import MAX_POINTS
+from grasp_common.types.status import InputError
 
 MAX_BYTES = 4_000_000_000  # of a file or what it unpacks to: 200 for each of MAX_POINTS
 MAX_FACES = 2 * MAX_POINTS  # a closed surface has two triangles a vertex

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints, unit
-from grasp_common.cloud import Cloud
-from grasp_common.files import decode_text
-from grasp_common.status import InputError
+from grasp_common.io.files import decode_text
+from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.status import InputError
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import NORMAL, Contents, point_fields
 from grasp_perception.readers.header import read_head, whole_number

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.files import decode_text
-from grasp_common.status import InputError
+from grasp_common.io.files import decode_text
+from grasp_common.types.arrays import Floats
+from grasp_common.types.status import InputError
 
 FLOAT32_RANGE = 100.0  # up to here, rounding to single precision moves a value by under 4e-6
 ENDING_LINES = 30  # enough to tell a fixed number of decimals from chance

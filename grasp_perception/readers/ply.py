@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from grasp_common.status import InputError, unknown_name
+from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import Contents, named
 from grasp_perception.readers.header import Header, read_header, whole_number

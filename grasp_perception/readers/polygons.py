@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grasp_common.arrays import Ints
-from grasp_common.status import InputError
+from grasp_common.types.arrays import Ints
+from grasp_common.types.status import InputError
 
 
 def triangles(polygons: np.ndarray | Sequence[Sequence[float]]) -> Ints:

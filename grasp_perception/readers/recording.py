@@ -11,10 +11,10 @@ import numpy as np
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
-from grasp_common.cloud import Cloud
-from grasp_common.frames import FrameTree
-from grasp_common.point_fields import cloud_from_ros
-from grasp_common.status import InputError, unknown_name
+from grasp_common.geometry.frame_tree import FrameTree
+from grasp_common.io.point_fields import cloud_from_ros
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits
 from grasp_perception.readers.depth import back_project, depth_scale
 from grasp_perception.readers.intrinsics import Intrinsics, intrinsics_from_mapping, load_intrinsics

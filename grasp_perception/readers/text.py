@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.status import InputError
+from grasp_common.types.arrays import Floats
+from grasp_common.types.status import InputError
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import POINT, Contents, ambiguous_columns, canonical, named, unnamed
 from grasp_perception.readers.numbers import check_width, load_plain, not_a_number, read_lines, to_number

@@ -2,7 +2,7 @@
 
 import re
 
-from grasp_common.status import InputError, unknown_name
+from grasp_common.types.status import InputError, unknown_name
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 _STATED = re.compile(rf"(.+?)(?:[\s_/(\[]+|\s+in\s+)({'|'.join(METRES)})[)\]]?", re.IGNORECASE)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.grasp import Candidates
+from grasp_common.geometry.poses import grasp_poses
 from grasp_common.gripper import Gripper
-from grasp_common.poses import grasp_poses
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene, SceneObject
-from grasp_common.settings import Settings, setting
+from grasp_common.types.arrays import Floats
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene, SceneObject
+from grasp_common.types.settings import Settings, setting
 from grasp_planners.geograsp import regions
 from grasp_planners.geograsp.cuts import cuts_of, lowest_contacts
 from grasp_planners.geograsp.search import best_tuples
@@ -59,7 +59,7 @@ def _tuples(
     centroid = item.points.mean(axis=0)
     points, hand = item.points - centroid, gripper.fingers > 2
     cuts = cuts_of(points, centroid, scene, settings.other_axes)
-    surface = regions.Surface(points, item.normals, cuts[0], voxel, scene.spacing)
+    surface = regions.CutSurface(points, item.normals, cuts[0], voxel, scene.spacing)
     depth = -gripper.finger_root - CLEARANCE if hand else np.inf
     floors = lowest_contacts(cuts, scene, gripper) + CLEARANCE - centroid[2]
     for cut, floor in zip(cuts, floors, strict=True):

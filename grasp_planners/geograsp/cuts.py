@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grasp_common.arrays import Floats
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene
+from grasp_common.types.arrays import Floats
+from grasp_common.types.scene import Scene
 
 STANDING = 0.55  # the cosine between the main axis and the vertical, above which an object stands
 ROUND = 0.9  # a second variance above this share of the first leaves the main axis to chance

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.grid import cell_ids, cell_means, radius_graph
+from grasp_common.geometry.grid import cell_ids, cell_means, radius_graph
+from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.hands.wrist import HAIR
 
 CURVATURE_RADIUS = 0.03  # m
@@ -18,7 +18,7 @@ FAR_SIDE = -0.5 + HAIR  # a neighbour whose normal has a lower cosine is on a th
 CURVATURE, COLUMNS = 6, 7
 
 
-class Surface:
+class CutSurface:
     """An object's points about their centroid, with the curvature of each one's voxel along `cut`."""
 
     def __init__(self, points: Floats, normals: Floats, cut: Floats, voxel: float, spacing: float) -> None:

@@ -8,17 +8,17 @@ so the result is that of trying them all. Rows are as in `regions`, with x along
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 
 # The weights of antipodality, curvature, perpendicularity, distance and linearity.
 W1, W2, W3, W4, W5 = 1.5, 1.0, 1.0, 3.0, 4.0
 FLAT = 0.02  # curvatures are scaled by at least this range, or the noise on a plane would rank its points
 LEVEL = 0.4  # of the tip size: how much deeper or shallower than the thumb a finger can touch
 TIE = 1e-9  # a tuple must be this much better to replace an earlier one, whatever the rounding
-MOST_BRANCHES = 200_000  # for one thumb; only hands with many fingers and wide apertures come near it
+MAX_BRANCHES = 200_000  # for one thumb; only hands with many fingers and wide apertures come near it
 NONE = -1e9  # the gain of what is not valid
 # Columns of the search's levels. 0 to 5 are sums of positions and normals, over the fingers already chosen.
-GAINED, TO_GAIN, LEAST_X, MOST_X = 6, 7, 8, 9
+GAINED, TO_GAIN, LEAST_X, MAX_X = 6, 7, 8, 9
 
 
 def highest_score(fingers: int) -> float:
@@ -36,7 +36,7 @@ def best_tuples(
     """
     count, size = len(windows), len(others)
     chosen, scores = np.zeros((len(thumbs), count), np.int64), np.empty(len(thumbs))
-    lists, levels = np.empty((count + 3, size + count), np.int64), np.zeros((count + 1, MOST_X + 1))
+    lists, levels = np.empty((count + 3, size + count), np.int64), np.zeros((count + 1, MAX_X + 1))
     _search(thumbs, others, starts, windows, opening, tip, lists, levels, np.empty((3, size)), chosen, scores)
     return chosen, scores / highest_score(count + 1)
 
@@ -105,14 +105,14 @@ def _descend(
     count = len(out)
     sizes, cursors, path = lists[count], lists[count + 1], lists[count + 2]
     k, first, branches = 0, cursors[0], 0
-    while (k > 0 or cursors[0] == first) and branches < MOST_BRANCHES:
+    while (k > 0 or cursors[0] == first) and branches < MAX_BRANCHES:
         if cursors[k] == sizes[k]:
             k -= 1
             continue
         path[k] = lists[k, cursors[k]]
         cursors[k] += 1
         x = levels[k, 0] + rows[path[k], 0] - count * thumb[0]
-        r1 = 2 - max(x + levels[k + 1, LEAST_X], -x - levels[k + 1, MOST_X], 0.0) / (count * tip)
+        r1 = 2 - max(x + levels[k + 1, LEAST_X], -x - levels[k + 1, MAX_X], 0.0) / (count * tip)
         gained = levels[k, GAINED] + gain[path[k]]
         if gained + levels[k + 1, TO_GAIN] + W1 * r1 + 2 * W3 <= best + TIE:
             continue
@@ -153,7 +153,7 @@ def _search(
     for k in range(count):
         _flatness(rows, starts[k], starts[k + 1], per_row[0])
     for t in range(len(thumbs)):
-        thumb, best, budget = thumbs[t], NONE / 2, MOST_BRANCHES
+        thumb, best, budget = thumbs[t], NONE / 2, MAX_BRANCHES
         for k in range(count - 1, -1, -1):
             sizes[k], low, high = 0, np.inf, -np.inf
             for j in range(starts[k], starts[k + 1]):
@@ -162,7 +162,7 @@ def _search(
                     lists[k, sizes[k]], low, high = j, min(low, rows[j, 0]), max(high, rows[j, 0])
                     sizes[k] += 1
             levels[k, LEAST_X] = levels[k + 1, LEAST_X] + low
-            levels[k, MOST_X] = levels[k + 1, MOST_X] + high
+            levels[k, MAX_X] = levels[k + 1, MAX_X] + high
         for at in range(sizes[0]):
             promise[at] = _gains(rows, lists[0, at], lists, windows, scale, per_row, levels)
         while budget > 0:  # the first fingers, the most promising first

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.geograsp.regions import CURVATURE
 from grasp_planners.geograsp.search import FLAT
 

@@ -10,11 +10,11 @@ From each of their optima the walk then climbs away from zero.
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats, unit
+from grasp_common.types.arrays import Floats, unit
 
 EDGES = 8  # of a friction cone
 TINY = 1e-9
-MOST_PIVOTS = 200  # of one climb
+MAX_PIVOTS = 200  # of one climb
 
 
 def cone_wrenches(contacts: Floats, normals: Floats, friction: float, radii: Floats) -> Floats:
@@ -66,7 +66,7 @@ def _pivot(table: Floats, way: int) -> bool:
 @njit(cache=True, nogil=True)
 def _climb(table: Floats, aim: Floats) -> bool:
     """The simplex method, by the steepest edge. False if the polar has no end along `aim`."""
-    for _ in range(MOST_PIVOTS):
+    for _ in range(MAX_PIVOTS):
         best, steepest = -1, TINY
         for way in range(6):
             gain, length = 0.0, 0.0

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.linkage import Linkage
+from grasp_common.gripper.linkage import Linkage
+from grasp_common.types.arrays import Floats, Ints
 
 # What an error of a fingertip counts along the TCP's x, y and z. A pad is long, and may touch anywhere on it.
 WEIGHTS = (0.6, 1.0, 0.3)
 DAMPING = 0.003  # m, of the least squares
 LONGEST_STEP = 0.4  # rad
 SETTLED = 2e-4  # rad or m; a smaller step ends the search
-MOST_STEPS = 25
+MAX_STEPS = 25
 EVEN = 0.015  # m; a finger's share of the squeeze goes by this plus its x, as outer ones resist twisting best
 
 
@@ -160,9 +160,9 @@ def _reach_all(
         q, largest = positions[k], 1.0
         for j in range(len(q)):
             free[j] = 1.0
-        for steps in range(MOST_STEPS + 1):
+        for steps in range(MAX_STEPS + 1):
             _forward(chain, q, frames, lines, tips[k], jacobians[k])
-            if largest < SETTLED or steps == MOST_STEPS:
+            if largest < SETTLED or steps == MAX_STEPS:
                 break
             _step(jacobians[k], tips[k], targets[k], free, system, step)
             largest = 1e-12

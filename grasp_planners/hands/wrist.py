@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats, unit
-from grasp_common.grasp import Candidates, Grasp
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene, SceneObject
-from grasp_planners.bodies import why_no_grip
+from grasp_common.types.arrays import Floats, unit
+from grasp_common.types.grasp import Candidates, Grasp
+from grasp_common.types.scene import Scene, SceneObject
+from grasp_planners.mass_properties import why_no_grip
 
 HAIR = 1e-9  # added to round limits, which estimated points meet exactly, so that rounding never decides
 WINDOW = 1.25  # spacings; an aperture narrower than this could fall between two rows of points

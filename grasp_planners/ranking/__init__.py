@@ -7,23 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.grasp import Candidates, Grasp, PlanResult
-from grasp_common.poses import transform_points
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
-from grasp_common.status import Status
-from grasp_planners.bodies import why_no_grip
-from grasp_planners.collision import Obstacles
+from grasp_common.geometry.poses import transform_points
+from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.grasp import Candidates, Grasp, PlanResult
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import Status
 from grasp_planners.hands.wrist import too_small
+from grasp_planners.mass_properties import why_no_grip
 from grasp_planners.ranking import closing
+from grasp_planners.ranking.batch import GraspBatch, best_first, diversify_by_object, non_max_suppression
+from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.ranking.filters import Filters, Reachable
 from grasp_planners.ranking.hands import HandRanking
 from grasp_planners.ranking.refine import refined
-from grasp_planners.ranking.rho import Rho, contacts_of, falling
-from grasp_planners.ranking.rows import Rows, best_first, distinct, shared_out
 from grasp_planners.ranking.settings import RankingSettings
 from grasp_planners.ranking.shortlist import shortlist
+from grasp_planners.ranking.stability import StabilityModel, contacts_of, falling
 
 __all__ = ["RankingSettings", "Reachable", "rank"]
 
@@ -86,9 +86,9 @@ class _Ranking:
         reachable: Reachable | None,
     ) -> None:
         self._deadline = time.perf_counter() + (settings.time_budget or np.inf)
-        obstacles = Obstacles(scene, settings.margin, settings.approach_distance)
+        obstacles = CollisionChecker(scene, settings.margin, settings.approach_distance)
         self.filters = Filters(scene, request, obstacles, reachable)
-        self._rho = Rho(scene, request, obstacles, settings)
+        self._rho = StabilityModel(scene, request, obstacles, settings)
         self._scene, self._request, self._proposals = scene, request, proposals
         self._settings = settings
         self._effort = max(settings.effort, 3 * request.max_grasps)
@@ -118,28 +118,30 @@ class _Ranking:
         kept = self._chosen(rows)
         return hand.with_joints(rows[kept], [self._grasp(rows, row) for row in kept])
 
-    def _of_jaw(self, index: int, count: int) -> Rows:
+    def _of_jaw(self, index: int, count: int) -> GraspBatch:
         return shortlist(self._proposals[index], index, count, self._rho, self.filters, self._hurry)
 
-    def _shortlisted(self, take: Callable[[int, int], Rows], effort: int) -> Rows:
+    def _shortlisted(self, take: Callable[[int, int], GraspBatch], effort: int) -> GraspBatch:
         """Each planner's best rows. The first that has any gets the whole effort."""
-        lists: list[Rows] = []
+        lists: list[GraspBatch] = []
         for index, candidates in enumerate(self._proposals):
             if len(candidates):
                 lists.append(take(index, int(np.ceil(effort * (SUPPORTING if any(map(len, lists)) else 1)))))
-        return Rows.joined(lists)
+        return GraspBatch.joined(lists)
 
-    def _chosen(self, rows: Rows) -> Ints:
+    def _chosen(self, rows: GraspBatch) -> Ints:
         """The rows to return, best first: no two alike, and not all on the easiest object."""
-        order, _ = distinct(rows.poses, best_first(rows.scores), len(rows), SAME_PLACE, SAME_ANGLE)
+        order, _ = non_max_suppression(rows.poses, best_first(rows.scores), len(rows), SAME_PLACE, SAME_ANGLE)
         self.filters.removed["duplicate"] += len(rows) - len(order)
-        wanted = shared_out(order, rows.scores, rows.object_ids, DISCOUNT)[: self._request.max_grasps]
+        wanted = diversify_by_object(order, rows.scores, rows.object_ids, DISCOUNT)[
+            : self._request.max_grasps
+        ]
         return order[np.isin(order, wanted)]
 
     def _hurry(self) -> bool:
         return time.perf_counter() > self._deadline
 
-    def _judged(self, rows: Rows) -> Rows:
+    def _judged(self, rows: GraspBatch) -> GraspBatch:
         """`rows` with their final scores, but for those that would grasp no object."""
         if not len(rows):
             return rows
@@ -154,7 +156,7 @@ class _Ranking:
         holds = ~self._rho.wedged(rows.poses, verdict.measures)[filled]
         return self.filters.keep(self.filters.keep(rows, filled, "empty"), holds, "wedge")
 
-    def _grasp(self, rows: Rows, row: int) -> Grasp:
+    def _grasp(self, rows: GraspBatch, row: int) -> Grasp:
         T_cloud_scene = self._scene.T_cloud_scene
         return Grasp(
             pose=T_cloud_scene @ rows.poses[row],

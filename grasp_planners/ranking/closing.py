@@ -8,7 +8,7 @@ The loops count whole micrometres, as the least of many integers is vectorised a
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 
 # What is measured of each closing. Lengths are in metres, places in the TCP's frame.
 SHORT = 0  # how far before its pose the hand was stopped

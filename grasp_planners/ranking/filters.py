@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from grasp_common.arrays import Bools, Floats
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
-from grasp_common.status import InputError
-from grasp_planners.collision import Obstacles
-from grasp_planners.ranking.rows import Rows
+from grasp_common.types.arrays import Bools, Floats
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import InputError
+from grasp_planners.ranking.batch import GraspBatch
+from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.ranking.settings import RankingSettings
 
 Reachable = Callable[[Floats], Bools]  # of poses (K, 4, 4) in the cloud's frame
 
 LEAST_BITE = 0.003  # m that the tips still pass the contacts by, when the hand stops short
-MOST_EXAMPLES = 12  # of what one filter removed, kept for the viewer
+MAX_EXAMPLES = 12  # of what one filter removed, kept for the viewer
 
 REASONS = {  # in the order in which they are applied
     "approach cone": "no candidate approaches within the cone",
@@ -34,7 +34,7 @@ REASONS = {  # in the order in which they are applied
 
 class Filters:
     def __init__(
-        self, scene: Scene, request: PlanRequest, obstacles: Obstacles, reachable: Reachable | None
+        self, scene: Scene, request: PlanRequest, obstacles: CollisionChecker, reachable: Reachable | None
     ) -> None:
         self.removed: Counter[str] = Counter()
         self.rejected: dict[str, Floats] = {}  # some poses that each removed, in the cloud's frame
@@ -44,7 +44,7 @@ class Filters:
         # For a planner that lowers the hand as far as the usual margin allows.
         self.deep_retreat = self._retreat + 2 * max(obstacles.margin - RankingSettings().margin, 0.0)
 
-    def clear(self, rows: Rows, retreat: float | None = None) -> Rows:
+    def clear(self, rows: GraspBatch, retreat: float | None = None) -> GraspBatch:
         """The rows within the cone that collide with nothing, after stopping up to `retreat` short."""
         if cone := self._request.approach:
             axis = cone.axis @ self._scene.T_cloud_scene[:3, :3]
@@ -61,7 +61,7 @@ class Filters:
         poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
         return replace(rows, poses=poses)
 
-    def in_reach(self, rows: Rows) -> Rows:
+    def in_reach(self, rows: GraspBatch) -> GraspBatch:
         if self._reachable is None or not len(rows):
             return rows
         passed = np.asarray(self._reachable(self._scene.T_cloud_scene @ rows.poses), bool)
@@ -71,15 +71,15 @@ class Filters:
             )
         return self.keep(rows, passed, "reach")
 
-    def keep(self, rows: Rows, passed: Bools, name: str) -> Rows:
+    def keep(self, rows: GraspBatch, passed: Bools, name: str) -> GraspBatch:
         self._note(rows, ~passed, name)
         return rows[passed]
 
-    def _note(self, rows: Rows, failed: Bools, name: str) -> None:
+    def _note(self, rows: GraspBatch, failed: Bools, name: str) -> None:
         count = int(failed.sum())
         self.removed[name] += count
         kept = self.rejected.get(name, rows.poses[:0])
-        if count and (room := MOST_EXAMPLES - len(kept)):
+        if count and (room := MAX_EXAMPLES - len(kept)):
             poses = rows.poses[np.flatnonzero(failed)[:: -(-count // room)]]
             self.rejected[name] = np.concatenate([kept, self._scene.T_cloud_scene @ poses])
 

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from grasp_common.arrays import Bools, Floats, Ints
-from grasp_common.grasp import Candidates, Grasp
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene
-from grasp_planners.bodies import bodies_of
-from grasp_planners.collision import Obstacles
+from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.grasp import Candidates, Grasp
+from grasp_common.types.scene import Scene
 from grasp_planners.hands.closure import cone_wrenches, ferrari_canny
 from grasp_planners.hands.fingers import Reach, reach_for, squeeze
+from grasp_planners.mass_properties import mass_properties_of
+from grasp_planners.ranking.batch import GraspBatch, best_first, non_max_suppression
+from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.ranking.filters import Filters
-from grasp_planners.ranking.rho import Rho, falling
-from grasp_planners.ranking.rows import Rows, best_first, distinct
 from grasp_planners.ranking.settings import RankingSettings
+from grasp_planners.ranking.stability import StabilityModel, falling
 
 SAME_PLACE, SAME_AXIS = 0.006, np.radians(12)  # m and rad; candidates closer than both are checked once
 TOUCH = 0.003  # m along the closing axis by which a fingertip may miss; the squeeze takes that up
@@ -33,7 +33,7 @@ class HandRanking:
         gripper: Gripper,
         proposals: Sequence[Candidates],
         settings: RankingSettings,
-        rho: Rho,
+        rho: StabilityModel,
         filters: Filters,
     ) -> None:
         assert gripper.linkage is not None
@@ -46,27 +46,27 @@ class HandRanking:
         self._settings, self._rho, self._filters = settings, rho, filters
         self._radii = np.array([finger.radius for finger in self._linkage.fingers])[:, None]
         self._open_tips = self._linkage.tips(self._linkage.posture())
-        self._centres = bodies_of(scene).centres
+        self._centres = mass_properties_of(scene).centres
         squares = ((scene.points - self._centres[scene.labels]) ** 2).sum(axis=1)
         self._sizes = np.sqrt(np.bincount(scene.labels, squares) / np.maximum(np.bincount(scene.labels), 1))
-        self._others: dict[int, Obstacles] = {}
+        self._others: dict[int, CollisionChecker] = {}
 
-    def shortlist(self, index: int, count: int, own_metric: bool, hurry: Callable[[], bool]) -> Rows:
+    def shortlist(self, index: int, count: int, own_metric: bool, hurry: Callable[[], bool]) -> GraspBatch:
         """About `count` scored rows of one planner that pass every filter, the most promising first."""
         mine = self._proposals[index]
         sources, weights = np.arange(len(mine)), mine.quality if own_metric else np.ones(len(mine))
-        rows = Rows(
+        rows = GraspBatch(
             mine.poses, mine.contacts, mine.widths, weights, mine.object_ids, 0 * sources + index, sources
         )
         order = best_first(mine.quality * self._rho.of_hand(mine.poses, mine.contacts, mine.object_ids))
         # A half turn is another grasp for a hand, so the two ways round are thinned apart.
         way = mine.poses[:, :3, 1] @ (0.36, 0.48, 0.8) > 0
-        found: list[Rows] = []
+        found: list[GraspBatch] = []
         batch, total = count, 0
         while len(order) and total < count and not (total and hurry()):
             head, order = order[: 4 * batch], order[4 * batch :]
             kept = [
-                distinct(rows.poses, head[way[head] == w], len(head), SAME_PLACE, SAME_AXIS)[0]
+                non_max_suppression(rows.poses, head[way[head] == w], len(head), SAME_PLACE, SAME_AXIS)[0]
                 for w in (0, 1)
             ]
             clear = self._filters.clear(rows[head[np.isin(head, np.concatenate(kept))]])
@@ -75,9 +75,9 @@ class HandRanking:
                     found.append(self._filters.in_reach(self._judged(clear[start : start + count])))
                     total += len(found[-1])
             batch = min(2 * batch, LARGEST_BATCH)
-        return Rows.joined(found)
+        return GraspBatch.joined(found)
 
-    def with_joints(self, rows: Rows, grasps: Sequence[Grasp]) -> tuple[Grasp, ...]:
+    def with_joints(self, rows: GraspBatch, grasps: Sequence[Grasp]) -> tuple[Grasp, ...]:
         """The `grasps` of `rows`, with their finger positions and their quality."""
         contacts, normals, reach = self._touch(rows)
         goals, _ = squeeze(self._linkage, reach, contacts, normals, self._gripper.force)
@@ -92,7 +92,7 @@ class HandRanking:
             for g, at, goal, q in zip(grasps, reach.positions.tolist(), goals.tolist(), quality, strict=True)
         )
 
-    def _judged(self, rows: Rows) -> Rows:
+    def _judged(self, rows: GraspBatch) -> GraspBatch:
         contacts, normals, reach = self._touch(rows)
         misses = reach.tips - self._targets(contacts, normals)
         apart = np.linalg.norm(np.diff(reach.tips[:, 1:], axis=1), axis=2).min(axis=1)
@@ -108,7 +108,7 @@ class HandRanking:
         )
         return self._filters.keep(replace(rows, scores=rows.scores * rho), quality > 0, "friction cones")
 
-    def _touch(self, rows: Rows) -> tuple[Floats, Floats, Reach]:
+    def _touch(self, rows: GraspBatch) -> tuple[Floats, Floats, Reach]:
         """The contacts and their normals in the TCP's frame, and the fingers that reach for them."""
         normals = np.empty_like(rows.contacts)
         for index, candidates in enumerate(self._proposals):
@@ -126,13 +126,13 @@ class HandRanking:
         targets[:, 1:, 0] += edges * self._gripper.finger_width / 2
         return np.asarray(targets)
 
-    def _quality(self, rows: Rows, contacts: Floats, normals: Floats) -> Floats:
+    def _quality(self, rows: GraspBatch, contacts: Floats, normals: Floats) -> Floats:
         """Torques are about the object's centre of mass, over its root mean square radius."""
         centres = (self._centres[rows.object_ids] - rows.poses[:, :3, 3])[:, None] @ rows.poses[:, :3, :3]
         friction, sizes = self._settings.friction, self._sizes[rows.object_ids]
         return ferrari_canny(cone_wrenches(contacts - centres, normals, friction, sizes))
 
-    def _closes_freely(self, rows: Rows, tips: Floats) -> Bools:
+    def _closes_freely(self, rows: GraspBatch, tips: Floats) -> Bools:
         """Whether each fingertip's way from open to its contact is clear of the table and of other things."""
         gripper = self._gripper
         extent = np.array([gripper.finger_width / 2, 0.0, gripper.finger_tip])
@@ -142,11 +142,11 @@ class HandRanking:
             free[row] = self._all_but(object_id).room(rows.poses[row : row + 1], boxes[row])[0][0] >= 0
         return free
 
-    def _all_but(self, object_id: int) -> Obstacles:
+    def _all_but(self, object_id: int) -> CollisionChecker:
         if object_id not in self._others:
             rest: Ints = np.flatnonzero(self._scene.labels != object_id)
             scene = replace(
                 self._scene, points=self._scene.points[rest], estimated=self._scene.estimated[rest]
             )
-            self._others[object_id] = Obstacles(scene, 0.0, 0.0)
+            self._others[object_id] = CollisionChecker(scene, 0.0, 0.0)
         return self._others[object_id]

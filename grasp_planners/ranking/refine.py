@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from grasp_common.arrays import Floats
+from grasp_common.types.arrays import Floats
+from grasp_planners.ranking.batch import GraspBatch, best_first, non_max_suppression
 from grasp_planners.ranking.filters import Filters
-from grasp_planners.ranking.rows import Rows, best_first, distinct
 
 STEP, TURN = 0.006, np.radians(11)  # m and rad
 RETREAT = 0.02  # m that a moved grasp may back off to be free
@@ -25,7 +25,7 @@ def _moves(size: float) -> Floats:
 ROUNDS = ((4, _moves(1.0)), (2, _moves(0.5)))  # grasps that are improved in each, and by what moves
 
 
-def centred(rows: Rows) -> Floats:
+def centred(rows: GraspBatch) -> Floats:
     """The poses, moved along the closing axis to lie midway between their contacts."""
     poses = rows.poses.copy()
     offset = np.einsum("ki,ki->k", rows.contacts.mean(axis=1) - poses[:, :3, 3], poses[:, :3, 1])
@@ -33,13 +33,15 @@ def centred(rows: Rows) -> Floats:
     return poses
 
 
-def refined(rows: Rows, filters: Filters, judge: Callable[[Rows], Rows], hurry: Callable[[], bool]) -> Rows:
+def refined(
+    rows: GraspBatch, filters: Filters, judge: Callable[[GraspBatch], GraspBatch], hurry: Callable[[], bool]
+) -> GraspBatch:
     """`rows`, and scored neighbours of the best of them."""
     for seeds, moves in ROUNDS:
         if not len(rows) or hurry():
             break
-        best, _ = distinct(rows.poses, best_first(rows.scores), seeds, 0.015, np.radians(25))
+        best, _ = non_max_suppression(rows.poses, best_first(rows.scores), seeds, 0.015, np.radians(25))
         poses = (centred(rows[best])[:, None] @ moves).reshape(-1, 4, 4)
         moved = replace(rows[np.repeat(best, len(moves))], poses=poses)
-        rows = Rows.joined([rows, judge(filters.in_reach(filters.clear(moved, RETREAT)))])
+        rows = GraspBatch.joined([rows, judge(filters.in_reach(filters.clear(moved, RETREAT)))])
     return rows

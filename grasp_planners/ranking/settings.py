@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from grasp_common.settings import Settings, setting
+from grasp_common.types.settings import Settings, setting
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.grasp import Candidates
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene, SceneObject
-from grasp_common.settings import setting
-from grasp_planners.moments import ContactSettings, contact_scores
-from grasp_planners.pairs import Pairs, as_candidates, squeezable_pairs
+from grasp_common.types.arrays import Floats
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene, SceneObject
+from grasp_common.types.settings import setting
+from grasp_planners.antipodal.moments import ContactSettings, contact_scores
+from grasp_planners.antipodal.pairs import Pairs, as_candidates, squeezable_pairs
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
 from grasp_planners.spectgrasp.hands import propose_for_hand
 

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.grid import grouped
-from grasp_common.poses import unit_frame
+from grasp_common.geometry.grid import grouped
+from grasp_common.geometry.poses import unit_frame
+from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.spectgrasp.harmonics import Pattern, turned
 
 # Upright walls and tops would fall on the border of two rows and on a pole, so the sphere is set askew.

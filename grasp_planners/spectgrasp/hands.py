@@ -3,19 +3,19 @@
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats, Ints, unit
-from grasp_common.grasp import Candidates
-from grasp_common.grid import cell_ids, cell_means, first_in_cell
+from grasp_common.geometry.grid import cell_ids, cell_means, first_in_cell
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene, SceneObject
+from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.scene import Scene, SceneObject
+from grasp_planners.antipodal.moments import ContactSettings, contact_scores
 from grasp_planners.hands.wrist import NEARLY, Tuples, hand_candidates, why_no_tuples, windows_of
-from grasp_planners.moments import ContactSettings, contact_scores
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
 
 CURLS = (0.0, 0.5)  # rad that the outer fingers turn in: a grip for flat sides, and one for round ones
 FINEST = 8  # bandwidth; finer cells seldom hold points for several fingers at their distances
-MOST_THUMBS = 150  # of one object
-MOST_TUPLES = 600  # kept of one object
+MAX_THUMBS = 150  # of one object
+MAX_TUPLES = 600  # kept of one object
 NEAREST = 0.001  # m between the thumb and the fingers
 
 
@@ -36,7 +36,7 @@ def propose_for_hand(
         grips = [_contacts(item, scores, begi, curl, scene, gripper, settings, t_corr) for curl in CURLS]
         rows, approaches = map(np.concatenate, zip(*grips, strict=True))
         quality = scores[rows].prod(axis=1) ** (2 / gripper.fingers)  # on the scale of a pair's product
-        best = np.argsort(-np.round(quality, 7), kind="stable")[:MOST_TUPLES]
+        best = np.argsort(-np.round(quality, 7), kind="stable")[:MAX_TUPLES]
         if len(best):
             contacts, normals = item.points[rows[best]], item.normals[rows[best]]
             found.append(Tuples(item.id, contacts, normals, approaches[best], quality[best]))
@@ -73,7 +73,7 @@ def _contacts(
         from_above = frames[:, 2, 2] < 0.1
         cells, frames = cells[from_above], frames[from_above]
         scores = scores * (item.points[:, 2] > gripper.finger_tip)  # no fingertip gets lower
-    pitch = max(gripper.tip_size / 2, scene.spacing * np.sqrt(len(scores) / MOST_THUMBS))
+    pitch = max(gripper.tip_size / 2, scene.spacing * np.sqrt(len(scores) / MAX_THUMBS))
     order = np.argsort(-np.round(scores, 7), kind="stable")
     is_thumb = np.zeros(len(scores), bool)
     is_thumb[order[first_in_cell(*cell_ids(item.points[order], pitch))]] = True  # the best of each voxel

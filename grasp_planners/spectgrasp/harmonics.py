@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grasp_common.arrays import Floats
+from grasp_common.types.arrays import Floats
 
 Complex = NDArray[np.complexfloating[Any, Any]]
 

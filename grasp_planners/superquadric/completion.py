@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints, unit
-from grasp_common.poses import make_pose, unit_frame
-from grasp_common.scene import Scene, SceneObject
+from grasp_common.geometry.poses import make_pose, unit_frame
+from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.scene import Scene, SceneObject
 
 UP = np.array([0.0, 0.0, 1.0])
 MIN_POINTS = 25  # about two for each of the eleven parameters
@@ -17,7 +17,7 @@ RECTANGLE_ANGLES = np.radians(np.arange(0.0, 90.0, 1.5))
 NORMALS_SAY = 0.15  # the share of a rectangle's area that agreeing normals make up for
 LEVEL = np.cos(np.radians(25.0))  # a surface whose normal is this near to up can carry an object
 SILHOUETTE_BEARINGS = np.radians(np.arange(0.0, 360.0, 15.0))
-MOST_VIEWS = 4  # silhouettes that are used; by then the points themselves surround the object
+MAX_VIEWS = 4  # silhouettes that are used; by then the points themselves surround the object
 FLOOR_WEIGHT = 4.0  # against 1 for a point: the floor alone stands for the whole underside
 OUTLINE_WEIGHT = 0.5  # less than a point: a silhouette may be cut short by holes or by another object
 EDGE_LOSS = 0.15  # spacings by which the outermost voxel's mean lies inside a true edge
@@ -45,7 +45,7 @@ def partial_view(scene: Scene, item: SceneObject) -> PartialView:
     seen = ~item.estimated
     points, views = item.points[seen], item.views[seen]
     counts = np.bincount(views[views >= 0], minlength=len(scene.viewpoints))
-    best = np.argsort(-counts, kind="stable")[: min(MOST_VIEWS, np.count_nonzero(counts))]
+    best = np.argsort(-counts, kind="stable")[: min(MAX_VIEWS, np.count_nonzero(counts))]
     floor = None if scene.table is None or not len(points) else _floor(scene, item.id, points)
     return PartialView(points, item.normals[seen], scene.viewpoints[best], floor, scene.spacing, scene.noise)
 

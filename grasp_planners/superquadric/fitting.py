@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.poses import make_pose
+from grasp_common.geometry.poses import make_pose
+from grasp_common.types.arrays import Floats
 from grasp_planners.superquadric import completion
 from grasp_planners.superquadric.completion import PartialView
 from grasp_planners.superquadric.problems import SMALLEST, Solver, fit_eleven, fit_five, solve_with_ceres
@@ -16,7 +16,7 @@ ROUGH_SAMPLE = 80  # points for five parameters
 START_EXPONENTS = np.array([0.7, 0.7])  # between a box and a ball
 AXIS_ORDERS = ([0, 1, 2], [1, 2, 0], [2, 0, 1])  # z is the one special axis, and may be any of the three
 SAME_AXIS = np.cos(np.radians(8.0))  # the refinement turns further than this with ease
-MOST_RETRIES = 2
+MAX_RETRIES = 2
 EXPLAINED = 0.2  # the mean square of distances over their scale that noise and rounded edges account for
 DIAMOND = 1.3  # a section whose exponent passes this may be a rectangle, taken by its corners
 EIGHTH_TURN = make_pose(np.array([[1, -1, 0], [1, 1, 0], [0, 0, np.sqrt(2)]]) / np.sqrt(2))
@@ -44,7 +44,7 @@ def fit_superquadric(view: PartialView, solve: Solver = solve_with_ceres) -> Fit
     first = [completion.upright_pose(view)] if upright else _distinct(completion.free_poses(view))
     starts = sorted(fit_in_poses(view, first, solve), key=misfit)
     best = fit_eleven(points, planes, scale, starts.pop(0), solve)
-    for retry in range(MOST_RETRIES):
+    for retry in range(MAX_RETRIES):
         diamond = best.exponents[1] > DIAMOND
         if misfit(best) < EXPLAINED and not diamond:
             break

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats, unit
+from grasp_common.geometry.poses import grasp_poses, transform_points, transform_vectors
 from grasp_common.gripper import Gripper
-from grasp_common.poses import grasp_poses, transform_points, transform_vectors
+from grasp_common.types.arrays import Floats, unit
 from grasp_planners.superquadric import kernels
 from grasp_planners.superquadric.shape import Superquadric
 
@@ -17,7 +17,7 @@ STEEP = 0.6  # the sine of a closing line's slope, past which a finger would hav
 SAME_LINE = np.cos(np.radians(1.0))  # tilts an open PG-70's finger tips by under a millimetre
 ROUND_LINES = 8  # of Table I's "all omega"
 CLEARANCE = 0.005  # m, that the palm keeps from the shape and the finger tips from the table
-MOST_SLANT = np.radians(15.0)  # of a normal from the closing line: half the friction cone at mu = 0.6
+MAX_SLANT = np.radians(15.0)  # of a normal from the closing line: half the friction cone at mu = 0.6
 SLIDES = (0.0, -0.25, 0.25, -0.5, 0.5)  # along the hand's x, as shares of the shape's reach that way
 FURTHER_AXIS = 0.85  # the preference for a closing line that is not the paper's first choice
 FURTHER_ANGLE = 0.85  # and for an approach that is neither an axis of the shape nor the steepest
@@ -118,7 +118,7 @@ def synthesise(
     if local_up is not None:
         preference *= 1 - (1 - SIDEWAYS) * (1 + hands[:, :, 2] @ local_up)
 
-    kept = opposed > np.cos(MOST_SLANT)
+    kept = opposed > np.cos(MAX_SLANT)
     free = np.abs(closing @ shape.pose[2, :3]) < STEEP if on_table else np.ones(len(closing), bool)
     return Grasps(
         shape.pose @ grasp_poses(tcps[kept], hands[kept, :, 1], hands[kept, :, 2]),
@@ -145,7 +145,7 @@ def _placed(
     beside = sideways * (slides * reach(shape, sideways))[:, None]
     back = _back_off(shape, gripper, hands, beside, on_table)
     contacts, normals, opposed = _touch(shape, hands, beside - back[:, None] * approach)
-    sunk = np.where(opposed > np.cos(MOST_SLANT), 0.0, np.minimum(back, PAD_USED * gripper.finger_tip))
+    sunk = np.where(opposed > np.cos(MAX_SLANT), 0.0, np.minimum(back, PAD_USED * gripper.finger_tip))
     low, through = sunk > 0, beside - (back - sunk)[:, None] * approach
     contacts[low], normals[low], opposed[low] = _touch(shape, hands[low], through[low])
     return contacts.mean(axis=1) - sunk[:, None] * approach, contacts, normals, opposed

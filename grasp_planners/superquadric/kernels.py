@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numba import njit
 
-from grasp_common.arrays import Floats
+from grasp_common.types.arrays import Floats
 
 TINY = 1e-9  # a coordinate is kept this far from zero, where its logarithm has no value
 RAY_STEPS = 20  # Newton's method needs about five, and more only where a ray grazes

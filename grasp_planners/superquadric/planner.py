@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.grasp import Candidates, Shape
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
-from grasp_common.settings import Settings, setting
+from grasp_common.types.grasp import Candidates, Shape
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_common.types.settings import Settings, setting
 from grasp_planners.superquadric.completion import UP, PartialView, partial_view, why_no_solid
 from grasp_planners.superquadric.fitting import fit_superquadric
 from grasp_planners.superquadric.grasps import Grasps, synthesise

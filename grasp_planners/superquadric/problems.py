@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyceres
 
-from grasp_common.arrays import Floats
-from grasp_common.poses import invert, make_pose, transform_points
+from grasp_common.geometry.poses import invert, make_pose, transform_points
+from grasp_common.types.arrays import Floats
 from grasp_planners.superquadric import kernels
 from grasp_planners.superquadric.shape import Superquadric
 

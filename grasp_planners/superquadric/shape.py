@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats
-from grasp_common.poses import invert, transform_points
+from grasp_common.geometry.poses import invert, transform_points
+from grasp_common.types.arrays import Floats
 from grasp_planners.superquadric import kernels
 
 ARC_STEPS = 64  # chords in a quarter of a superellipse: their sum is within 0.1 % of its length

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.grasp import Candidates
+from grasp_common.geometry.poses import grasp_poses
 from grasp_common.gripper import Gripper
-from grasp_common.poses import grasp_poses
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
-from grasp_common.settings import Settings, setting
-from grasp_planners.bodies import bodies_of, why_no_grip
-from grasp_planners.surface import relief as r
+from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_common.types.settings import Settings, setting
+from grasp_planners.mass_properties import mass_properties_of, why_no_grip
+from grasp_planners.surface import heightmap as r
 from grasp_planners.surface.directions import approach_frames
 
 CELL = 0.005  # m, of the depth maps, unless the points are sparser or the scene very large
-MOST_CELLS = 300  # along a side of a map
+MAX_CELLS = 300  # along a side of a map
 # Metres: what the tips and the palm keep clear, and the lever that halves the chance of a hold. One view may
 # fall short, so the hand then goes as deep as the collision test allows; it also says less of the mass.
 SEVERAL_VIEWS, ONE_VIEW = (0.004, 0.006, 0.04), (0.0031, 0.003, 0.08)
@@ -65,14 +65,14 @@ def propose(scene: Scene, request: PlanRequest, settings: SurfaceSettings) -> Ca
 class _Search:
     def __init__(self, scene: Scene, gripper: Gripper, settings: SurfaceSettings) -> None:
         own = scene.points[np.flatnonzero(scene.labels)[::5]].T.copy()
-        self.cell = cell = max(CELL, scene.spacing, float(np.ptp(own, axis=1).max()) / MOST_CELLS)
+        self.cell = cell = max(CELL, scene.spacing, float(np.ptp(own, axis=1).max()) / MAX_CELLS)
         self.sight = own.mean(axis=1) - scene.viewpoints[0] if len(scene.viewpoints) == 1 else np.zeros(3)
         self._error = self.sight * min(DEPTH_ERROR, LARGEST_ERROR / max(math.hypot(*self.sight), 1e-9))
         self._scene, self._own, self._anchors = scene, own, settings.anchors
         self._points, self._labels = np.ascontiguousarray(scene.points), scene.labels.astype(np.int32)
         self._clearance, palm, lever = ONE_VIEW if len(scene.viewpoints) == 1 else SEVERAL_VIEWS
         self._probes = _probes(gripper, cell, self._clearance, palm)
-        self._boxes, bodies = gripper.boxes(), bodies_of(scene)
+        self._boxes, bodies = gripper.boxes(), mass_properties_of(scene)
         self._bodies = np.column_stack([bodies.centres, (bodies.tops[1:].max() - bodies.tops) / LOWER])
         self._sizes = np.array(
             [cell, gripper.opening / 2, gripper.finger_width / 2, gripper.finger_tip, lever]

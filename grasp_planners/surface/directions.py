@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grasp_common.arrays import Floats, cross, unit
-from grasp_common.poses import unit_frame
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
+from grasp_common.geometry.poses import unit_frame
+from grasp_common.types.arrays import Floats, cross, unit
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
 
 ALIKE = np.cos(np.radians(12))  # directions closer than this are tried once
 LEVEL = -0.05  # an approach must sink by more than this, as one from below would start in the table

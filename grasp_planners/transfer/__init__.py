@@ -5,9 +5,9 @@ The method's modules load when they are first used, so that reading its settings
 
 from importlib import import_module
 
-from grasp_common.grasp import Candidates
-from grasp_common.request import PlanRequest
-from grasp_common.scene import Scene
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
 from grasp_planners.transfer.settings import TransferSettings
 
 SETTINGS = TransferSettings

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import csr_matrix, identity
 from scipy.spatial import KDTree
 
-from grasp_common.arrays import Bools, Floats, Ints
+from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_planners.transfer.mesh import Mesh, components
-from grasp_planners.transfer.surface import EIGENFUNCTIONS, Samples, Surface, nearest
+from grasp_planners.transfer.surface import EIGENFUNCTIONS, Samples, SpectralMesh, nearest
 from grasp_planners.transfer.zoomout import pullback, zoom_out
 
 WARM_UP_ROUNDS, ROUNDS, REPAIRS = 5, 10, 4
@@ -16,7 +16,7 @@ ROUND_TRIP_SLACK = 1.02
 ISLAND = 0.08  # of the vertices
 
 
-def bcicp(source: Surface, target: Surface, forward: Ints, backward: Ints) -> tuple[Ints, Ints]:
+def bcicp(source: SpectralMesh, target: SpectralMesh, forward: Ints, backward: Ints) -> tuple[Ints, Ints]:
     """Refines the maps of all vertices, from source to target and back, together."""
     one, two, k = source.whole, target.whole, EIGENFUNCTIONS
     phi1, phi2 = one.functions, two.functions

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from grasp_common.arrays import Bools, Floats, Ints
-from grasp_common.grasp import Candidates, Shape
+from grasp_common.geometry.poses import grasp_poses, make_pose, transform_points, transform_vectors
 from grasp_common.gripper import Gripper
-from grasp_common.poses import grasp_poses, make_pose, transform_points, transform_vectors
+from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.grasp import Candidates, Shape
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.patches import nearest_rotations
 from grasp_planners.transfer.scans import Scan

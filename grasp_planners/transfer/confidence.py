@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from grasp_common.arrays import Bools, Ints
+from grasp_common.types.arrays import Bools, Ints
 from grasp_planners.transfer.patches import Patches
-from grasp_planners.transfer.surface import PATCHES, Surface
+from grasp_planners.transfer.surface import PATCHES, SpectralMesh
 
 # Each limit halves the confidence. It lies between what scans of bent objects and of wrong ones measure.
 AREA_LIMIT = 1.3  # the ratio of the areas
@@ -32,7 +32,7 @@ def size_confidence(taught_area: float, area: float) -> Confidence:
     return _falling(abs(np.log(ratio)) / np.log(AREA_LIMIT), doubt)
 
 
-def confidence(source: Surface, target: Surface, images: Ints, region: Bools) -> Confidence:
+def confidence(source: SpectralMesh, target: SpectralMesh, images: Ints, region: Bools) -> Confidence:
     """Of the map `images` of all the source's vertices. The taught `region` is also judged by itself."""
     patches, sampled = Patches(source, source.fine), images[source.fine.vertices][None]
     strain = np.sqrt(patches.strain(target.whole, sampled)).mean()

@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from grasp_common.arrays import Ints
-from grasp_common.status import unknown_name
+from grasp_common.types.arrays import Ints
+from grasp_common.types.status import unknown_name
 from grasp_planners.transfer.bcicp import bcicp
 from grasp_planners.transfer.functional import SIZE, functional_map
 from grasp_planners.transfer.mesh import Mesh, as_mesh, cleaned, subdivided
 from grasp_planners.transfer.meshing import VERTICES, decimated
 from grasp_planners.transfer.search import best_map
 from grasp_planners.transfer.settings import REFINEMENTS
-from grasp_planners.transfer.surface import EIGENFUNCTIONS, Surface
+from grasp_planners.transfer.surface import EIGENFUNCTIONS, SpectralMesh
 from grasp_planners.transfer.zoomout import point_map, pullback, zoom_out
 
 SEARCHED_SIZE = 60  # where ZoomOut takes over from the search: fewer functions forget a cable's roll
 STEP = 10  # of ZoomOut
 LONGEST_EDGE = 0.06  # over root area: a sixth of the last eigenfunction's wavelength
-MOST_VERTICES = 2 * VERTICES  # a finer mesh is matched through a decimated copy
+MAX_VERTICES = 2 * VERTICES  # a finer mesh is matched through a decimated copy
 
 
 def correspond(source: Any, target: Any, refine: str = "zoomout") -> Ints:
@@ -33,13 +33,17 @@ def correspond(source: Any, target: Any, refine: str = "zoomout") -> Ints:
     ours, theirs = as_mesh(source, "The source mesh"), as_mesh(target, "The target mesh")
     ours, theirs = _of_unit_size(ours), _of_unit_size(theirs)
     one, two = _working_copy(ours, "The source mesh"), _working_copy(theirs, "The target mesh")
-    images = match(Surface(one), Surface(two), refine)[one.nearest(ours.vertices)]
+    images = match(SpectralMesh(one), SpectralMesh(two), refine)[one.nearest(ours.vertices)]
     used = np.unique(theirs.faces)
     return np.asarray(used[KDTree(theirs.vertices[used]).query(two.vertices[images])[1]])
 
 
 def match(
-    source: Surface, target: Surface, refine: str = "zoomout", search: bool = True, level: bool = False
+    source: SpectralMesh,
+    target: SpectralMesh,
+    refine: str = "zoomout",
+    search: bool = True,
+    level: bool = False,
 ) -> Ints:
     """The target vertex of each source vertex.
 
@@ -70,8 +74,8 @@ def _of_unit_size(mesh: Mesh) -> Mesh:
 def _working_copy(mesh: Mesh, name: str) -> Mesh:
     """Clean, and neither too fine to match quickly nor too coarse to carry the basis."""
     mesh = cleaned(mesh, name)
-    if len(mesh.vertices) > MOST_VERTICES:
+    if len(mesh.vertices) > MAX_VERTICES:
         mesh = decimated(mesh)
     longest = LONGEST_EDGE * np.sqrt(mesh.area)
     mesh = subdivided(mesh, longest if len(mesh.vertices) > VERTICES / 2 else longest * 0.6)
-    return decimated(mesh) if len(mesh.vertices) > MOST_VERTICES else mesh
+    return decimated(mesh) if len(mesh.vertices) > MAX_VERTICES else mesh

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import solve
 
-from grasp_common.arrays import Floats, unit
-from grasp_planners.transfer.surface import Surface
+from grasp_common.types.arrays import Floats, unit
+from grasp_planners.transfer.surface import SpectralMesh
 
 SIGNATURES = 50
 SIZE = 20  # of the map that is solved for; the refinement takes it to the whole basis
@@ -26,7 +26,7 @@ class Operators:
     turns: Floats  # (D, k, k): g -> (n x grad f / |grad f|) . grad g, which a mirror negates
 
 
-def wave_kernel_signatures(surface: Surface) -> Floats:
+def wave_kernel_signatures(surface: SpectralMesh) -> Floats:
     """(V, SIGNATURES), each of unit norm, on a grid of log energies."""
     logs = np.log(np.maximum(surface.basis.values[1:], 1e-9))
     width = SIGNATURE_WIDTH * np.ptp(logs) / (2 * SIGNATURES)
@@ -37,7 +37,7 @@ def wave_kernel_signatures(surface: Surface) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def operators(surface: Surface) -> Operators:
+def operators(surface: SpectralMesh) -> Operators:
     mesh, phi = surface.mesh, surface.basis.functions[:, :SIZE]
     signatures = wave_kernel_signatures(surface).astype(np.float32)
     weighted = phi * mesh.vertex_areas[:, None].astype(np.float32)
@@ -58,7 +58,7 @@ def operators(surface: Surface) -> Operators:
     )
 
 
-def functional_map(origin: Surface, goal: Surface) -> Floats:
+def functional_map(origin: SpectralMesh, goal: SpectralMesh) -> Floats:
     """The C (SIZE, SIZE) that takes a function's coefficients on `origin` to those on `goal`.
 
     It minimises 0.1 |C F1 - F2|^2 + sum |C M1 - M2 C|^2 + 0.1 sum W C^2 + alpha sum |C O1 - O2 C|^2.

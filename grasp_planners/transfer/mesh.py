@@ -9,13 +9,13 @@ from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from grasp_common.arrays import Floats, Ints, unit
-from grasp_common.status import InputError
+from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.status import InputError
 
-MOST_FACES = 5_000_000
+MAX_FACES = 5_000_000
 WELD = 1e-7  # of the mesh's extent: nearer vertices are one, as in an STL file
 MAIN_PIECE = 0.8  # of the area; with less, the mesh is several things
-MOST_HOLE = 0.25  # of the area; a hemisphere's hole is 0.5
+MAX_HOLE = 0.25  # of the area; a hemisphere's hole is 0.5
 LEAST_VOLUME = 1e-4  # over area^1.5; a ball has 0.094, and a wire 1,000 diameters long 0.0045
 
 
@@ -105,8 +105,8 @@ def as_mesh(value: Any, name: str) -> Mesh:
         raise InputError(f"{name}'s vertices must be (V, 3) numbers, not {vertices.shape} {vertices.dtype}.")
     if faces.dtype.kind not in "fiu" or faces.ndim != 2 or faces.shape[1] != 3:
         raise InputError(f"{name}'s faces must be (F, 3) triangles, not {faces.shape} {faces.dtype}.")
-    if not 4 <= len(faces) <= MOST_FACES:
-        raise InputError(f"{name} has {len(faces):,} faces, and needs from 4 to {MOST_FACES:,}.")
+    if not 4 <= len(faces) <= MAX_FACES:
+        raise InputError(f"{name} has {len(faces):,} faces, and needs from 4 to {MAX_FACES:,}.")
     if not np.isfinite(vertices).all():
         raise InputError(f"{name} has vertices that are not finite.")
     if not (faces == np.floor(faces)).all() or faces.min() < 0 or faces.max() >= len(vertices):
@@ -125,10 +125,10 @@ def cleaned(mesh: Mesh, name: str) -> Mesh:
             f"{name} is in pieces, the largest {piece.area / mesh.area:.0%} of it. Give one piece."
         )
     closed = _capped(_wound_alike(piece))
-    if closed.area > (1 + MOST_HOLE) * piece.area:
+    if closed.area > (1 + MAX_HOLE) * piece.area:
         holes = closed.area / piece.area - 1
         raise InputError(
-            f"{name} is not closed: its holes are {holes:.0%} of its area (at most {MOST_HOLE:.0%})."
+            f"{name} is not closed: its holes are {holes:.0%} of its area (at most {MAX_HOLE:.0%})."
         )
     if abs(closed.volume) < LEAST_VOLUME * closed.area**1.5:
         raise InputError(f"{name} is flat: it encloses no volume.")

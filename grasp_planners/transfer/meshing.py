@@ -6,14 +6,14 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial import KDTree
 
-from grasp_common.arrays import Floats
-from grasp_common.status import InputError
+from grasp_common.types.arrays import Floats
+from grasp_common.types.status import InputError
 from grasp_planners.transfer.mesh import Mesh, largest_piece, outward
 
 VERTICES = 3000
 ROUGHNESS = 0.15  # of the distance between vertices; see `decimated`
 FINENESS = 2.0  # grid cells on the surface for each vertex that is kept
-MOST_CELLS = 4_000_000
+MAX_CELLS = 4_000_000
 BORDER = 4.0  # point spacings of empty grid around the object
 BLUR = 0.45  # point spacings that a normal is spread over, so that the points leave no dents
 ATTEMPTS = 4
@@ -30,7 +30,7 @@ def reconstruct(points: Floats, normals: Floats, on_table: bool = False) -> Mesh
     spacing = float(np.sqrt(areas.mean()))
     low, high = points.min(axis=0) - BORDER * spacing, points.max(axis=0) + BORDER * spacing
     cell = float(
-        max(np.sqrt(areas.sum() / (FINENESS * VERTICES)), ((high - low).prod() / MOST_CELLS) ** (1 / 3))
+        max(np.sqrt(areas.sum() / (FINENESS * VERTICES)), ((high - low).prod() / MAX_CELLS) ** (1 / 3))
     )
     if on_table:
         low[2] = max(low[2], cell / 2)

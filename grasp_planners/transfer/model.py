@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from grasp_common.arrays import Bools, Floats, Ints
-from grasp_common.files import written_atomically
-from grasp_common.poses import as_pose
-from grasp_common.status import InputError, unknown_name
+from grasp_common.geometry.poses import as_pose
+from grasp_common.io.files import written_atomically
+from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.status import InputError, unknown_name
 from grasp_planners.transfer.mesh import Mesh, as_mesh, components
-from grasp_planners.transfer.surface import COARSE, EIGENFUNCTIONS, Basis, Surface
+from grasp_planners.transfer.surface import COARSE, EIGENFUNCTIONS, Basis, SpectralMesh
 
 FORMAT_VERSION = 1
 SUFFIX = ".npz"
 NAME = re.compile(r"\w[\w .+-]{0,99}")
-MOST_BYTES = 100_000_000  # unpacked; a model has about 1.5 MB
-MOST_TURNS = 72
+MAX_BYTES = 100_000_000  # unpacked; a model has about 1.5 MB
+MAX_TURNS = 72
 
 # Each array's kind of number and its shape. V, F and K count vertices, faces and grasps.
 LAYOUT: dict[str, tuple[str, tuple[int | str, ...]]] = {
@@ -64,8 +64,8 @@ class GraspModel:
         return np.asarray(self.regions == self.region)
 
     @cached_property
-    def surface(self) -> Surface:
-        return Surface(Mesh(self.vertices, self.faces), Basis(self.eigenvalues, self.eigenfunctions))
+    def surface(self) -> SpectralMesh:
+        return SpectralMesh(Mesh(self.vertices, self.faces), Basis(self.eigenvalues, self.eigenfunctions))
 
     def save(self, model: str | Path) -> Path:
         """Writes a .npz file, or a model of that name in the default folder. Returns the file's path."""
@@ -136,7 +136,7 @@ def _remembered(path: Path, _state: tuple[int, ...]) -> GraspModel:
 def load_model(path: Path) -> GraspModel:
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError("it is too large")
             return _checked(archive)
     except InputError as error:
@@ -182,7 +182,7 @@ def _checked(archive: zipfile.ZipFile) -> GraspModel:
         or mesh.volume <= 0
     ):
         raise InputError(f"its mesh is not one closed, outward piece of at least {COARSE} vertices")
-    if model.taught.sum() < 3 or not 1 <= model.turns <= MOST_TURNS or not model.eigenvalues[1] > 0:
+    if model.taught.sum() < 3 or not 1 <= model.turns <= MAX_TURNS or not model.eigenvalues[1] > 0:
         raise InputError("its region, turns or eigenvalues are out of range")
     for pose in model.poses:
         as_pose(pose, "each pose")

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial.transform import Rotation
 
-from grasp_common.arrays import Floats, Ints, unit
-from grasp_planners.transfer.surface import NORMAL_LENGTH, PATCHES, Samples, Surface, nearest
+from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_planners.transfer.surface import NORMAL_LENGTH, PATCHES, Samples, SpectralMesh, nearest
 
 REACH = 0.09  # a patch's weight falls to 1/e this far from its centre
 STIFFNESS = 0.1  # how far a combed patch keeps its neighbour's turn, against its own evidence
@@ -44,7 +44,7 @@ class Motions:
 class Patches:
     """Overlapping patches of a surface, as weights on one set of its samples."""
 
-    def __init__(self, surface: Surface, samples: Samples) -> None:
+    def __init__(self, surface: SpectralMesh, samples: Samples) -> None:
         self.samples = samples
         self._distances = surface.patch_distances[:, samples.vertices]
         squares = (self._distances / REACH) ** 2

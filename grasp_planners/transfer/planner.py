@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from grasp_common.grasp import Candidates
 from grasp_common.gripper import Gripper
-from grasp_common.scene import Scene
-from grasp_common.status import InputError
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import InputError
 from grasp_planners.transfer.carrying import carried
 from grasp_planners.transfer.confidence import Confidence, confidence, size_confidence
 from grasp_planners.transfer.correspondence import match
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.scans import Scan, scans_of
 from grasp_planners.transfer.settings import TransferSettings
-from grasp_planners.transfer.surface import Surface
+from grasp_planners.transfer.surface import SpectralMesh
 
-MOST_TRIED = 6  # objects, those nearest to the model's size; each takes up to a second
+MAX_TRIED = 6  # objects, those nearest to the model's size; each takes up to a second
 
 
 def find_grasps(model: GraspModel, scene: Scene, gripper: Gripper, settings: TransferSettings) -> Candidates:
@@ -30,7 +30,7 @@ def find_grasps(model: GraspModel, scene: Scene, gripper: Gripper, settings: Tra
         )
     points = model.surface.original.area / scene.spacing**2
     scans = sorted(scans_of(scene), key=lambda scan: abs(np.log(len(scan.rows) / points)))
-    return _merged([grasps_on(model, scan, gripper, settings)[0] for scan in scans[:MOST_TRIED]])
+    return _merged([grasps_on(model, scan, gripper, settings)[0] for scan in scans[:MAX_TRIED]])
 
 
 def grasps_on(
@@ -44,7 +44,7 @@ def grasps_on(
     trust = size_confidence(model.surface.original.area, mesh.area)
     if trust.value < settings.min_confidence:
         return _doubted(model, scan, trust, settings), trust.value
-    surface = Surface(mesh)
+    surface = SpectralMesh(mesh)
     images = match(
         model.surface, surface, settings.refine, level=bool(model.on_table) and scan.scene.table is not None
     )

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyceres
 
-from grasp_common.arrays import Floats
-from grasp_common.poses import invert, make_pose, transform_points
+from grasp_common.geometry.poses import invert, make_pose, transform_points
+from grasp_common.types.arrays import Floats
 
 TURN_LENGTH = 0.01  # m that a radian counts as in the pose error: how far it moves a pad's edge
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.scene import Scene
-from grasp_common.status import InputError
+from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import InputError
 from grasp_planners.transfer.mesh import Mesh
 from grasp_planners.transfer.meshing import reconstruct
 
-FEWEST_POINTS = 100
+MIN_POINTS = 100
 HANGING = 0.015  # m; an object with no point this near the table is not standing on it
 JOIN = 0.025  # m, the longest hidden stem between such a piece and what it belongs to
 SEEN_WITHIN = 2.0  # point spacings
@@ -41,10 +41,8 @@ class Scan:
     @cached_property
     def mesh(self) -> Mesh:
         """Raises `InputError` where too little was seen to make one."""
-        if len(self.rows) < FEWEST_POINTS:
-            raise InputError(
-                f"object {self.id} has {len(self.rows)} points, and a mesh needs {FEWEST_POINTS}"
-            )
+        if len(self.rows) < MIN_POINTS:
+            raise InputError(f"object {self.id} has {len(self.rows)} points, and a mesh needs {MIN_POINTS}")
         on_table = self.scene.table is not None
         mesh = reconstruct(self.points, self.scene.normals[self.rows], on_table)
         visible = mesh.vertex_areas * ((mesh.vertices[:, 2] > self.scene.spacing) | (not on_table))

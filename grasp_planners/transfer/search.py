@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from grasp_common.arrays import Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.transfer.patches import Motions, Patches
-from grasp_planners.transfer.surface import Samples, Surface, nearest
+from grasp_planners.transfer.surface import Samples, SpectralMesh, nearest
 from grasp_planners.transfer.zoomout import point_map, pullback, zoom_out
 
 SIGNED = 4  # eigenfunctions whose every sign is a start
@@ -21,16 +21,16 @@ COVERAGE_WEIGHT, TWIST_WEIGHT = 2.0, 1.0  # of the target left uncovered and of 
 SCAN_COVERAGE_WEIGHT = 1.0  # less on a table, where an underside is made up and touching parts are one
 
 
-class Stage(NamedTuple):
+class SearchRound(NamedTuple):
     rounds: int  # of settling
     kept: int  # maps, at most
     within: float  # times the best one's cost
 
 
-HEAT, SEMIFINAL, FINAL = Stage(2, 12, 2.5), Stage(4, 4, 1.4), Stage(5, 1, 1.0)
+HEAT, SEMIFINAL, FINAL = SearchRound(2, 12, 2.5), SearchRound(4, 4, 1.4), SearchRound(5, 1, 1.0)
 
 
-def best_map(source: Surface, target: Surface, pullbacks: Floats, level: bool = False) -> Ints:
+def best_map(source: SpectralMesh, target: SpectralMesh, pullbacks: Floats, level: bool = False) -> Ints:
     """The map from `source.fine` to `target.whole` that is nearest to rigid in every patch.
 
     `pullbacks` (N, k, k) are functional maps to start from, besides the starts made here. With `level`, z is
@@ -79,7 +79,7 @@ def _cheapest(costs: Floats, images: Floats, count: int) -> Ints:
     return np.array(kept)
 
 
-def _blind(source: Surface, target: Surface) -> Floats:
+def _blind(source: SpectralMesh, target: SpectralMesh) -> Floats:
     """Small functional maps, grown from starts that know nothing of the signatures."""
     ours, theirs = source.sparse, target.sparse
     maps = zoom_out(ours, theirs, np.vstack([_by_signs(ours, theirs), _by_axes(ours, theirs)]), BLIND_SIZES)

@@ -9,7 +9,7 @@ from scipy.sparse import coo_matrix, csc_matrix, diags, identity
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
-from grasp_common.arrays import Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.transfer.mesh import Mesh
 
 EIGENFUNCTIONS = 100
@@ -104,7 +104,7 @@ class Samples:
         return q[:size].astype(np.float32), solve_triangular(r, np.eye(k)).astype(np.float32)
 
 
-class Surface:
+class SpectralMesh:
     """A clean mesh, centred and scaled to unit area, so that shapes of any size compare."""
 
     def __init__(self, mesh: Mesh, basis: Basis | None = None) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from grasp_common.arrays import Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.transfer.surface import Samples, nearest
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grasp_common.arrays import Floats
+from grasp_common.types.arrays import Floats
 
 
 def milliseconds(call: Callable[[], object], repeats: int) -> Floats:

@@ -18,8 +18,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from grasp_common.files import decode_text, written_atomically
-from grasp_common.status import GrasplineError, InputError, Status, unknown_name
+from grasp_common.io.files import decode_text, written_atomically
+from grasp_common.types.status import GrasplineError, InputError, Status, unknown_name
 
 FORMAT_VERSION = 1
 ERROR = "error"  # the cause of a trial that raised: it counts as a failure, and runs again on resuming

@@ -3,14 +3,14 @@
 import numpy as np
 from PIL import Image, ImageDraw
 
-from grasp_common.arrays import Floats, unit
-from graspline.pictures.parts import Dots, Lines, Solid
+from grasp_common.types.arrays import Floats, unit
+from graspline.pictures.parts import ColouredMesh, Dots, Lines
 
 OVERSAMPLING = 2
 MARGIN = 0.06  # of the picture, on each side of what it frames
 SMALLEST_VIEW = 0.1  # m across
 DEPTH_STEP = 1e-5  # m
-MOST_SPLATS = 2_000_000  # pixels written at once, which bounds the memory
+MAX_SPLATS = 2_000_000  # pixels written at once, which bounds the memory
 _COLOUR_BITS = 24
 _EMPTY = np.iinfo(np.int64).max  # its low bits are white
 
@@ -53,7 +53,7 @@ class Canvas:
             steps = min(int(np.abs(end - start)[:2].max()) + 2, 2 * self._width)
             self._splat(np.linspace(start, end, steps), colour, pixels * OVERSAMPLING / 2)
 
-    def solid(self, solid: Solid, glass: bool = False, shaded: bool = True) -> None:
+    def solid(self, solid: ColouredMesh, glass: bool = False, shaded: bool = True) -> None:
         """What is behind a `glass` solid shows through it."""
         corners = solid.vertices[solid.faces]
         normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) @ self._axes.T
@@ -95,7 +95,7 @@ class Canvas:
         centres = y[inside].astype(np.int64) * self._width + x[inside].astype(np.int64)
         rows, columns = np.mgrid[-reach : reach + 1, -reach : reach + 1]
         disc = (rows * self._width + columns)[rows**2 + columns**2 <= radius**2]
-        for part in np.array_split(disc, len(keys) * len(disc) // MOST_SPLATS + 1):
+        for part in np.array_split(disc, len(keys) * len(disc) // MAX_SPLATS + 1):
             np.minimum.at(self._opaque.ravel(), (centres[:, None] + part).ravel(), keys.repeat(len(part)))
 
     def _fill(self, buffer: np.ndarray, triangle: Floats, colour: np.ndarray) -> None:

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from grasp_common.arrays import Floats
-from grasp_common.files import written_atomically
 from grasp_common.gripper import Gripper
-from grasp_common.status import InputError
+from grasp_common.io.files import written_atomically
+from grasp_common.types.arrays import Floats
+from grasp_common.types.status import InputError
 
 MM = 1000
 AXIS_COLOURS = {"x": "#d62728", "y": "#1a9641", "z": "#1f5fd6"}

@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 
 from grasp_common import colours
-from grasp_common.arrays import Floats, Ints, unit
-from grasp_common.grasp import Grasp, Shape
+from grasp_common.geometry.poses import invert, perpendicular, transform_points
 from grasp_common.gripper import Gripper
-from grasp_common.poses import invert, perpendicular, transform_points
-from grasp_common.scene import Scene
+from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.grasp import Grasp, Shape
+from grasp_common.types.scene import Scene
 
 ESTIMATED_WHITENING = 0.6  # the share of white in a point that no camera saw
 TABLE_DROP = 0.002  # m, so that points on the table stay in sight
@@ -36,7 +36,7 @@ class Lines:
 
 
 @dataclass(frozen=True, eq=False)
-class Solid:
+class ColouredMesh:
     vertices: Floats
     faces: Ints
     colour: colours.Colour
@@ -53,11 +53,13 @@ def scene_dots(scene: Scene) -> Dots:
     return Dots(scene.points, lit.clip(0, 255).astype(np.uint8), 1.5 * scene.spacing)
 
 
-def table_solid(scene: Scene) -> Solid | None:
+def table_solid(scene: Scene) -> ColouredMesh | None:
     if scene.table is None or len(scene.table) < 3:
         return None
     fan = np.array([(0, i, i + 1) for i in range(1, len(scene.table) - 1)])
-    return Solid(np.column_stack([scene.table, np.full(len(scene.table), -TABLE_DROP)]), fan, colours.TABLE)
+    return ColouredMesh(
+        np.column_stack([scene.table, np.full(len(scene.table), -TABLE_DROP)]), fan, colours.TABLE
+    )
 
 
 def boxes_mesh(boxes: Floats) -> tuple[Floats, Ints]:
@@ -66,7 +68,7 @@ def boxes_mesh(boxes: Floats) -> tuple[Floats, Ints]:
     return np.ascontiguousarray(boxes[:, _CORNERS].reshape(-1, 3)), faces.reshape(-1, 3)
 
 
-def box_edges(solid: Solid) -> Lines:
+def box_edges(solid: ColouredMesh) -> Lines:
     """The edges of a solid made of boxes: each triangle's two shorter sides."""
     sides = solid.vertices[solid.faces[:, [[0, 1], [1, 2], [2, 0]]]]
     lengths = np.linalg.norm(sides[:, :, 0] - sides[:, :, 1], axis=-1)
@@ -78,7 +80,7 @@ def scene_pose(scene: Scene, grasp: Grasp) -> Floats:
     return invert(scene.T_cloud_scene) @ grasp.pose
 
 
-def hand_solid(scene: Scene, grasp: Grasp, gripper: Gripper) -> Solid:
+def hand_solid(scene: Scene, grasp: Grasp, gripper: Gripper) -> ColouredMesh:
     """A jaw fully open, as the collision test sees it. A jointed hand on its contacts, or else open."""
     if gripper.linkage is None or not grasp.contact_joints:
         vertices, faces = boxes_mesh(gripper.boxes())
@@ -87,7 +89,7 @@ def hand_solid(scene: Scene, grasp: Grasp, gripper: Gripper) -> Solid:
         vertices, faces = boxes_mesh(np.concatenate([boxes, np.reshape(gripper.body, (-1, 6))]))
         for corners, T_tcp_link in zip(vertices.reshape(-1, 8, 3), frames, strict=False):
             corners[:] = transform_points(T_tcp_link, corners)
-    return Solid(transform_points(scene_pose(scene, grasp), vertices), faces, colours.BEST_HAND)
+    return ColouredMesh(transform_points(scene_pose(scene, grasp), vertices), faces, colours.BEST_HAND)
 
 
 def hand_outlines(scene: Scene, grasps: tuple[Grasp, ...], gripper: Gripper) -> Lines:

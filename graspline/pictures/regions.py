@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from grasp_common.arrays import Floats, unit
 from grasp_common.colours import object_colour
-from grasp_common.files import written_atomically
-from grasp_common.poses import invert, transform_points
-from grasp_planners.transfer.lesson import Lesson
+from grasp_common.geometry.poses import invert, transform_points
+from grasp_common.io.files import written_atomically
+from grasp_common.types.arrays import Floats, unit
+from grasp_planners.transfer.teaching_session import Lesson
 from graspline.pictures.canvas import Canvas
-from graspline.pictures.parts import Solid
+from graspline.pictures.parts import ColouredMesh
 from graspline.pictures.sheet import write
 
 SIDE = 520  # pixels, of each view
@@ -39,7 +39,7 @@ def _view(lesson: Lesson, vertices: Floats, toward: Floats, up: Floats) -> Image
     numbers = np.unique(lesson.regions)
     for number in numbers:
         canvas.solid(
-            Solid(vertices, faces[lesson.regions[faces[:, 0]] == number], object_colour(int(number)))
+            ColouredMesh(vertices, faces[lesson.regions[faces[:, 0]] == number], object_colour(int(number)))
         )
     image, pixels, heights = canvas.image(), canvas.pixels(vertices), vertices @ toward
 

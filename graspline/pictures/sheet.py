@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from grasp_common.arrays import Floats
-from grasp_common.files import written_atomically
-from grasp_common.grasp import Grasp, PlanResult, Shape
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.scene import Scene
+from grasp_common.io.files import written_atomically
+from grasp_common.types.arrays import Floats
+from grasp_common.types.grasp import Grasp, PlanResult, Shape
+from grasp_common.types.scene import Scene
 from graspline.pictures import parts
 from graspline.pictures.canvas import Canvas
 
@@ -22,7 +22,7 @@ BEARINGS, ELEVATIONS = np.radians(np.arange(0, 360, 15)), np.radians([20, 45, 70
 SIDESTEPS = np.radians(
     [0, -40, 40]
 )  # of the overview, so that the best hand's body does not hide its fingers
-MOST_OUTLINES = 100
+MAX_OUTLINES = 100
 INK, RULE = (40, 44, 52), (205, 205, 205)
 
 
@@ -66,7 +66,7 @@ def _close_up_ranks(grasps: tuple[Grasp, ...]) -> list[int]:
 
 
 def _overview(result: PlanResult, scene: Scene, gripper: Gripper, size: tuple[int, int]) -> Image.Image:
-    outlines = parts.hand_outlines(scene, result.grasps[:MOST_OUTLINES], gripper)
+    outlines = parts.hand_outlines(scene, result.grasps[:MAX_OUTLINES], gripper)
     hands = [parts.hand_solid(scene, grasp, gripper) for grasp in result.grasps[:1]]
     framed = [parts.subject_points(scene), outlines.ends.reshape(-1, 3), *(hand.vertices for hand in hands)]
     toward, up = parts.natural_view(scene)
@@ -125,7 +125,7 @@ def _turned(direction: Floats, up: Floats, angles: Floats) -> Floats:
     return direction + np.outer(np.cos(angles) - 1, level) + np.outer(np.sin(angles), np.cross(up, level))
 
 
-def _draw_hand(canvas: Canvas, scene: Scene, grasp: Grasp, hand: parts.Solid) -> None:
+def _draw_hand(canvas: Canvas, scene: Scene, grasp: Grasp, hand: parts.ColouredMesh) -> None:
     canvas.solid(hand, glass=True)
     canvas.lines(parts.box_edges(hand), 1.0)
     canvas.marks(parts.contact_dots(scene, grasp))

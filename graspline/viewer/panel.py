@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import viser
 
-from grasp_common.grasp import Grasp
+from grasp_common.geometry.poses import transform_points, transform_vectors
 from grasp_common.gripper import Gripper, load_gripper, preset_names
-from grasp_common.poses import transform_points, transform_vectors
-from grasp_common.request import Target
-from grasp_common.status import GrasplineError, InputError, Status
+from grasp_common.types.grasp import Grasp
+from grasp_common.types.request import Target
+from grasp_common.types.status import GrasplineError, InputError, Status
 from grasp_planners.registry import planner_names
-from graspline.cli import install_hint
+from graspline.cli.app import install_hint
 from graspline.pictures import parts
 from graspline.viewer import report
 from graspline.viewer.sources import Answer, Choice, Source, in_cloud
-from graspline.viewer.stage import Stage
+from graspline.viewer.stage import SceneView
 from graspline.viewer.teacher import Teacher
 
 ACCEPTED, REJECTED = "grasps", "rejected: "
@@ -28,7 +28,7 @@ ACCEPTED, REJECTED = "grasps", "rejected: "
 
 class Panel:
     def __init__(self, server: viser.ViserServer, source: Source, first: Choice, models: str = "") -> None:
-        self.stage, self._source, self._target = Stage(server), source, first.target
+        self.stage, self._source, self._target = SceneView(server), source, first.target
         self._grippers: dict[str, Gripper] = {name: load_gripper(name) for name in preset_names()}
         self._grippers[first.gripper.name] = first.gripper
         self._answer: Answer | None = None

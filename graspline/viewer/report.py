@@ -2,7 +2,7 @@
 
 from html import escape
 
-from grasp_common.grasp import Grasp, PlanResult
+from grasp_common.types.grasp import Grasp, PlanResult
 
 FILTERS = {
     "force closure": "the contacts would slip",

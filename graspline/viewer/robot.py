@@ -9,9 +9,9 @@ import numpy as np
 import viser
 from scipy.spatial.transform import Rotation
 
-from grasp_common.arrays import Floats, Ints
-from grasp_common.poses import make_pose, transform_points
-from grasp_common.status import InputError
+from grasp_common.geometry.poses import make_pose, transform_points
+from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.status import InputError
 from grasp_perception.readers import load_mesh
 from graspline.pictures.parts import boxes_mesh
 from graspline.viewer.stage import place

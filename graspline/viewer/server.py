@@ -7,7 +7,7 @@ from typing import Any
 
 import viser
 
-from grasp_common.status import InputError
+from grasp_common.types.status import InputError
 
 LOOPBACK = "127.0.0.1"
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from grasp_common.arrays import Floats
-from grasp_common.cloud import Cloud
-from grasp_common.grasp import PlanResult
+from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.gripper import Gripper
-from grasp_common.poses import invert, transform_points
-from grasp_common.request import Target
+from grasp_common.types.arrays import Floats
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.grasp import PlanResult
+from grasp_common.types.request import Target
 
 
 @dataclass(frozen=True, eq=False)

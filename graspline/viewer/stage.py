@@ -7,18 +7,18 @@ import numpy as np
 import viser
 
 from grasp_common import colours
-from grasp_common.arrays import Floats, unit
-from grasp_common.grasp import Grasp, PlanResult
+from grasp_common.geometry.poses import invert, quaternion_of, transform_points, transform_vectors
 from grasp_common.gripper import Gripper
-from grasp_common.poses import invert, quaternion_of, transform_points, transform_vectors
-from grasp_common.scene import Scene
+from grasp_common.types.arrays import Floats, unit
+from grasp_common.types.grasp import Grasp, PlanResult
+from grasp_common.types.scene import Scene
 from graspline.pictures import parts
 
 LINE_WIDTH = 0.0015  # m
 CLICK_ANGLE = 0.006  # rad around a click's ray, some five pixels
 GAMMA = 2.2  # viser takes the colours of lines as linear light
 STAND_BACK = 3.6  # times the radius of what the first view frames
-MOST_OUTLINES = 200
+MAX_OUTLINES = 200
 HAND_OPACITY = 0.75
 
 
@@ -26,7 +26,7 @@ def place(handle: Any, pose: Floats) -> None:
     handle.position, handle.wxyz = pose[:3, 3], np.roll(quaternion_of(pose), 1)
 
 
-class Stage:
+class SceneView:
     """Everything is drawn in the scene's frame, which keeps far coordinates exact in the browser's floats."""
 
     def __init__(self, server: viser.ViserServer) -> None:
@@ -46,9 +46,7 @@ class Stage:
         self.label("objects", {str(item.id): item.points.mean(axis=0) for item in scene.objects})
 
     def show_outlines(self, scene: Scene, grasps: tuple[Grasp, ...], gripper: Gripper) -> None:
-        self.layer(
-            "outlines", parts.hand_outlines(scene, grasps[:MOST_OUTLINES], gripper) if grasps else None
-        )
+        self.layer("outlines", parts.hand_outlines(scene, grasps[:MAX_OUTLINES], gripper) if grasps else None)
 
     def show_hand(self, scene: Scene, grasp: Grasp | None, gripper: Gripper, rejected: bool) -> None:
         if grasp is None:
@@ -61,7 +59,10 @@ class Stage:
             self.layer("hand", hand, parts.contact_dots(scene, grasp), opacity=HAND_OPACITY)
 
     def layer(
-        self, name: str, *drawn: parts.Dots | parts.Lines | parts.Solid | None, opacity: float | None = None
+        self,
+        name: str,
+        *drawn: parts.Dots | parts.Lines | parts.ColouredMesh | None,
+        opacity: float | None = None,
     ) -> None:
         """Replaces what is drawn under `name`."""
         api = self._server.scene
@@ -80,7 +81,7 @@ class Stage:
             elif isinstance(part, parts.Lines):
                 shades = (part.colours[:, None].repeat(2, 1) / 255) ** GAMMA
                 api.add_line_segments(path, part.ends, shades, thickness=LINE_WIDTH)
-            elif isinstance(part, parts.Solid):
+            elif isinstance(part, parts.ColouredMesh):
                 api.add_mesh_simple(
                     path,
                     part.vertices,

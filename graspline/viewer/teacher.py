@@ -6,19 +6,19 @@ import numpy as np
 import viser
 
 from grasp_common.colours import object_colour
-from grasp_common.grasp import Grasp
+from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.gripper import Gripper
-from grasp_common.poses import invert, transform_points
-from grasp_common.request import Target
-from grasp_common.scene import Scene
-from grasp_common.status import InputError
+from grasp_common.types.grasp import Grasp
+from grasp_common.types.request import Target
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import InputError
 from grasp_planners.target import focus
 from graspline.pictures import parts
 from graspline.viewer import report
-from graspline.viewer.stage import Stage
+from graspline.viewer.stage import SceneView
 
 if TYPE_CHECKING:
-    from grasp_planners.transfer.lesson import Lesson
+    from grasp_planners.transfer.teaching_session import Lesson
 
 FADED = (205, 205, 208)  # the regions that are not chosen
 CLICK_SIZE = 0.004  # m around a vertex
@@ -28,7 +28,7 @@ SHOWN_GRASPS = 20
 class Teacher:
     """`models` is the folder that models are saved in, or empty for the default one."""
 
-    def __init__(self, gui: viser.GuiApi, stage: Stage, models: str) -> None:
+    def __init__(self, gui: viser.GuiApi, stage: SceneView, models: str) -> None:
         self._stage, self._models = stage, models
         self._open: tuple[Lesson, Scene] | None = None
         self._region = 0
@@ -43,7 +43,7 @@ class Teacher:
         return self._open is not None
 
     def begin(self, scene: Scene, target: Target | None) -> None:
-        from grasp_planners.transfer.lesson import Lesson
+        from grasp_planners.transfer.teaching_session import Lesson
 
         self._open, self._region = (Lesson(focus(scene, target)), scene), 0
         self._stage.clear()
@@ -91,7 +91,7 @@ class Teacher:
         shades = {int(n): object_colour(n) if self._region in (0, n) else FADED for n in np.unique(owners)}
         self._stage.layer("outlines")
         self._stage.layer(
-            "regions", *(parts.Solid(vertices, lesson.faces[owners == n], shades[n]) for n in shades)
+            "regions", *(parts.ColouredMesh(vertices, lesson.faces[owners == n], shades[n]) for n in shades)
         )
 
     def _show_controls(self, note: str) -> None:

@@ -1,0 +1,1 @@
+"""Poses, spatial grids, moving frames and what a camera can see."""

@@ -1,0 +1,1 @@
+"""Reading and writing the files and messages that several packages share."""

@@ -1,0 +1,1 @@
+"""The values that pass between the packages: clouds, scenes, requests, grasps, settings and errors."""

@@ -1,0 +1,46 @@
+"""Array types, and the checks that turn a caller's numbers into them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from grasp_common.types.status import InputError
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def as_vector(value: ArrayLike, name: str, size: int = 3) -> Floats:
+    """`value` as `size` finite numbers."""
+    try:
+        vector = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        vector = np.empty(0)
+    if vector.shape != (size,) or not np.isfinite(vector).all():
+        raise InputError(f"{name} must be {size} finite numbers, not {value!r}.")
+    return vector
+
+
+def as_direction(value: ArrayLike, name: str) -> Floats:
+    """`value` as a unit vector."""
+    vector = as_vector(value, name)
+    if not vector.any():
+        raise InputError(f"{name} is a direction and cannot be zero.")
+    return unit(vector / np.abs(vector).max())
+
+
+def unit(vectors: Floats) -> Floats:
+    """Vectors (..., 3) scaled to length one. Zero stays zero."""
+    return vectors / np.maximum(lengths(vectors), 1e-30)[..., None]
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Of vectors (..., 3). On short rows this is several times faster than `np.linalg.norm`."""
+    return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """Of vectors (..., 3), without the overhead of `np.cross`."""
+    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]

@@ -1,0 +1,61 @@
+"""A point cloud as the user has it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grasp_common.geometry.poses import transform_points, transform_vectors
+from grasp_common.types.arrays import Floats
+from grasp_common.types.status import InputError
+
+MAX_POINTS = 20_000_000
+
+
+class Cloud:
+    """Points (N, 3) in metres, in any frame. Rows that are not finite are kept, and ignored.
+
+    `normals` is (N, 3). `viewpoints` is where the camera stood: (3,), or (N, 3) for stitched views.
+    An organised (rows, columns, 3) array is flattened. The arrays are never altered.
+    """
+
+    def __init__(
+        self, points: ArrayLike, normals: ArrayLike | None = None, viewpoints: ArrayLike | None = None
+    ) -> None:
+        self.points = _rows(points, "points")
+        self.normals = None if normals is None else _rows(normals, "normals", len(self))
+        self.viewpoints: Floats | None = None
+        if viewpoints is not None:
+            rows = _rows(viewpoints, "viewpoints")
+            self.viewpoints = rows[0] if len(rows) == 1 else _rows(rows, "viewpoints", len(self))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        extras = [name for name in ("normals", "viewpoints") if getattr(self, name) is not None]
+        return f"Cloud({', '.join([f'{len(self)} points', *extras])})"
+
+    def transformed(self, T_new_old: Floats) -> "Cloud":
+        """The same cloud in another frame."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return Cloud(
+                transform_points(T_new_old, self.points),
+                None if self.normals is None else transform_vectors(T_new_old, self.normals),
+                None if self.viewpoints is None else transform_points(T_new_old, self.viewpoints),
+            )
+
+
+def _rows(value: ArrayLike, name: str, count: int | None = None) -> Floats:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} must be an (N, 3) array, but its rows differ in length.") from None
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be numbers, not {array.dtype}.")
+    if array.size and (array.ndim not in (1, 2, 3) or array.shape[-1] != 3):
+        raise InputError(f"{name} must have the shape (N, 3), not {array.shape}.")
+    if array.size > 3 * MAX_POINTS:
+        raise InputError(f"{array.size // 3:,} {name} are past the limit of {MAX_POINTS:,}.")
+    if count is not None and array.size != 3 * count:
+        raise InputError(f"There are {array.size // 3} {name} for {count} points.")
+    with np.errstate(invalid="ignore"):
+        return np.ascontiguousarray(array.reshape(-1, 3), dtype=np.float64)

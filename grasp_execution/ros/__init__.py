@@ -1,0 +1,1 @@
+"""The execution node, and its links to the rest of the graph."""

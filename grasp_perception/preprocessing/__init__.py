@@ -1,0 +1,1 @@
+"""From raw points to an even surface with outward normals."""

@@ -1,0 +1,1 @@
+"""The perception node and its cameras."""

@@ -1,0 +1,1 @@
+"""What LoCoMo and SpectGRASP share: opposed pairs of contacts, and their scores."""

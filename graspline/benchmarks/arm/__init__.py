@@ -1,0 +1,1 @@
+"""Benchmarks of picks on the simulated arm."""

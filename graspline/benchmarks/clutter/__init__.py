@@ -1,0 +1,1 @@
+"""Clutter removal with a floating hand."""

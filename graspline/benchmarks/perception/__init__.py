@@ -1,0 +1,1 @@
+"""Benchmarks of segmentation and of shape fitting."""

@@ -1,0 +1,1 @@
+"""The soak test's clients and their requests."""

@@ -1,0 +1,1 @@
+"""Benchmarks of correspondence and of grasp transfer."""

@@ -1,0 +1,5 @@
+"""The `graspline` command."""
+
+from graspline.cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,57 @@
+"""Clear packed and piled objects from one noisy view."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from grasp_common.types.status import unknown_name
+from graspline.cli.commands._options import with_groups
+from graspline.cli.commands._trials import RunOptions
+
+
+@with_groups
+def command(
+    run: RunOptions,
+    scene: Annotated[str, Option(help="packed, pile, or both joined by a comma.")] = "packed,pile",
+    planner: Annotated[str, Option(help="One or more, joined by commas.")] = "auto",
+    rounds: Annotated[int, Option(min=1, max=1_000_000, help="Scenes of five objects.")] = 100,
+    half: Annotated[str, Option(help="Which half of the objects: report or tune.")] = "report",
+    segmentation: Annotated[str, Option(help="convexity or euclidean.")] = "convexity",
+    known_table: Annotated[
+        bool, Option("--known-table", help="Tell the planner where the table is, which corrects the depth.")
+    ] = False,
+    seed: Annotated[int, Option(min=0, help="Of the first round.")] = 0,
+    plot: Annotated[Path | None, Option(metavar="PNG", help="Draw success against score.")] = None,
+) -> None:
+    """The protocol of VGN and GIGA, with a floating Panda hand: success of attempts, removal of objects.
+
+    Each round is a row of the results file. An interrupted run resumes from that file.
+    """
+    from grasp_perception.settings import PerceptionSettings
+    from grasp_planners.registry import planner_names
+    from graspline.benchmarks.clutter import protocol as clutter
+
+    scenes, planners = scene.split(","), planner.split(",")
+    choices = {
+        "scene": (scenes, ["packed", "pile"]),
+        "planner": (planners, ["auto", *(name for name in planner_names() if name != "transfer")]),
+        "half": ([half], ["report", "tune"]),
+    }
+    for kind, (names, known) in choices.items():
+        for name in set(names) - set(known):
+            raise unknown_name(kind, name, known)
+    options = {
+        "half": half,
+        "segmentation": PerceptionSettings(segmentation).method,
+        "known_table": known_table,
+    }
+    rows = run.run(
+        "clutter", clutter.run_round, clutter.trials(scenes, planners, range(seed, seed + rounds), options)
+    )
+    print(clutter.report(rows))
+    print(f"The rounds are in {run.path('clutter')}. Run one again with --replay ID.")
+    if plot:
+        from graspline.benchmarks.clutter.calibration import plot_calibration
+
+        plot_calibration([attempt for row in rows for attempt in row.get("attempts", ())], plot)

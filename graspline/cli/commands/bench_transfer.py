@@ -1,0 +1,63 @@
+"""Teach a grasp, and pick the deformed object on the simulated arm."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from grasp_common.types.status import InputError, unknown_name
+from graspline.cli.commands._options import with_groups
+from graspline.cli.commands._trials import RunOptions
+
+
+@with_groups
+def command(
+    run: RunOptions,
+    objects: Annotated[str, Option(metavar="NAMES", help="With commas between.")] = "cable,teddy,pipe,pliers",
+    trials: Annotated[int, Option(min=1, max=100, help="For each of an object's five deformations.")] = 3,
+    seed: Annotated[int, Option(min=0, help="Of the deformations, the turns and the noise.")] = 0,
+    baselines: Annotated[bool, Option(help="Also pick by CPD and by ICP.")] = True,
+    maps: Annotated[bool, Option("--maps", help="No arm: only the correspondence's error and time.")] = False,
+    poses: Annotated[int, Option(min=1, max=100, help="With --maps: the poses of each object.")] = 5,
+    mesh: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="With --maps: also bend this mesh.")
+    ] = None,
+    variants: Annotated[
+        bool, Option("--variants", help="With --maps: also BCICP, and a single start.")
+    ] = False,
+) -> None:
+    """Table I of the grasp transfer paper, on generated objects that are scanned from 15 views.
+
+    With --maps, only the correspondence's geodesic error and time, beside pyFM's if it is installed.
+    """
+    from graspline.benchmarks.transfer.deformables import KINDS
+
+    kinds = objects.replace(",", " ").split()
+    for kind in kinds:
+        if kind not in KINDS:
+            raise unknown_name("object", kind, KINDS)
+    if (mesh or variants) and not maps:
+        raise InputError("--mesh and --variants need --maps.")
+    if not kinds and not mesh:
+        raise InputError(f"--objects needs at least one of {', '.join(KINDS)}.")
+    if maps:
+        print(_maps(kinds, mesh or [], poses, seed, variants))
+        return
+
+    from graspline.benchmarks.transfer import arm as transfer_arm
+
+    listed = transfer_arm.trials(kinds, trials, seed, baselines)
+    print(transfer_arm.report(run.run("transfer", transfer_arm.run_trial, listed)))
+    print(f"The trials are in {run.path('transfer')}. Run one again with --replay ID.")
+
+
+def _maps(kinds: list[str], files: list[Path], poses: int, seed: int, variants: bool) -> str:
+    from grasp_perception.readers import load_mesh
+    from grasp_planners.transfer.mesh import as_mesh
+    from graspline.benchmarks.transfer import maps as transfer_maps
+    from graspline.benchmarks.transfer.articulation import articulations
+
+    meshes = {file.name: as_mesh(load_mesh(file, units="m"), str(file)) for file in files}
+    groups = {kind: transfer_maps.generated_pairs(kind, poses, seed) for kind in kinds}
+    groups |= {name: articulations(name, mesh, poses, seed) for name, mesh in meshes.items()}
+    return transfer_maps.report(dict(groups), transfer_maps.methods(variants), seed)

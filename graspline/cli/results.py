@@ -1,0 +1,67 @@
+"""A result as JSON for programs, and as a table for people."""
+
+import json
+from typing import Any
+
+from grasp_common.geometry.poses import quaternion_of
+from grasp_common.types.grasp import Grasp, PlanResult
+
+FORMAT_VERSION = 1
+JOINTS = ("open_joints", "contact_joints", "closed_joints")
+
+
+def result_to_json(result: PlanResult, timings: bool = False) -> str:
+    """Without `timings`, the same input and seed give the same text."""
+    content: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "status": result.status.name,
+        "message": result.message,
+        "grasps": [_grasp_entry(grasp) for grasp in result.grasps],
+        "removed": {name: int(count) for name, count in result.removed.items()},
+        "shapes": [
+            {"kind": shape.kind, "object_id": int(shape.object_id), "error": float(shape.error)}
+            for shape in result.shapes
+        ],
+    }
+    return json.dumps(content | ({"timings": result.timings} if timings else {}), indent=2)
+
+
+def result_to_text(result: PlanResult, timings: bool = False) -> str:
+    """The message, a row a grasp, and what the filters removed."""
+    lines = [result.message]
+    if result.grasps:
+        heads = ("#", "score", "object", "planner", "width mm", "position m", "approach")
+        rows = [heads, *(_grasp_row(rank, grasp) for rank, grasp in enumerate(result.grasps, 1))]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += ["", *("  ".join(map(str.rjust, row, widths)) for row in rows), ""]
+    if removed := [f"{name} {count:,}" for name, count in result.removed.items() if count]:
+        lines.append(f"Candidates removed: {', '.join(removed)}")
+    if fits := [f"object {s.object_id} {s.error * 1000:.1f} mm" for s in result.shapes if s.error]:
+        lines.append(f"Error of the fitted shapes: {', '.join(fits)}")
+    if timings:
+        lines.append("Time: " + ", ".join(f"{name} {s * 1000:.1f} ms" for name, s in result.timings.items()))
+    return "\n".join(lines).rstrip()
+
+
+def _grasp_entry(grasp: Grasp) -> dict[str, Any]:
+    entry = {
+        "position": grasp.pose[:3, 3].tolist(),
+        "orientation_xyzw": quaternion_of(grasp.pose).tolist(),
+        "width": float(grasp.width),
+        "score": float(grasp.score),
+        "contacts": grasp.contacts.tolist(),
+        "object_id": int(grasp.object_id),
+        "planner": grasp.planner,
+    }
+    if grasp.contact_joints:
+        entry |= {name: [float(angle) for angle in getattr(grasp, name)] for name in JOINTS}
+    if grasp.ferrari_canny is not None:
+        entry["ferrari_canny"] = float(grasp.ferrari_canny)
+    return entry
+
+
+def _grasp_row(rank: int, grasp: Grasp) -> tuple[str, ...]:
+    position = " ".join(f"{value:z6.3f}" for value in grasp.pose[:3, 3])
+    approach = " ".join(f"{value:z5.2f}" for value in grasp.pose[:3, 2])
+    width = f"{grasp.width * 1000:.1f}"
+    return str(rank), f"{grasp.score:.3f}", str(grasp.object_id), grasp.planner, width, position, approach

@@ -1,0 +1,162 @@
+"""The ranking node.
+
+Serves plan_grasp: gets the scene, asks the planners side by side, merges, filters and ranks.
+Calls perception/segment and planners/<name>/plan. Publishes grasp_markers and grasp_plan.
+"""
+
+import time
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from graspline_msgs.msg import Plan
+from graspline_msgs.srv import PlanGrasp
+from std_msgs.msg import Header, String
+from visualization_msgs.msg import MarkerArray
+
+from grasp_common.gripper import Gripper, load_gripper, preset_names
+from grasp_common.iiwa import BASE_FRAME
+from grasp_common.ros import qos
+from grasp_common.ros.calls import Unavailable, wait_until
+from grasp_common.ros.clouds import cloud_from_ros, is_absent
+from grasp_common.ros.diagnostics import WARN
+from grasp_common.ros.geometry import direction_from_ros
+from grasp_common.ros.node import GraphNode, run_node
+from grasp_common.ros.plans import checked_name, plan_to_ros, request_from_ros, result_to_ros
+from grasp_common.ros.segmentation import SceneClient
+from grasp_common.ros.tf import Transforms
+from grasp_common.runtime.compiling import someone_is_compiling, turn_to_compile
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_common.types.settings import Settings, setting
+from grasp_common.types.status import InputError, unknown_name
+from grasp_execution.iiwa import reach
+from grasp_perception import pipeline
+from grasp_perception.ros.perceiver import SETTINGS_TOPIC, FrameSettings, Perceiver, perceiver_from_ros
+from grasp_planners import registry
+from grasp_planners import warmup as warm
+from grasp_planners.ranking import RankingSettings, Reachable
+from graspline.api import plan_scene
+from graspline.ros.markers import markers_to_ros
+from graspline.ros.planner_pool import PlannerPool, Round
+from graspline.ros.result_topic import ResultTopic
+
+CALLERS = 8  # requests worked on at once; more wait their turn
+LONGEST_TIMEOUT = 3600.0  # s
+RANKING_SHARE = 0.2  # of a request's time is kept back from the planners, for ranking and replying
+
+
+@dataclass(frozen=True)
+class RequestSettings(Settings):
+    planner: str = setting("auto", "The planner of a request that names none.")
+    timeout: float = setting(5.0, "The deadline of a request that gives none, s.", 0.01, LONGEST_TIMEOUT)
+    model_timeout: float = setting(60.0, "The same for a request with a model, s.", 0.01, LONGEST_TIMEOUT)
+
+
+@dataclass(frozen=True)
+class SetupSettings(Settings):
+    gripper: str = setting("pg70", "The gripper of a request that names none: a preset or a YAML file.")
+    gripper_dir: str = setting("", "A folder of gripper files that requests may name.")
+    robot: str = setting("none", "The arm whose reach filters the grasps.", choices=("none", "iiwa14"))
+    base_frame: str = setting(BASE_FRAME, "The frame of that arm's base.")
+    start_timeout: float = setting(
+        15.0, "How long to wait for the other nodes, while none compiles, before serving, s.", 0.0, 3600.0
+    )
+
+
+class RankingNode(GraphNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("ranking", **options)
+        self._ranking, self._defaults = self.declare(RankingSettings()), self.declare(RequestSettings())
+        self._setup = self.declare(SetupSettings(), live=False).value
+        self._gripper = load_gripper(self._setup.gripper)
+        registry.planners_for(PlanRequest(self._gripper, self._defaults.value.planner))
+        if self._setup.gripper_dir and not Path(self._setup.gripper_dir).expanduser().is_dir():
+            raise InputError(f"gripper_dir is no folder: {self._setup.gripper_dir}")
+        self._names = registry.planner_names()
+        self._planners = PlannerPool(self, self._names)
+        self._transforms = Transforms(self, self.diagnostics)
+        self._scenes = SceneClient(self)
+        self._markers = ResultTopic(self, MarkerArray, "grasp_markers", markers_to_ros)
+        self._plans = ResultTopic(self, Plan, "grasp_plan", plan_to_ros)
+        self._perceiver: Perceiver | None = None
+        self.create_subscription(String, SETTINGS_TOPIC, self._follow_perception, qos.LATCHED)
+
+    def start(self) -> None:
+        with turn_to_compile():
+            pipeline.warm_up()
+            warm.warm_up_ranking()
+            if self._setup.robot != "none":
+                reach.warm_up()
+        self._wait_for_others()
+        self.serve(PlanGrasp, "plan_grasp", self._plan, CALLERS)
+
+    def _wait_for_others(self) -> None:
+        """So that a caller who finds plan_grasp finds the whole graph ready."""
+        quiet_since = time.monotonic()
+        while not wait_until(lambda: self._perceiver and not self._planners.missing(self._names), 0.5):
+            if someone_is_compiling():
+                quiet_since = time.monotonic()
+            if time.monotonic() - quiet_since > self._setup.start_timeout:
+                break
+        for name in self._planners.missing(self._names):
+            self.diagnostics.report(f"planner {name}", WARN, f"The planner {name} is not running.")
+
+    def _follow_perception(self, message: String) -> None:
+        self._perceiver = perceiver_from_ros(message, self._transforms)
+
+    def _plan(self, message: PlanGrasp.Request, arrival: float) -> PlanGrasp.Response:
+        defaults, start = self._defaults.value, time.monotonic()
+        gripper = self._named_gripper(message.gripper)
+        request = request_from_ros(message, gripper, message.planner or defaults.planner)
+        registry.planners_for(request)
+        timeout = message.timeout or (defaults.model_timeout if request.model else defaults.timeout)
+        if not 0 < timeout <= LONGEST_TIMEOUT:
+            raise InputError(f"timeout must be from 0 to {LONGEST_TIMEOUT:g} s, not {timeout}.")
+        planners = Round(self._planners, arrival + (1 - RANKING_SHARE) * timeout)
+        if start > planners.deadline:
+            raise Unavailable(f"Other requests kept {self.get_name()} busy until the deadline.")
+        scene, header = self._scene(message, planners.deadline)
+        timings = {"perception": time.monotonic() - start}
+        settings, reachable = (
+            {"ranking": asdict(self._ranking.value)},
+            self._reachable(header, gripper, scene),
+        )
+        result = plan_scene(scene, request, settings, reachable, planners.gather)
+        said = " ".join([result.message, *planners.notes()])
+        result = replace(result, message=said, timings=timings | result.timings)
+        if header.frame_id:
+            self._markers.show(result, gripper, header)
+            self._plans.show(result, gripper, header)
+        return result_to_ros(result, header, message.return_scene)
+
+    def _scene(self, message: PlanGrasp.Request, deadline: float) -> tuple[Scene, Header]:
+        up, perceiver = direction_from_ros(message.up, "up"), self._perceiver
+        if is_absent(message.cloud) or perceiver is None:
+            return self._scenes.scene(message.cloud, deadline - time.monotonic(), up, message.seed)
+        header = message.cloud.header
+        return perceiver.perceive(cloud_from_ros(message.cloud), header, up, message.seed), header
+
+    def _reachable(self, header: Header, gripper: Gripper, scene: Scene) -> Reachable | None:
+        """A cloud with no frame has no place beside the arm, so nothing in it is out of reach."""
+        if self._setup.robot == "none" or not header.frame_id:
+            return None
+        frames = self._perceiver.frames if self._perceiver else FrameSettings()
+        T_base_cloud = self._transforms.lookup(
+            self._setup.base_frame, header.frame_id, header.stamp, frames.tf_timeout
+        )
+        return reach.reach_filter(gripper, T_base_cloud, scene)
+
+    def _named_gripper(self, name: str) -> Gripper:
+        if name in ("", self._gripper.name):
+            return self._gripper
+        files = Path(self._setup.gripper_dir).expanduser().glob("*.y*ml") if self._setup.gripper_dir else ()
+        known: dict[str, str | Path] = {preset: preset for preset in preset_names()}
+        known |= {path.stem: path for path in files}
+        if checked_name(name, "gripper") not in known:
+            raise unknown_name("gripper", name, {*known, self._gripper.name})
+        return load_gripper(known[name])
+
+
+def main() -> NoReturn:
+    run_node(RankingNode, takes_clouds=True)

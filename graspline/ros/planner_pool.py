@@ -1,0 +1,71 @@
+"""The planners' nodes, as the ranking node asks them: side by side, and none for longer than the deadline."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from graspline_msgs.srv import ProposeGrasps
+
+from grasp_common.ros.calls import receive, send, succeeded
+from grasp_common.ros.diagnostics import OK, WARN
+from grasp_common.ros.node import GraphNode
+from grasp_common.ros.plans import proposal_request_to_ros
+from grasp_common.ros.scenes import candidates_from_ros, scene_to_ros
+from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
+from grasp_common.types.status import GrasplineError, Status
+
+
+class PlannerPool:
+    def __init__(self, node: GraphNode, names: Sequence[str]) -> None:
+        self.diagnostics = node.diagnostics
+        self.clients = {name: node.connect(ProposeGrasps, f"planners/{name}/plan") for name in names}
+
+    def missing(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if not self.clients[name].service_is_ready()]
+
+
+@dataclass
+class Round:
+    """One request's calls. `failures` says which planners gave nothing, and why."""
+
+    pool: PlannerPool
+    deadline: float  # on the monotonic clock
+    failures: dict[str, GrasplineError] = field(default_factory=dict)
+
+    def gather(
+        self, scene: Scene, request: PlanRequest, names: Sequence[str]
+    ) -> tuple[list[Candidates], dict[str, float]]:
+        """The candidates of each planner that answers, and its time. Raises only if none does."""
+        if not scene.objects:
+            return [], {}
+        timeout = max(self.deadline - time.monotonic(), 1e-3)
+        message = proposal_request_to_ros(scene_to_ros(scene), request, timeout)
+        futures, proposals, timings = {}, [], {}
+        for name in names:
+            try:
+                futures[name] = send(self.pool.clients[name], message)
+            except GrasplineError as error:
+                self._failed(name, error)
+        for name, future in futures.items():
+            try:
+                response = succeeded(receive(self.pool.clients[name], future, self.deadline))
+                proposals.append(candidates_from_ros(response.candidates))
+            except GrasplineError as error:
+                self._failed(name, error)
+            else:
+                timings[name] = response.seconds
+                self.pool.diagnostics.report(f"planner {name}", OK, "Answered the last request.")
+        if not proposals and self.failures:
+            status = next(iter(self.failures.values())).status
+            raise GrasplineError(" ".join(dict.fromkeys(map(str, self.failures.values()))), status)
+        return proposals, timings
+
+    def notes(self) -> list[str]:
+        return [f"Planned without {name}: {error}" for name, error in self.failures.items()]
+
+    def _failed(self, name: str, error: GrasplineError) -> None:
+        self.failures[name] = error.with_traceback(None)  # which would keep the scene alive, in a cycle
+        if error.status != Status.BAD_INPUT:
+            self.pool.diagnostics.report(f"planner {name}", WARN, str(error))

@@ -1,0 +1,144 @@
+"""The viewer's node. It plans when a page asks, and never commands the arm.
+
+Subscribes to grasp_plan, robot_description and TF. Calls plan_grasp and perception/segment.
+"""
+
+import time
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NoReturn
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+from graspline_msgs.msg import Plan
+from graspline_msgs.srv import PlanGrasp
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header, String
+
+from grasp_common.geometry.frame_tree import NoTransform
+from grasp_common.gripper import Gripper, load_gripper
+from grasp_common.ros import qos
+from grasp_common.ros.calls import receive, send
+from grasp_common.ros.node import GraphNode, run_node
+from grasp_common.ros.plans import gripper_from_ros, result_from_ros, target_to_ros
+from grasp_common.ros.segmentation import SceneClient
+from grasp_common.ros.tf import Transforms
+from grasp_common.types.arrays import Floats, unit
+from grasp_common.types.settings import Settings, setting
+from graspline.viewer.panel import Panel
+from graspline.viewer.robot import RobotModel
+from graspline.viewer.server import LOOPBACK, Server
+from graspline.viewer.sources import Answer, Choice, in_cloud
+
+FRAME_PERIOD = 0.05  # s between moves of the robot
+DISCOVERY = 2.0  # s for a service to appear
+PATIENCE = 65.0  # s for a reply: past the ranking node's longest default
+TOWARD_ROBOT = unit(np.array([0.5, -0.9, 0.5]))
+
+
+@dataclass(frozen=True)
+class ViewerSettings(Settings):
+    host: str = setting(LOOPBACK, "The address to listen on. Anyone who reaches it can use the viewer.")
+    port: int = setting(8080, "The port, or the next that is free. 0: any.", 0, 65535)
+    gripper: str = setting("pg70", "The gripper that is chosen at first: a preset or a YAML file.")
+    fixed_frame: str = setting("world", "The frame in which the robot and the scene are drawn.")
+    models: str = setting("", "The folder that taught models are saved in: the transfer node's `models`.")
+
+
+class ViewerNode(GraphNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("viewer", **options)
+        self._settings = self.declare(ViewerSettings(), live=False).value
+        first = Choice("auto", load_gripper(self._settings.gripper))
+        self._transforms, self._planning = Transforms(self), self.connect(PlanGrasp, "plan_grasp")
+        self._scenes = SceneClient(self)
+        self._server = Server(self._settings.host, self._settings.port)
+        self._panel = Panel(self._server, self, first, self._settings.models)
+        self._panel.say("Press Plan, or wait for another caller's plan.")
+        self._drawing = ThreadPoolExecutor(1)  # the panel may be busy, and the node must go on spinning
+        self._urdf, self._beside_robot = "", True
+        self._own_timings = deque[Any](maxlen=16)  # the topic may bring a plan back after later ones
+        self.create_subscription(Plan, "grasp_plan", self._follow_plan, qos.LATCHED)
+        self.create_subscription(String, "robot_description", self._follow_robot, qos.LATCHED)
+        self.get_logger().info(f"Open {self._server.url}")
+
+    def plan(self, choice: Choice) -> Answer:
+        target = choice.target
+        if target is not None and self._beside_robot:
+            _, header = self._scenes.scene(PointCloud2(), PATIENCE)
+            target = in_cloud(target, self._T_world_cloud(header))
+        request = PlanGrasp.Request(
+            planner=choice.planner,
+            gripper=choice.gripper.name,
+            target=target_to_ros(target),
+            model=choice.model,
+            return_scene=True,
+        )
+        response = receive(
+            self._planning, send(self._planning, request, DISCOVERY), time.monotonic() + PATIENCE
+        )
+        self._own_timings.append(response.timings)
+        return self._answer(response, choice.gripper)
+
+    def run(self) -> None:
+        robot, drawn = None, ""
+        while self.context.ok():
+            time.sleep(FRAME_PERIOD)
+            if self._urdf != drawn:
+                drawn, robot = self._urdf, self._replaced(robot)
+            if robot is not None and (self._server.get_clients() or not self._panel.stage.framed):
+                self._move(robot)
+
+    def close(self) -> None:
+        self._server.stop()
+
+    def _follow_robot(self, message: String) -> None:
+        self._urdf = message.data
+
+    def _follow_plan(self, message: Plan) -> None:
+        """Shows another caller's plan. The viewer's own is known by its timings, and is shown already."""
+
+        def show() -> None:
+            with self._panel.guarded():
+                if message.timings not in self._own_timings and not self._panel.teaching:
+                    self._panel.show(self._answer(message, gripper_from_ros(message.gripper)))
+
+        self._drawing.submit(show)
+
+    def _answer(self, message: Any, gripper: Gripper) -> Answer:
+        result, T_world_cloud = result_from_ros(message), self._T_world_cloud(message.header)
+        if result.scene is not None:
+            self._beside_robot = T_world_cloud is not None
+        return Answer(result, gripper, T_world_cloud)
+
+    def _T_world_cloud(self, header: Header) -> Floats | None:
+        try:
+            return self._transforms.lookup(self._settings.fixed_frame, header.frame_id, header.stamp)
+        except NoTransform:
+            return None
+
+    def _replaced(self, robot: RobotModel | None) -> RobotModel | None:
+        if robot is not None:
+            robot.remove()
+        try:
+            return RobotModel(self._server, self._urdf)
+        except (ParseError, LookupError, ValueError) as error:
+            self.get_logger().warning(f"robot_description cannot be drawn: {error}")
+            return None
+
+    def _move(self, robot: RobotModel) -> None:
+        """A cloud that TF cannot place is drawn alone."""
+        poses = {}
+        for link in robot.links if self._beside_robot else ():
+            with suppress(NoTransform):
+                poses[link] = self._transforms.lookup(self._settings.fixed_frame, link, timeout=0)
+        robot.move(poses)
+        if len(poses) == len(robot.links) > 0 and not self._panel.stage.framed:
+            joints = np.array([pose[:3, 3] for pose in poses.values()])
+            self._panel.stage.look_at(joints * (1.5, 1.5, 0.8), TOWARD_ROBOT, np.array([0.0, 0.0, 1.0]))
+
+
+def main() -> NoReturn:
+    run_node(ViewerNode)

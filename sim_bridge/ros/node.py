@@ -1,0 +1,204 @@
+"""The simulator's node.
+
+Publishes /clock, /tf, /tf_static, joint_states, controller_state, robot_description, camera/points and
+camera/camera_info. Subscribes to joint_trajectory and gripper_command.
+Serves sim/reset, sim/objects, sim/capture and sim/save_animation, and where control_msgs is installed the
+actions of `node_control`.
+"""
+
+import queue
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NoReturn, TypeVar
+
+from graspline_msgs import msg
+from graspline_msgs.srv import GetObjects, ResetScene
+from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
+
+from grasp_common.iiwa import JOINT_NAMES
+from grasp_common.ros import qos
+from grasp_common.ros.calls import Unavailable
+from grasp_common.ros.commands import gripper_command_from_ros, trajectory_from_ros
+from grasp_common.ros.node import GraphNode, run_node
+from grasp_common.ros.plans import checked_name
+from grasp_common.runtime.compiling import turn_to_compile
+from grasp_common.types.settings import Settings, setting
+from grasp_common.types.status import InputError, Status
+from sim_bridge.animation import Recorder
+from sim_bridge.ros.publishers import Sensors
+from sim_bridge.settings import SimSettings
+from sim_bridge.simulation import Simulation
+from sim_bridge.world.objects import object_names, ycb_object
+from sim_bridge.world.physics import RATE
+
+T = TypeVar("T")
+BATCH = RATE // 20  # steps between looks at the commands
+STATE_PERIOD = 0.04  # s on the wall clock, the least between states; in real time each batch has one
+LONGEST_JOB = 600.0  # s; a reset may have to decompose meshes
+
+
+@dataclass(frozen=True)
+class PaceSettings(Settings):
+    speed: float = setting(1.0, "Simulated seconds a second while the robot moves. 0: no limit.", 0.0, 1000.0)
+    camera_rate: float = setting(1.0, "Clouds a second, besides those of sim/capture.", 0.0, 20.0)
+
+
+@dataclass(frozen=True)
+class RecordingSettings(Settings):
+    animation: str = setting("", "Records the run, for sim/save_animation to write to this GIF file.")
+
+
+class SimNode(GraphNode):
+    """PyBullet runs on the main thread. Other threads reach `simulation` through `submit`."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("sim", **options)
+        scene = self.declare(SimSettings(), live=False).value
+        self._scene = replace(scene, objects=scene.objects or SimSettings.objects)
+        self._pace = self.declare(PaceSettings())
+        self._animation = self.declare(RecordingSettings(), live=False).value.animation
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        self._state = msg.ControllerState()
+
+    def start(self) -> None:
+        self.simulation = Simulation.from_settings(self._scene)
+        self._sensors = Sensors(self, self.simulation)
+        with turn_to_compile():
+            self.simulation.capture()
+        self._recorder = Recorder(self.simulation) if self._animation else None
+        self._controllers = self.create_publisher(msg.ControllerState, "controller_state", qos.NEWEST)
+        for kind, topic, obey in (
+            (JointTrajectory, "joint_trajectory", self._follow),
+            (msg.GripperCommand, "gripper_command", self._grip),
+        ):
+            self.create_subscription(kind, topic, self._in_turn(obey), qos.COMMANDS)
+        self._serve_in_turn(ResetScene, "sim/reset", self._reset)
+        self._serve_in_turn(GetObjects, "sim/objects", self._objects)
+        self._serve_in_turn(Trigger, "sim/capture", self._capture)
+        self._serve_in_turn(Trigger, "sim/save_animation", self._save_animation)
+        if find_spec("control_msgs"):
+            from sim_bridge.ros.controllers import Controllers
+
+            self._actions = Controllers(self, self.simulation, self.submit)
+
+    def submit(self, job: Callable[[], T]) -> Future[T]:
+        """Runs `job` between two steps."""
+        future: Future[T] = Future()
+        self._jobs.put((job, future))
+        return future
+
+    def run(self) -> None:
+        due = published = captured = time.monotonic()
+        while self.context.ok():
+            self._work_until(due)
+            pace, was_moving = self._pace.value, self._is_moving()
+            self.simulation.world.step(BATCH)
+            now, moving = time.monotonic(), self._is_moving()
+            if (was_moving and not moving) or now - published >= STATE_PERIOD:
+                self._publish_state()
+                published = now
+            if (now - captured) * pace.camera_rate >= 1:
+                self._sensors.publish_frame()
+                captured = now
+            speed = pace.speed if moving else 1.0
+            due = max(min(due, now) + BATCH / RATE / speed, now) if speed else now
+
+    def _work_until(self, due: float) -> None:
+        """Does the jobs that come. One that sets the robot moving ends the wait."""
+        was_moving = self._is_moving()
+        with suppress(queue.Empty):
+            while self._is_moving() == was_moving:
+                job, future = self._jobs.get(timeout=max(due - time.monotonic(), 0))
+                if future.set_running_or_notify_cancel():
+                    try:
+                        future.set_result(job())
+                    except Exception as error:
+                        future.set_exception(error)
+
+    def _in_turn(self, obey: Callable[[Any], None]) -> Callable[[Any], None]:
+        def queued(message: Any) -> None:
+            self.submit(lambda: obey(message))
+
+        return queued
+
+    def _serve_in_turn(self, kind: Any, name: str, answer: Callable[[Any], Any]) -> None:
+        self.serve(kind, name, lambda request, _: self.submit(lambda: answer(request)).result(LONGEST_JOB))
+
+    def _is_moving(self) -> bool:
+        return self.simulation.arm.busy or self.simulation.hand.busy
+
+    def _publish_state(self) -> None:
+        arm, hand, state = self.simulation.arm, self.simulation.hand, self._state
+        self._sensors.publish_state()
+        fingers, state.header.stamp = hand.state(), self._sensors.stamp()
+        state.arm_moving, state.gripper_moving = arm.busy, hand.busy
+        state.arm_error = state.arm_error or arm.fault
+        state.width, state.holding = float(fingers.width), bool(fingers.holding)
+        self._controllers.publish(state)
+
+    def _follow(self, message: JointTrajectory) -> None:
+        """A trajectory with no points, and one that is refused, halt the robot."""
+        arm, state = self.simulation.arm, self._state
+        state.trajectories, state.arm_error, arm.fault = state.trajectories + 1, "", ""
+        try:
+            if message.points:
+                arm.start(trajectory_from_ros(message, JOINT_NAMES))
+                return
+        except Exception as error:
+            state.arm_error = self._refusal("trajectory", error)
+        arm.halt()
+        self.simulation.hand.halt()
+
+    def _grip(self, message: msg.GripperCommand) -> None:
+        self._state.gripper_commands, self._state.gripper_error = self._state.gripper_commands + 1, ""
+        try:
+            self.simulation.hand.start(gripper_command_from_ros(message))
+        except Exception as error:
+            self._state.gripper_error = self._refusal("gripper command", error)
+
+    def _refusal(self, what: str, error: Exception) -> str:
+        self.get_logger().warning(message := f"Refused a {what}: {self.explained(error)}")
+        return message
+
+    def _reset(self, request: ResetScene.Request) -> ResetScene.Response:
+        if self._is_moving():
+            raise Unavailable("The robot is moving. Cancel its goal first.")
+        changes: dict[str, Any] = {"seed": request.seed, "count": request.count or self._scene.count}
+        if request.objects:
+            ours = {Path(name).stem: name for name in object_names(self._scene.objects)}
+            names = [checked_name(name, "model of an object") for name in request.objects]
+            chosen = [ours.get(name) or ycb_object(name).name for name in names]
+            changes |= {"objects": ",".join(chosen), "count": request.count}
+            self._scene.updated({"count": len(chosen)})  # checks that they are not too many
+        self.simulation.reset(self._scene.updated(changes))
+        names = [model.name for model in self.simulation.world.objects.values()]
+        return ResetScene.Response(
+            status=int(Status.OK), message=f"Objects laid: {len(names)}.", objects=names
+        )
+
+    def _objects(self, _: GetObjects.Request) -> GetObjects.Response:
+        world = self.simulation.world
+        places = {"on_table": world.on_table(), "in_bin": world.in_bin()}
+        places["elsewhere"] = sorted(set(world.objects).difference(*places.values()))
+        names = {place: [world.objects[body].name for body in bodies] for place, bodies in places.items()}
+        return GetObjects.Response(status=int(Status.OK), **names)
+
+    def _capture(self, _: Trigger.Request) -> Trigger.Response:
+        self._sensors.publish_frame()
+        return Trigger.Response(success=True)
+
+    def _save_animation(self, _: Trigger.Request) -> Trigger.Response:
+        if self._recorder is None:
+            raise InputError("Nothing is being recorded. Launch with animation:=FILE.gif.")
+        self._recorder.save(Path(self._animation))
+        return Trigger.Response(success=True, message=self._animation)
+
+
+def main() -> NoReturn:
+    run_node(SimNode)

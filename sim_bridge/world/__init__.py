@@ -1,0 +1,1 @@
+"""The simulated workcell: its physics, its furniture and its objects."""

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy.sparse import csr_matrix, identity
+
+from grasp_common.geometry.grid import cell_ids, cell_means, radius_graph
+from grasp_common.geometry.primitives import Primitive, view_of
+from grasp_common.geometry.visibility import Visibility
+from grasp_perception.preprocessing.voxels import plane_normals, subgraph
+from grasp_perception.segmentation.clusters import flood
+from grasp_perception.supports.planes import TOLERANCE, best_triple
+from graspline.benchmarks.speed import references
+
+POINTS = np.random.default_rng(0).normal(size=(1500, 3)) * (0.05, 0.04, 0.002) + (3.0, -2.0, 0.0)
+
+
+def as_matrix(starts, neighbours):
+    size = len(starts) - 1
+    return csr_matrix((np.ones(len(neighbours)), neighbours, starts), (size, size)) + identity(size)
+
+
+def test_voxel_means_equal_the_reference():
+    ours, plain = cell_means(POINTS, *cell_ids(POINTS, 0.01)), references.voxel_means(POINTS, 0.01)
+    np.testing.assert_allclose(ours[np.argsort(ours[:, 0])], plain[np.argsort(plain[:, 0])])
+
+
+@pytest.mark.parametrize("radius", [0.003, 0.02])
+def test_radius_graph_equals_a_tree_search(radius):
+    assert (as_matrix(*radius_graph(POINTS, radius)) != references.neighbours(POINTS, radius)).nnz == 0
+
+
+def test_subgraph_equals_a_search_among_the_kept_points():
+    kept = np.arange(len(POINTS)) % 3 > 0
+    graph = subgraph(radius_graph(POINTS, 0.01), np.where(kept, np.cumsum(kept) - 1, -1))
+    assert (as_matrix(*graph) != references.neighbours(POINTS[kept], 0.01)).nnz == 0
+
+
+def test_normals_equal_the_least_eigenvector():
+    graph, normals = radius_graph(POINTS, 0.02), np.empty_like(POINTS)
+    plane_normals(POINTS, *graph, normals)
+    plain = references.normals(POINTS, references.neighbours(POINTS, 0.02))
+    assert np.abs((normals * plain).sum(axis=1))[np.diff(graph[0]) > 8].min() > 0.999
+
+
+def test_clusters_equal_connected_components():
+    labels = np.zeros(len(POINTS), np.int32)
+    flood(*radius_graph(POINTS, 0.006), labels, labels.copy())
+    assert labels.max() > 20
+    np.testing.assert_array_equal(labels, references.clusters(references.neighbours(POINTS, 0.006)))
+
+
+def test_ransac_picks_the_triple_with_most_votes():
+    triples, voters = np.random.default_rng(1).integers(len(POINTS), size=(50, 3)), POINTS[:400].T.copy()
+    plane = np.zeros(4)
+    votes = best_triple(POINTS, triples, voters, plane)
+    assert votes == references.plane_votes(POINTS, triples, voters, TOLERANCE).max()
+    assert votes == (np.abs(plane[:3] @ voters - plane[3]) < TOLERANCE).sum()
+
+
+def test_hidden_space_agrees_with_exact_rays():
+    ball = Primitive("ball", (0.1, 0.1, 0.1))
+    cloud = view_of([ball], table=0.0)
+    seen, camera = cloud.points[np.isfinite(cloud.points[:, 0])], cloud.viewpoints
+    probes = np.random.default_rng(2).uniform(-0.1, 0.1, (3000, 3)) + np.array([0, 0, 0.05])
+    truth = ball.hit(camera, probes - camera) < 1
+    assert truth.mean() > 0.1
+    assert ((Visibility(seen, camera[None], 0.003).hidden(probes) > 0) == truth).mean() > 0.97

@@ -1,0 +1,188 @@
+"""`graspline.correspond`, and the steps of it."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+pytest.importorskip("open3d")
+
+import trimesh
+from scipy.spatial.distance import cdist
+
+import graspline
+from grasp_planners.transfer import bcicp, functional
+from grasp_planners.transfer.mesh import Mesh, cleaned, subdivided
+from grasp_planners.transfer.meshing import decimated
+from grasp_planners.transfer.patches import Patches
+from grasp_planners.transfer.surface import SpectralMesh, eigenbasis, nearest
+from graspline import InputError
+from graspline.benchmarks.transfer.articulation import Pair, articulations
+from graspline.benchmarks.transfer.deformables import KINDS
+
+RIGHT = 0.05  # mean geodesic error over root area; a teddy's mirror image has 0.35
+
+
+def arrays(mesh):
+    return np.array(mesh.vertices), np.array(mesh.faces)
+
+
+BALL = arrays(trimesh.creation.icosphere(3))
+
+
+@cache
+def pair_of(kind, number=1):
+    rest, bent = KINDS[kind].pose(0), KINDS[kind].pose(number)
+    return Pair(kind, rest.mesh, bent.mesh, rest.true_map(bent)).turned(np.random.default_rng(number))
+
+
+@cache
+def small_teddies():
+    pair = pair_of("teddy")
+    source, target = decimated(pair.source, 700), decimated(pair.target, 700)
+    truth = target.nearest(pair.target.vertices[pair.truth[pair.source.nearest(source.vertices)]])
+    return Pair("teddy", source, target, truth), SpectralMesh(source), SpectralMesh(target)
+
+
+@pytest.mark.parametrize("kind", ["cable", "pipe"])
+def test_a_bent_turned_and_remeshed_object_is_matched(kind):
+    pair = pair_of(kind)
+    assert pair.error(graspline.correspond(arrays(pair.source), arrays(pair.target))) < RIGHT
+
+
+@pytest.mark.parametrize("name", ["spot", "penguin"])
+def test_left_and_right_of_symmetric_animals(data_dir, name):
+    mesh = Mesh(*graspline.load_mesh(data_dir / "meshes" / f"{name}.ply", units="m"))
+    pair = articulations(name, mesh, 1)[0].turned(np.random.default_rng(0))
+    assert pair.error(graspline.correspond(arrays(pair.source), arrays(pair.target))) < RIGHT
+
+
+def test_size_winding_holes_soup_and_resolution_do_not_matter():
+    pair = pair_of("teddy")
+    vertices, faces = arrays(pair.source)
+    mixed = np.where(np.random.default_rng(0).random((len(faces), 1)) < 0.5, faces, faces[:, ::-1])
+    holed = mixed[np.linalg.norm(vertices[faces[:, 0]] - (0, 0, 0), axis=1) > 0.025]
+    assert len(holed) < len(faces)
+    fine = subdivided(pair.target, 0.004)
+    assert len(fine.vertices) > 6000
+    soup = 1000 * fine.vertices[fine.faces[:, ::-1].ravel()]
+
+    images = graspline.correspond((vertices + 50, holed), (soup, np.arange(len(soup)).reshape(-1, 3)))
+    assert images.shape == (len(vertices),)
+    assert pair.error(pair.target.nearest(soup[images] / 1000)) < RIGHT
+
+
+def test_a_mesh_of_eight_vertices_maps_corners_to_corners():
+    box = trimesh.creation.box((1, 2, 3))
+    images = graspline.correspond(box, box)
+    np.testing.assert_allclose(
+        cdist(box.vertices[images], box.vertices[images]), cdist(box.vertices, box.vertices)
+    )
+
+
+@pytest.mark.parametrize(
+    ("mesh", "words"),
+    [
+        ("ball.ply", r"must be \(vertices, faces\)"),
+        ((BALL[0][:, :2], BALL[1]), "vertices must be"),
+        ((BALL[0], np.c_[BALL[1], BALL[1][:, 0]]), "triangles"),
+        ((BALL[0], BALL[1][:0]), "has 0 faces"),
+        ((BALL[0], BALL[1] + 1), "vertex numbers from 0 to 641"),
+        ((BALL[0] * (1, np.nan, 1), BALL[1]), "not finite"),
+        ((BALL[0] * 0, BALL[1]), "no area"),
+        ((BALL[0] * (1, 1, 1e-6), BALL[1]), "flat"),
+        ((BALL[0], BALL[1][BALL[0][BALL[1][:, 0], 2] > 0]), "not closed"),
+        ((np.vstack([BALL[0], BALL[0] + 5]), np.vstack([BALL[1], BALL[1] + 642])), "in pieces"),
+    ],
+)
+def test_a_bad_mesh_is_refused_by_name(mesh, words):
+    with pytest.raises(InputError, match=f"The target mesh.*{words}"):
+        graspline.correspond(BALL, mesh)
+
+
+def test_the_baselines_follow_a_turn_about_the_vertical(monkeypatch):
+    pytest.importorskip("pycpd")
+    from graspline.benchmarks.transfer import baselines as transfer_baselines
+
+    monkeypatch.setattr(transfer_baselines, "POINTS", 200)
+    mesh = pair_of("teddy").source
+    turned = Mesh(mesh.vertices @ np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]) + 1, mesh.faces)
+    pair = Pair("teddy", mesh, turned, np.arange(len(mesh.vertices)))
+    assert pair.error(transfer_baselines.icp_map(mesh, turned)) < RIGHT
+    assert pair.error(transfer_baselines.cpd_map(mesh, turned)) < RIGHT
+
+
+def test_an_unknown_refinement_lists_the_known():
+    with pytest.raises(InputError, match="bcicp, zoomout"):
+        graspline.correspond(BALL, BALL, "icp")
+
+
+def test_cleaning_caps_holes_and_turns_faces_outwards():
+    mesh = cleaned(Mesh(BALL[0], BALL[1][(BALL[0][BALL[1], 2] < 0.95).all(axis=1), ::-1]), "A ball")
+    assert mesh.is_closed
+    assert mesh.volume == pytest.approx(4 / 3 * np.pi, rel=0.02)
+
+
+def test_subdividing_keeps_the_shape_closed():
+    box = Mesh(*arrays(trimesh.creation.box((1, 2, 7))))
+    fine = subdivided(box, 0.4)
+    assert fine.is_closed and fine.graph.max() <= 0.4
+    assert (fine.area, fine.volume) == pytest.approx((box.area, box.volume))
+
+
+def test_a_balls_spectrum_is_that_of_the_spherical_harmonics():
+    ball = Mesh(*arrays(trimesh.creation.icosphere(4)))
+    basis = eigenbasis(ball)
+    degrees = np.repeat(np.arange(9), 2 * np.arange(9) + 1)
+    np.testing.assert_allclose(basis.values[:81], 4 * np.pi * degrees * (degrees + 1), rtol=0.05, atol=1e-3)
+    gram = basis.functions.T @ (basis.functions * ball.vertex_areas[:, None] / ball.area)
+    np.testing.assert_allclose(gram, np.eye(100), atol=1e-3)
+
+
+def test_nearest_rows_against_all_distances():
+    queries, among = (np.random.default_rng(n).normal(size=(2, n, 5)) for n in (700, 300))
+    np.testing.assert_array_equal(nearest(queries, among[0]), [cdist(q, among[0]).argmin(1) for q in queries])
+    np.testing.assert_array_equal(nearest(queries[0], among), [cdist(queries[0], a).argmin(1) for a in among])
+
+
+def test_the_commutativity_matrix_against_its_definition():
+    ones, twos, (c, *_) = np.random.default_rng(0).normal(size=(3, 4, 6, 6))
+    energy = c.ravel() @ functional._commutator(ones, twos) @ c.ravel()
+    assert energy == pytest.approx(((c @ ones - twos @ c) ** 2).sum())
+
+
+def test_a_mirror_negates_the_orientation_term_and_is_seen_in_the_patches():
+    _, surface, _ = small_teddies()
+    mirror = SpectralMesh(
+        Mesh(surface.mesh.vertices * (1, -1, 1), surface.mesh.faces[:, ::-1]), surface.basis
+    )
+    ours, theirs = functional.operators(surface), functional.operators(mirror)
+    np.testing.assert_allclose(theirs.products, ours.products, atol=1e-4)
+    np.testing.assert_allclose(theirs.turns, -ours.turns, atol=1e-2)
+    patches, same = Patches(surface, surface.fine), surface.fine.vertices[None]
+    assert (patches.mirrored(surface.whole, same), patches.mirrored(mirror.whole, same)) == (0, 1)
+    assert patches.strain(surface.whole, same).max() < 1e-6 < patches.strain(mirror.whole, same).min()
+
+
+def test_bcicp_mends_a_damaged_map_and_covers_more():
+    pair, source, target = small_teddies()
+    rng = np.random.default_rng(0)
+    backward = nearest(target.mesh.vertices, target.mesh.vertices[pair.truth])
+    damaged = np.where(rng.random(len(pair.truth)) < 0.2, rng.permutation(pair.truth), pair.truth)
+    forward, backward = bcicp.bcicp(source, target, damaged, backward)
+    assert pair.error(forward) < RIGHT < pair.error(damaged)
+    assert len(set(forward)) > len(set(damaged))
+    round_trips = np.linalg.norm(source.mesh.vertices[backward[forward]] - source.mesh.vertices, axis=1)
+    assert round_trips.mean() < source.mesh.graph.data.mean()
+
+
+def test_each_of_bcicps_repairs():
+    ball, same = Mesh(*BALL), np.arange(642)
+    wrong, longest = same.copy(), ball.graph.max()
+    wrong[5] = ball.nearest(-ball.vertices[5])
+    torn = bcicp.torn(ball, ball, wrong, longest)
+    assert set(np.flatnonzero(torn)) == {5, *ball.graph[5].indices}
+    np.testing.assert_array_equal(bcicp.covering(ball, wrong, same), same)
+    assert bcicp.smoothed(ball, ball, wrong, torn)[5] == 5
+    mended = bcicp.without_islands(ball, ball, wrong, 2 * longest)
+    assert np.linalg.norm(ball.vertices[mended[5]] - ball.vertices[5]) < 2 * longest

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from scipy.special import factorial, lpmv
+
+from grasp_common.types.arrays import unit
+from grasp_planners.spectgrasp import JAW_NORMALS
+from grasp_planners.spectgrasp import harmonics as h
+from grasp_planners.spectgrasp.begi import Begi, cells_of, matching_cells
+from graspline.benchmarks.speed import references
+
+B = 8
+THETA, PHI = np.meshgrid(h.colatitudes(B), h.longitudes(B), indexing="ij")
+GRID = np.stack([np.sin(THETA) * np.cos(PHI), np.sin(THETA) * np.sin(PHI), np.cos(THETA)], axis=-1)
+
+
+def bumps(seed):
+    """A polynomial of degree below B on the sphere, with no symmetry."""
+    peaks = unit(np.random.default_rng(seed).normal(size=(3, 3)))
+    return lambda directions: ((1 + directions @ peaks.T) / 2) ** (B - 1) @ (3.0, 2.0, 1.0)
+
+
+def gauss_sphere():
+    """Another quadrature than the planner's: angles, directions and weights."""
+    z, weights = np.polynomial.legendre.leggauss(20)
+    theta, phi = np.meshgrid(np.arccos(z), np.arange(40) * np.pi / 20, indexing="ij")
+    directions = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
+    return theta, phi, directions, weights[:, None] * np.pi / 20
+
+
+def rotation_at(beta, alpha, gamma):
+    return Rotation.from_euler(
+        "ZYZ", [h.longitudes(B)[alpha], h.colatitudes(B)[beta], h.longitudes(B)[gamma]]
+    ).as_matrix()
+
+
+@pytest.mark.parametrize(("degree", "order"), [(0, 0), (1, 1), (3, 2), (4, 0), (7, 5)])
+def test_transform_equals_direct_integration(degree, order):
+    theta, phi, directions, weights = gauss_sphere()
+    norm = np.sqrt((2 * degree + 1) / (4 * np.pi) * factorial(degree - order) / factorial(degree + order))
+    harmonic = norm * lpmv(order, degree, np.cos(theta)) * np.exp(1j * order * phi)
+    direct = (bumps(0)(directions) * harmonic.conj() * weights).sum()
+    assert h.transform(bumps(0)(GRID))[degree, order + B - 1] == pytest.approx(direct, abs=1e-10)
+
+
+@pytest.mark.parametrize("index", [(0, 0, 0), (3, 5, 11), (12, 14, 2)])
+def test_correlation_equals_direct_integration(index):
+    _, _, directions, weights = gauss_sphere()
+    f, g = bumps(1), bumps(2)
+    direct = (f(directions) * g(directions @ rotation_at(*index)) * weights).sum()
+    assert h.Pattern(g(GRID)).correlate(f(GRID))[index] == pytest.approx(direct, rel=1e-4)
+
+
+def test_the_fft_equals_the_sums():
+    f, g = bumps(3)(GRID), bumps(4)(GRID)
+    np.testing.assert_allclose(h.Pattern(g).correlate(f), references.correlation(f, g), atol=1e-4)
+
+
+@pytest.mark.parametrize("index", [(5, 3, 9), (10, 15, 1)])
+def test_a_known_rotation_is_recovered(index):
+    correlation = h.Pattern(bumps(5)(GRID)).correlate(bumps(5)(GRID @ rotation_at(*index)))
+    assert np.unravel_index(correlation.argmax(), correlation.shape) == index
+    np.testing.assert_allclose(h.turned(np.eye(3), B)[index], rotation_at(*index).T, atol=1e-12)
+
+
+def test_every_direction_of_the_grid_falls_in_its_own_cell():
+    np.testing.assert_array_equal(cells_of(GRID, B).ravel(), np.arange(4 * B * B))
+
+
+def test_only_opposed_faces_match_a_parallel_jaw():
+    normals = np.array([[1.0, 0, 0], [-1.0, 0, 0], [0, 0, 1.0]])
+    begi = Begi(normals, 16)
+    matched = {tuple(begi.order[begi.starts[cells]]) for cells in matching_cells(begi, JAW_NORMALS, 0.1)}
+    assert matched == {(0, 1), (1, 0)}
+
+
+def test_a_higher_threshold_keeps_fewer_rotations():
+    begi = Begi(unit(np.random.default_rng(0).normal(size=(800, 3))), 16)
+    assert 0 < len(matching_cells(begi, JAW_NORMALS, 0.8)) < len(matching_cells(begi, JAW_NORMALS, 0.1))

@@ -1,0 +1,30 @@
+"""The examples that need no graph. test_viewer_graph.py runs the others."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "picture"),
+    [
+        ("01_plan.py", "mm wide", None),
+        ("02_target.py", "grasps on 1 of", "target.png"),
+        ("03_own_gripper.py", "The flange goes to", "my_gripper.png"),
+        ("04_other_frames.py", "and back: True", None),
+    ],
+)
+def test_example(name, said, picture, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    assert said in capsys.readouterr().out
+    assert picture is None or len(Image.open(picture).getcolors(1 << 24)) > 100
+
+
+def test_every_example_is_listed():
+    index = (EXAMPLES / "README.md").read_text()
+    assert all(f"({path.name})" in index for path in EXAMPLES.glob("*.py"))
