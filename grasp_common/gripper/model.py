@@ -63,6 +63,11 @@ class Gripper:
         return max(len(self.apertures), 1) + 1
 
     @property
+    def is_parallel(self) -> bool:
+        """Whether this is a parallel gripper, with two fingers, and not a hand with more."""
+        return self.fingers == 2
+
+    @property
     def T_flange_tcp(self) -> Floats:
         cos, sin = np.cos(self.flange_yaw), np.sin(self.flange_yaw)
         return make_pose([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]], (0, 0, self.flange_to_tcp))
