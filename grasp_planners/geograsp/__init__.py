@@ -18,6 +18,7 @@ from grasp_planners.geograsp.cuts import cuts_of, lowest_contacts
 from grasp_planners.geograsp.search import best_tuples
 from grasp_planners.geograsp.two_fingers import best_pairs
 from grasp_planners.hands.wrist import Tuples, hand_candidates, why_no_tuples, windows_of
+from grasp_planners.protocol import Traits
 
 NAME = "geograsp"
 CLEARANCE = 0.003  # m that is left between the palm and the object, and between the hand and the table
@@ -33,6 +34,7 @@ class GeoGraspSettings(Settings):
 
 
 SETTINGS = GeoGraspSettings
+TRAITS = Traits(serves_hands=True)
 
 
 def propose(scene: Scene, request: PlanRequest, settings: GeoGraspSettings) -> Candidates:

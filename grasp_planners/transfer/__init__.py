@@ -8,9 +8,11 @@ from importlib import import_module
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
+from grasp_planners.protocol import Traits
 from grasp_planners.transfer.settings import TransferSettings
 
 SETTINGS = TransferSettings
+TRAITS = Traits(needs_model=True)
 
 
 def propose(scene: Scene, request: PlanRequest, settings: TransferSettings) -> Candidates:
