@@ -7,16 +7,14 @@ from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_planners.antipodal.moments import ContactSettings, contact_scores
 from grasp_planners.antipodal.pairs import as_candidates, squeezable_pairs
+from grasp_planners.protocol import Traits
 
 SETTINGS = ContactSettings
+TRAITS = Traits()
 
 
 def propose(scene: Scene, request: PlanRequest, settings: ContactSettings) -> Candidates:
     gripper, found = request.gripper, []
-    if gripper.fingers != 2:
-        return Candidates.none(
-            "locomo", f"it plans for two fingers, and {gripper.name} has {gripper.fingers}"
-        )
     for item in scene.objects:
         scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
         everything, all_pairs = np.arange(len(scores)), np.array([[0, len(scores), 0, len(scores)]])

@@ -11,6 +11,7 @@ from grasp_common.types.scene import Scene, SceneObject
 from grasp_common.types.settings import setting
 from grasp_planners.antipodal.moments import ContactSettings, contact_scores
 from grasp_planners.antipodal.pairs import Pairs, as_candidates, squeezable_pairs
+from grasp_planners.protocol import Traits
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
 from grasp_planners.spectgrasp.hands import propose_for_hand
 
@@ -29,6 +30,7 @@ class SpectGraspSettings(ContactSettings):
 
 
 SETTINGS = SpectGraspSettings
+TRAITS = Traits(serves_hands=True)
 
 
 def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) -> Candidates:

@@ -16,6 +16,7 @@ from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.settings import Settings, setting
 from grasp_planners.mass_properties import mass_properties_of, why_no_grip
+from grasp_planners.protocol import Traits
 from grasp_planners.surface import heightmap as r
 from grasp_planners.surface.directions import approach_frames
 
@@ -37,14 +38,11 @@ class SurfaceSettings(Settings):
 
 
 SETTINGS = SurfaceSettings
+TRAITS = Traits(refinable=True, quality_is_prior=True, lowers_to_contact=True)
 
 
 def propose(scene: Scene, request: PlanRequest, settings: SurfaceSettings) -> Candidates:
     gripper = request.gripper
-    if gripper.fingers != 2:
-        return Candidates.none(
-            "surface", f"it plans for two fingers, and {gripper.name} has {gripper.fingers}"
-        )
     search = _Search(scene, gripper, settings)
     found = [search.along(axes) for axes in approach_frames(scene, request, search.sight)]
     places, closing, approach, pinches = map(np.concatenate, zip(*found, strict=True))

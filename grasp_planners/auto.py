@@ -1,0 +1,47 @@
+"""`auto`, which is no planner but a choice among them: whom it asks, and what work they may skip."""
+
+from dataclasses import dataclass
+
+from grasp_common.types.request import PlanRequest
+
+NAME = "auto"
+
+# The first planner of each pair leads, and the second supports it.
+PLANNERS_FOR_PARALLEL_GRIPPERS = ("surface", "spectgrasp")
+PLANNERS_FOR_HANDS = ("geograsp", "spectgrasp")
+PLANNER_FOR_MODELS = "transfer"
+
+
+@dataclass(frozen=True)
+class Shortcuts:
+    """The work that a search for pairs of contacts may skip. By default it skips none."""
+
+    max_points: int | None = None  # an object is thinned to this many points
+    max_bandwidth: int | None = None  # the sphere of normals is divided no more finely than this
+    skip_levelling: bool = False  # a tilted hand near the table is left tilted
+
+
+# Rough candidates are enough for `auto`, because the ranking refines the best of them.
+SHORTCUTS = Shortcuts(max_points=250, max_bandwidth=6, skip_levelling=True)
+
+
+def is_requested(request: PlanRequest) -> bool:
+    """Whether `request` leaves the choice of planners to `auto`."""
+    return request.planner == NAME
+
+
+def choose_planners(request: PlanRequest) -> tuple[str, ...]:
+    """The names of the planners that suit the request's model and gripper."""
+    if request.model:
+        return (PLANNER_FOR_MODELS,)
+    return PLANNERS_FOR_PARALLEL_GRIPPERS if request.gripper.is_parallel else PLANNERS_FOR_HANDS
+
+
+def may_refine(request: PlanRequest) -> bool:
+    """Whether `auto` lets the ranking move and rescore the poses. A taught grasp stays as it was taught."""
+    return not request.model
+
+
+def shortcuts_for(request: PlanRequest) -> Shortcuts:
+    """What a planner may skip for `request`. One that is asked for by name runs its whole method."""
+    return SHORTCUTS if is_requested(request) else Shortcuts()
