@@ -4,75 +4,118 @@ import numpy as np
 
 from grasp_common.types.arrays import Floats, unit
 from grasp_perception.preprocessing.cropping import Stage
+from grasp_perception.preprocessing.normals import facing
 from grasp_perception.preprocessing.viewpoints import (
-    Evidence,
+    OcclusionTest,
     checked_viewpoint,
     guessed_viewpoint,
     outward_signs,
 )
-from grasp_perception.preprocessing.voxels import VoxelSurface, facing
+from grasp_perception.preprocessing.voxels import VoxelSurface
 
-ONE_SIDED = 0.85  # the mean sign of the normals towards a viewpoint that saw them all
-CLEAR = 0.3  # a mean sign or cosine beyond this tells which way given normals point
+MIN_FACING = 0.85  # the mean sign of the normals towards a viewpoint that saw them all
+MIN_OUTWARDNESS = 0.3  # a mean sign or cosine beyond this tells which way given normals point
+MIN_AGREEMENT = 0.6  # the share of neighbouring normals that agree in sign; random signs give one half
+AGREEMENT_SAMPLE = 1000  # points, at most, on which that share is measured
+MIN_OFF_TABLE = 100  # sampled points supposed off the table, so that one stray cannot condemn a viewpoint
+
+WRONG_VIEWPOINT = "The points cannot have been seen from the stated viewpoint."
+GUESSED_VIEWPOINT = "The camera's place is a guess; give `viewpoints` for better grasps."
+INWARD_NORMALS = "The normals pointed inwards, and were turned."
 
 
 def find_viewpoints(
     stage: Stage, surface: VoxelSurface, stated: Floats, has_normals: bool
 ) -> tuple[Floats, list[str]]:
-    """Where the cameras stood, and what the user should know of that."""
+    """Decides where the cameras stood: where the cloud says, at its origin, at a guess, or nowhere.
+
+    Args:
+        stage: The scene's frame and its table.
+        surface: The voxel-filtered points, in the scene's frame.
+        stated: (V, 3), the viewpoints that the cloud states, in the scene's frame, m. Several are believed.
+        has_normals: Whether the surface's normals came with the cloud.
+
+    Returns:
+        The viewpoints (V, 3), which are none for a scan from all round, and notes for the user.
+    """
     if len(stated) > 1 or not len(surface.points):
         return stated, []
-    evidence, claim = _evidence(stage, surface), stated[0] if len(stated) else None
-    sided = has_normals and _sided(surface)
-
-    def borne_out(sights: Floats) -> bool:  # given normals all face a true camera, or all face away
-        return not sided or bool(abs(np.sign((surface.normals * sights).sum(axis=1)).mean()) > ONE_SIDED)
-
-    found = checked_viewpoint(evidence, claim, stage.local(np.zeros(3)))
-    if found is not None and found is claim:
+    test = _occlusion_test(stage, surface)
+    claimed = stated[0] if len(stated) else None
+    viewpoint = checked_viewpoint(test, claimed, origin=stage.local(np.zeros(3)))
+    if viewpoint is not None and viewpoint is claimed:
         return stated, []
-    wrong = ["The points cannot have been seen from the stated viewpoint."] if claim is not None else []
-    if found is not None and borne_out(found - surface.points):
-        return found[None], [f"{note} The origin is used." for note in wrong]
-    if stage.table is not None or borne_out(surface.normals.mean(axis=0)):
-        found = guessed_viewpoint(evidence, surface.normals)
-        if found is not None and borne_out(found - surface.points):
-            return found[None], [
-                *wrong,
-                "The camera's place is a guess; give `viewpoints` for better grasps.",
-            ]
-    return stated[:0], [f"{note} They are taken as a scan from all round." for note in wrong]
+
+    notes = [] if claimed is None else [WRONG_VIEWPOINT]
+    signs_matter = has_normals and _has_consistent_signs(surface)
+
+    def normals_allow(towards_camera: Floats) -> bool:
+        """Given normals all face a true camera, or all face away from it."""
+        if not signs_matter:
+            return True
+        signs = np.sign((surface.normals * towards_camera).sum(axis=1))
+        return bool(abs(signs.mean()) > MIN_FACING)
+
+    if viewpoint is not None and normals_allow(viewpoint - surface.points):
+        return viewpoint[None], [f"{note} The origin is used." for note in notes]
+    if stage.table is not None or normals_allow(surface.normals.mean(axis=0)):
+        viewpoint = guessed_viewpoint(test, surface.normals)
+        if viewpoint is not None and normals_allow(viewpoint - surface.points):
+            return viewpoint[None], [*notes, GUESSED_VIEWPOINT]
+    return stated[:0], [f"{note} They are taken as a scan from all round." for note in notes]
 
 
 def outward_normals(
     stage: Stage, surface: VoxelSurface, viewpoints: Floats, given: bool, notes: list[str]
 ) -> Floats:
-    """The surface's normals, turned out of the objects. Adds to `notes` if the user's pointed in."""
-    points, normals = surface.points, surface.normals
+    """The surface's normals (M, 3), turned out of the objects.
+
+    Args:
+        stage: The scene's frame and its table.
+        surface: The voxel-filtered points, in the scene's frame.
+        viewpoints: (V, 3), as `find_viewpoints` settled them, m.
+        given: Whether the surface's normals came with the cloud.
+        notes: The notes for the user. One is added if the given normals pointed inwards.
+    """
+    points = surface.points
+    normals = surface.normals
     if len(viewpoints) > 1 or not len(points):
-        return normals
-    if len(viewpoints):
+        return normals  # `build_surface` has turned each view's normals towards its camera
+    if len(viewpoints) == 1:
         return facing(points, normals, viewpoints[0])
-    outwards = np.einsum("ij,ij->", normals, unit(points - points.mean(axis=0))) / len(points)
-    if not (given and abs(outwards) > CLEAR and _sided(surface)):
-        signs = outward_signs(_evidence(stage, surface), normals)
-        if not (given and abs(outwards := signs.mean()) > CLEAR and _sided(surface)):
+
+    # This is a scan from all round. Given normals with consistent signs are kept or turned all together.
+    consistent = given and _has_consistent_signs(surface)
+    outwardness = np.einsum("ij,ij->", normals, unit(points - points.mean(axis=0))) / len(points)
+    if not (consistent and abs(outwardness) > MIN_OUTWARDNESS):
+        signs = outward_signs(_occlusion_test(stage, surface), normals)
+        outwardness = signs.mean()
+        if not (consistent and abs(outwardness) > MIN_OUTWARDNESS):
             return normals * signs[:, None]
-    notes += ["The normals pointed inwards, and were turned."] * bool(outwards < 0)
-    return np.asarray(normals * np.sign(outwards))
+    if outwardness < 0:
+        notes.append(INWARD_NORMALS)
+    return np.asarray(normals * np.sign(outwardness))
 
 
-def _evidence(stage: Stage, surface: VoxelSurface) -> Evidence:
-    table, count = stage.table, len(surface.points)
+def _occlusion_test(stage: Stage, surface: VoxelSurface) -> OcclusionTest:
+    table = stage.table
     if table is None:
-        return Evidence(surface.points, surface.spacing, 0.0, None, 0.0)
-    others = max(len(table.members) - len(table.points), 100)  # one stray point must not condemn a viewpoint
-    return Evidence(surface.points, surface.spacing, table.noise, stage.local(table.points), count / others)
+        return OcclusionTest(surface.points, surface.spacing, noise=0.0, table=None, table_weight=0.0)
+    sampled_off_table = max(len(table.members) - len(table.points), MIN_OFF_TABLE)
+    return OcclusionTest(
+        surface.points,
+        surface.spacing,
+        noise=table.noise,
+        table=stage.local(table.points),
+        table_weight=len(surface.points) / sampled_off_table,
+    )
 
 
-def _sided(surface: VoxelSurface) -> bool:
+def _has_consistent_signs(surface: VoxelSurface) -> bool:
     """Whether neighbouring normals mostly agree, so that their signs mean something."""
     starts, neighbours = surface.graph
-    rows = np.flatnonzero(np.diff(starts))[:: len(starts) // 1000 + 1]
-    agree = np.einsum("ij,ij->i", surface.normals[rows], surface.normals[neighbours[starts[rows]]]) > 0
-    return bool(agree.sum() > 0.6 * len(rows))
+    with_neighbours = np.flatnonzero(np.diff(starts))
+    rows = with_neighbours[:: len(starts) // AGREEMENT_SAMPLE + 1]
+    first_neighbours = neighbours[starts[rows]]
+    agree = np.einsum("ij,ij->i", surface.normals[rows], surface.normals[first_neighbours]) > 0
+    return bool(agree.sum() > MIN_AGREEMENT * len(rows))

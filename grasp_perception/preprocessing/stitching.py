@@ -1,4 +1,4 @@
-"""Several views as one cloud."""
+"""Joins the views of several cameras, or of one that moved, into one cloud."""
 
 from collections.abc import Sequence
 
@@ -12,27 +12,39 @@ from grasp_perception.preprocessing.validation import usable_rows
 
 
 def stitch(views: Sequence[tuple[Cloud, ArrayLike]]) -> Cloud:
-    """Joins `(cloud, T_world_camera)` pairs in the world's frame, without their missing points.
+    """Joins several views in the world's frame, without their missing points.
 
-    Each point keeps its viewpoint, which is the camera's origin unless its cloud says otherwise.
+    Args:
+        views: Pairs of a cloud, in its camera's frame, and that camera's pose `T_world_camera` (4, 4), m.
+
+    Returns:
+        A cloud in which each point keeps its viewpoint, which is the camera's origin unless its own cloud
+        says otherwise. It has normals if every view had them.
     """
     if not views:
         raise InputError("There are no views to stitch.")
-    points, normals, viewpoints = [], [], []
+    points = []
+    normals = []
+    viewpoints = []
     for cloud, T_world_camera in views:
-        rows = usable_rows(cloud)
-        origin = np.zeros(3) if cloud.viewpoints is None else cloud.viewpoints
-        moved = Cloud(
-            cloud.points[rows],
-            None if cloud.normals is None else cloud.normals[rows],
-            origin if origin.ndim == 1 else origin[rows],
-        ).transformed(as_pose(T_world_camera, "A view's pose"))
-        points.append(moved.points)
-        viewpoints.append(np.broadcast_to(np.asarray(moved.viewpoints), moved.points.shape))
-        if moved.normals is not None:
-            normals.append(moved.normals)
+        in_world = _without_missing_points(cloud).transformed(as_pose(T_world_camera, "A view's pose"))
+        points.append(in_world.points)
+        viewpoints.append(np.broadcast_to(np.asarray(in_world.viewpoints), in_world.points.shape))
+        if in_world.normals is not None:
+            normals.append(in_world.normals)
     return Cloud(
         np.concatenate(points),
         np.concatenate(normals) if len(normals) == len(views) else None,
         np.concatenate(viewpoints),
+    )
+
+
+def _without_missing_points(cloud: Cloud) -> Cloud:
+    """The cloud's usable rows. If it states no viewpoint, it gets its own origin as one."""
+    rows = usable_rows(cloud)
+    viewpoints = np.zeros(3) if cloud.viewpoints is None else cloud.viewpoints
+    return Cloud(
+        cloud.points[rows],
+        None if cloud.normals is None else cloud.normals[rows],
+        viewpoints if viewpoints.ndim == 1 else viewpoints[rows],
     )

@@ -7,36 +7,27 @@ from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.status import InputError
 
-FARTHEST = 1e9  # m; a coordinate beyond any map projection stands for a missing one
+MAX_COORDINATE = 1e9  # m; a coordinate beyond any map projection stands for a missing one
+MIN_RANGE = 1e-5  # m from the camera; a nearer point is a missing depth that was moved into another frame
 SAMPLE_SIZE = 3000  # points that planes are fitted to
-LARGEST_SPREAD = 8.0  # m, the median distance from the middle; a room seen out to 10 m has less
+MAX_SPREAD = 8.0  # m, the median distance from the middle; a room seen out to 10 m has less
 MAX_VIEWS = 32  # further viewpoints are counted with the nearest of these
-SAME_VIEW = 0.02  # m between viewpoints that are one
-
-
-@njit(cache=True, nogil=True)
-def _usable(points: Floats, camera: Floats, rows: Ints) -> int:
-    count = 0
-    for i in range(len(points)):
-        x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        size = abs(x) + abs(y) + abs(z)
-        rows[count] = i
-        count += (
-            (size > 0)
-            & (size < FARTHEST)
-            & (abs(x - camera[0]) + abs(y - camera[1]) + abs(z - camera[2]) > 1e-5)
-        )
-    return count
+SAME_VIEW = 0.02  # m between viewpoints that count as one
 
 
 def usable_rows(cloud: Cloud) -> Ints:
-    """The finite rows that lie neither at zero nor at the camera, where drivers put missing depth."""
-    given = cloud.viewpoints
-    camera = (
-        given if given is not None and given.ndim == 1 and np.isfinite(given).all() else np.full(3, np.inf)
-    )
+    """The rows of the cloud that hold a measurement.
+
+    Those are the finite rows that lie neither at zero nor at the camera, where drivers put missing depth.
+    """
+    stated = cloud.viewpoints
+    if stated is not None and stated.ndim == 1 and np.isfinite(stated).all():
+        camera = np.array(stated)
+    else:
+        camera = np.full(3, np.inf)
     rows = np.empty(len(cloud) + 1, np.int32)
-    return rows[: _usable(writable(cloud.points), np.array(camera), rows)]
+    count = _list_usable_rows(writable(cloud.points), camera, rows)
+    return rows[:count]
 
 
 def writable(array: Floats) -> Floats:
@@ -45,57 +36,102 @@ def writable(array: Floats) -> Floats:
 
 
 def draw_sample(cloud: Cloud, rows: Ints, rng: np.random.Generator) -> Floats:
-    """Distinct points in random order. Refuses a cloud with none, or one that is not in metres."""
+    """Draws up to `SAMPLE_SIZE` distinct points (S, 3) from the cloud's usable `rows`, in random order.
+
+    Raises:
+        InputError: The cloud has no usable point, or is too large to be in metres.
+    """
     if not len(cloud):
         raise InputError("The cloud is empty.")
     if not len(rows):
         raise InputError(
             f"None of the cloud's {len(cloud):,} points is usable: all are NaN, infinite or zero."
         )
-    sample = cloud.points[rows[rng.choice(len(rows), min(len(rows), SAMPLE_SIZE), replace=False)]]
-    _, distinct = np.unique((sample - sample[0]) @ (1.0, np.e, np.pi), return_index=True)
-    sample = sample[np.sort(distinct)]
-    spread = float(np.median(np.linalg.norm(sample - sample.mean(axis=0), axis=1)))
-    if spread > LARGEST_SPREAD:
-        spread = float(np.median(np.linalg.norm(sample - np.median(sample, axis=0), axis=1)))
-    if spread > LARGEST_SPREAD:
+    chosen = rng.choice(len(rows), min(len(rows), SAMPLE_SIZE), replace=False)
+    sample = _without_repeats(cloud.points[rows[chosen]])
+    _check_metres(sample)
+    return sample
+
+
+def number_views(cloud: Cloud, rows: Ints) -> tuple[Floats, Ints]:
+    """Finds the distinct viewpoints that a cloud states for its usable `rows` (N,).
+
+    Returns:
+        The viewpoints (V, 3), maybe none, and the index (N,) of the one that saw each of `rows`.
+    """
+    distinct = np.empty((MAX_VIEWS, 3))
+    views = np.zeros(len(rows), np.int8)
+    if cloud.viewpoints is None:
+        return distinct[:0], views
+    viewpoint_rows = np.zeros(1, np.int32) if cloud.viewpoints.ndim == 1 else rows
+    count = _cluster_viewpoints(writable(cloud.viewpoints.reshape(-1, 3)), viewpoint_rows, distinct, views)
+    if count < 0:
+        raise InputError("viewpoints must be finite wherever the points are.")
+    return distinct[:count], views
+
+
+def _without_repeats(points: Floats) -> Floats:
+    """Each distinct point once, in the same order."""
+    keys = (points - points[0]) @ (1.0, np.e, np.pi)  # irrational weights give each point a key of its own
+    _, first_rows = np.unique(keys, return_index=True)
+    return points[np.sort(first_rows)]
+
+
+def _check_metres(sample: Floats) -> None:
+    """Refuses points that spread too far to be in metres."""
+    spread = _median_distance(sample, sample.mean(axis=0))
+    if spread > MAX_SPREAD:  # far strays may have carried the mean off; the median is slower but robust
+        spread = _median_distance(sample, np.median(sample, axis=0))
+    if spread > MAX_SPREAD:
         raise InputError(
             f"The cloud is some {2 * spread:,.0f} units across, so it seems to be in millimetres. "
             "Scale it, or read it with --units mm."
         )
-    return sample
+
+
+def _median_distance(points: Floats, centre: Floats) -> float:
+    return float(np.median(np.linalg.norm(points - centre, axis=1)))
 
 
 @njit(cache=True, nogil=True)
-def _number_views(viewpoints: Floats, rows: Ints, found: Floats, views: Ints) -> int:
-    count, view = 0, 0
-    x, y, z = np.nan, np.nan, np.nan
+def _list_usable_rows(points: Floats, camera: Floats, rows: Ints) -> int:
+    """Writes the usable rows to the front of `rows`, and returns their number. NaN fails every comparison."""
+    count = 0
+    for i in range(len(points)):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        from_origin = abs(x) + abs(y) + abs(z)
+        from_camera = abs(x - camera[0]) + abs(y - camera[1]) + abs(z - camera[2])
+        rows[count] = i
+        count += (from_origin > 0) & (from_origin < MAX_COORDINATE) & (from_camera > MIN_RANGE)
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _cluster_viewpoints(viewpoints: Floats, rows: Ints, distinct: Floats, views: Ints) -> int:
+    """Fills `distinct` and `views`. Returns the number of distinct viewpoints, or -1 if one is not finite."""
+    count = 0
+    view = 0
+    x = y = z = np.nan
     for i in range(len(rows)):
         row = rows[i]
-        if not (viewpoints[row, 0] == x and viewpoints[row, 1] == y and viewpoints[row, 2] == z):
+        same_as_before = viewpoints[row, 0] == x and viewpoints[row, 1] == y and viewpoints[row, 2] == z
+        if not same_as_before:
             x, y, z = viewpoints[row, 0], viewpoints[row, 1], viewpoints[row, 2]
-            if not abs(x) + abs(y) + abs(z) < FARTHEST:
+            if not abs(x) + abs(y) + abs(z) < MAX_COORDINATE:
                 return -1
-            nearest = np.inf
+            least_squared = np.inf
             for other in range(count):
-                squared = (found[other, 0] - x) ** 2 + (found[other, 1] - y) ** 2 + (found[other, 2] - z) ** 2
-                if squared < nearest:
-                    nearest, view = squared, other
-            if nearest > SAME_VIEW**2 and count < len(found):
-                found[count, 0], found[count, 1], found[count, 2] = x, y, z
+                dx = distinct[other, 0] - x
+                dy = distinct[other, 1] - y
+                dz = distinct[other, 2] - z
+                squared = dx * dx + dy * dy + dz * dz
+                if squared < least_squared:
+                    least_squared = squared
+                    view = other
+            if least_squared > SAME_VIEW**2 and count < len(distinct):
+                for axis in range(3):
+                    distinct[count, axis] = viewpoints[row, axis]
                 view = count
                 count += 1
         views[i] = view
     return count
-
-
-def number_views(cloud: Cloud, rows: Ints) -> tuple[Floats, Ints]:
-    """The distinct viewpoints (V, 3), maybe none, and which of them saw each of `rows`."""
-    found, views = np.empty((MAX_VIEWS, 3)), np.zeros(len(rows), np.int8)
-    if cloud.viewpoints is None:
-        return found[:0], views
-    each = np.zeros(1, np.int32) if cloud.viewpoints.ndim == 1 else rows
-    count = _number_views(writable(cloud.viewpoints.reshape(-1, 3)), each, found, views)
-    if count < 0:
-        raise InputError("viewpoints must be finite wherever the points are.")
-    return found[:count], views

@@ -1,136 +1,154 @@
-"""From raw points to an even surface: the voxel filter, outlier removal and normals."""
+"""From raw points to an even surface: the voxel filter, outlier removal and each point's neighbours."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
 
-from grasp_common.geometry.grid import cell_ids, cell_means, first_in_cell, radius_graph
+from grasp_common.geometry.grid import NeighbourGraph, cell_ids, cell_means, first_in_cell, radius_graph
 from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_perception.preprocessing.normals import facing, plane_normals
 
 REACH = 2.5  # spacings within which points are neighbours
 USUAL_NEIGHBOURS = 19  # that a flat, evenly covered surface has within that reach
 MIN_NEIGHBOURS = 3  # a point with fewer is an outlier
-COARSEST = 0.02  # m, the widest spacing at which points still describe a graspable thing
+MAX_SPACING = 0.02  # m, the widest spacing at which points still describe a graspable thing
+MAX_SPACING_GROWTH = 2.0  # the factor by which one attempt may widen the spacing
+# A surface is dense enough if one point in `DENSE_ONE_IN` has `DENSE_SHARE` of the usual neighbours.
+# So few decide because strays off a noisy table can outnumber a small object.
+DENSE_ONE_IN = 10
+DENSE_SHARE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
 class VoxelSurface:
-    points: Floats  # (M, 3)
-    normals: Floats  # (M, 3)
-    views: Ints  # (M,)
-    owners: Ints  # the row of `points` that stands for each raw point, or -1 for an outlier
-    spacing: float
-    graph: tuple[Ints, Ints]  # of `radius_graph`
+    """One point for each occupied voxel, or two where the voxel holds both sides of a thin wall."""
 
-
-@njit(cache=True, nogil=True, fastmath=True)
-def plane_normals(points: Floats, starts: Ints, neighbours: Ints, normals: Floats) -> None:
-    """The direction in which each point's neighbourhood spreads least, of either sign."""
-    for i in range(len(points)):
-        sx = sy = sz = xx = xy = xz = yy = yz = zz = 0.0
-        for j in neighbours[starts[i] : starts[i + 1]]:
-            x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
-            sx, sy, sz, xx, xy, xz = sx + x, sy + y, sz + z, xx + x * x, xy + x * y, xz + x * z
-            yy, yz, zz = yy + y * y, yz + y * z, zz + z * z
-        share = 1.0 / (starts[i + 1] - starts[i] + 1)
-        xx, xy, xz = xx - sx * sx * share, xy - sx * sy * share, xz - sx * sz * share
-        yy, yz, zz = yy - sy * sy * share, yz - sy * sz * share, zz - sz * sz * share
-        # The adjugate's greatest eigenvector is the covariance's least. Squaring brings it out.
-        a, b, c = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
-        d, e, f = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
-        for _ in range(5):
-            k = 1.0 / max(a + d + f, 1e-40)
-            a, b, c, d, e, f = a * k, b * k, c * k, d * k, e * k, f * k
-            a, b, c, d, e, f = (
-                a * a + b * b + c * c,
-                a * b + b * d + c * e,
-                a * c + b * e + c * f,
-                b * b + d * d + e * e,
-                b * c + d * e + e * f,
-                c * c + e * e + f * f,
-            )
-        x, y, z = (a, b, c) if a >= d and a >= f else (b, d, e) if d >= f else (c, e, f)
-        length = np.sqrt(x * x + y * y + z * z)
-        if length > 1e-3:
-            normals[i, 0], normals[i, 1], normals[i, 2] = x / length, y / length, z / length
-        else:
-            normals[i, 0], normals[i, 1], normals[i, 2] = 0.0, 0.0, 1.0
+    points: Floats  # (M, 3), m
+    normals: Floats  # (M, 3); with several views they face their cameras, and otherwise have either sign
+    views: Ints  # (M,), the index of the viewpoint that saw each point
+    owners: Ints  # (N,), the row of `points` that stands for each raw point, or -1 for an outlier
+    spacing: float  # m, the usual distance between neighbouring points
+    graph: NeighbourGraph  # the points within `REACH` spacings of each point
 
 
 def build_surface(
-    points: Floats, normals: Floats | None, views: Ints, viewpoints: Floats, voxel: float
+    points: Floats, normals: Floats | None, views: Ints, viewpoints: Floats, voxel_size: float
 ) -> VoxelSurface:
-    """Each view is filtered by itself, so that the two sides of a thin wall keep their own normals."""
+    """Voxel-filters raw points, removes the outliers, and gives each remaining point a normal.
+
+    Each view is filtered by itself first, so that the two sides of a thin wall keep their own normals.
+
+    Args:
+        points: (N, 3), m.
+        normals: (N, 3), the cloud's own unit normals, zero where one is missing. None has them all fitted.
+        views: (N,), the row of `viewpoints` that saw each point.
+        viewpoints: (V, 3), where the cameras stood, m.
+        voxel_size: The side of a voxel, m.
+    """
     if len(viewpoints) < 2 or not len(points):
-        return _one_view(points, normals, voxel)
-    parts, owners, count = [], np.full(len(points), -1, np.int32), 0
+        return _filter_one_view(points, normals, voxel_size)
+
+    points_by_view = []
+    normals_by_view = []
+    owners = np.full(len(points), -1, np.int32)
+    filtered_count = 0
     for view, viewpoint in enumerate(viewpoints):
         rows = np.flatnonzero(views == view)
-        part = _one_view(points[rows], None if normals is None else normals[rows], voxel)
-        owners[rows] = np.where(part.owners < 0, -1, part.owners + count)
-        parts.append(
-            (part.points, facing(part.points, part.normals, viewpoint), np.full(len(part.points), view))
-        )
-        count += len(part.points)
-    points, normals, views = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    ids, count = _two_sided_cells(points, normals, voxel)
-    merged = cell_means(points, ids, count)
-    spacing, graph = _neighbourhoods(merged, voxel)
-    normals, views = unit(cell_means(normals, ids, count)), views[first_in_cell(ids, count)]
-    return VoxelSurface(merged, normals, views, np.append(ids, -1)[owners], spacing, graph)
+        part = _filter_one_view(points[rows], None if normals is None else normals[rows], voxel_size)
+        points_by_view.append(part.points)
+        normals_by_view.append(facing(part.points, part.normals, viewpoint))
+        owners[rows] = np.where(part.owners < 0, -1, part.owners + filtered_count)
+        filtered_count += len(part.points)
+    all_points = np.concatenate(points_by_view)
+    all_normals = np.concatenate(normals_by_view)
+    all_views = np.repeat(np.arange(len(viewpoints)), [len(seen) for seen in points_by_view])
+
+    ids, count = _two_sided_cells(all_points, all_normals, voxel_size)
+    merged = cell_means(all_points, ids, count)
+    spacing, graph = _find_neighbours(merged, voxel_size)
+    return VoxelSurface(
+        points=merged,
+        normals=unit(cell_means(all_normals, ids, count)),
+        views=all_views[first_in_cell(ids, count)],
+        owners=np.append(ids, -1)[owners],  # an outlier's -1 picks the appended -1
+        spacing=spacing,
+        graph=graph,
+    )
 
 
-def facing(points: Floats, normals: Floats, viewpoint: Floats) -> Floats:
-    """`normals`, turned towards `viewpoint`."""
-    # The points of one image row lie in a plane through the camera; the nudge settles that tie in any frame.
-    sights = viewpoint + 1e-8 * np.array([0.48, 0.31, 0.82]) - points
-    return normals * np.where(np.einsum("ij,ij->i", normals, sights) < 0, -1.0, 1.0)[:, None]
+def subgraph(graph: NeighbourGraph, renumbered: Ints) -> NeighbourGraph:
+    """The part of `graph` among the points that are kept.
+
+    Args:
+        graph: The neighbours of N points.
+        renumbered: (N,), each point's new row, or -1 if it is dropped. The kept points keep their order.
+    """
+    kept = renumbered >= 0
+    if kept.all():
+        return graph
+    starts = np.zeros(kept.sum() + 1, np.int32)
+    neighbours = np.empty(len(graph.neighbours) + 1, np.int32)
+    _copy_kept_edges(graph.starts, graph.neighbours, renumbered.astype(np.int32), starts, neighbours)
+    return NeighbourGraph(starts, neighbours[: starts[-1]])
 
 
-def _one_view(raw: Floats, given: Floats | None, voxel: float) -> VoxelSurface:
-    ids, count = cell_ids(raw, voxel) if given is None else _two_sided_cells(raw, given, voxel)
-    points = cell_means(raw, ids, count)
-    spacing, (starts, neighbours) = _neighbourhoods(points, voxel)
+def _filter_one_view(raw_points: Floats, given_normals: Floats | None, voxel_size: float) -> VoxelSurface:
+    if given_normals is None:
+        ids, count = cell_ids(raw_points, voxel_size)
+    else:
+        ids, count = _two_sided_cells(raw_points, given_normals, voxel_size)
+    points = cell_means(raw_points, ids, count)
+    spacing, graph = _find_neighbours(points, voxel_size)
+
     normals = np.empty_like(points)
-    plane_normals(points, starts, neighbours, normals)
-    if given is not None:
-        means = unit(cell_means(given, ids, count))
-        normals = np.where(means.any(axis=1, keepdims=True), means, normals)
-    kept = np.diff(starts) >= MIN_NEIGHBOURS
-    renumbered = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
-    graph = subgraph((starts, neighbours), renumbered)
-    points, normals = points.compress(kept, 0), normals.compress(kept, 0)
-    return VoxelSurface(points, normals, np.zeros(len(points), int), renumbered.take(ids), spacing, graph)
+    plane_normals(points, graph.starts, graph.neighbours, normals)
+    if given_normals is not None:
+        mean_normals = unit(cell_means(given_normals, ids, count))
+        normals = np.where(mean_normals.any(axis=1, keepdims=True), mean_normals, normals)
+
+    inliers = np.diff(graph.starts) >= MIN_NEIGHBOURS
+    renumbered = np.where(inliers, np.cumsum(inliers) - 1, -1).astype(np.int32)
+    return VoxelSurface(
+        points=points.compress(inliers, 0),
+        normals=normals.compress(inliers, 0),
+        views=np.zeros(np.count_nonzero(inliers), int),
+        owners=renumbered.take(ids),
+        spacing=spacing,
+        graph=subgraph(graph, renumbered),
+    )
 
 
-def _two_sided_cells(points: Floats, normals: Floats, voxel: float) -> tuple[Ints, int]:
-    """Cells, each split in two where its normals oppose each other."""
-    ids, count = cell_ids(points, voxel)
-    opposed = np.einsum("ij,ij->i", normals, normals[first_in_cell(ids, count)[ids]]) < 0
-    split, extra = np.unique(ids[opposed], return_inverse=True)
-    ids[opposed] = count + extra
-    return ids, count + len(split)
+def _two_sided_cells(points: Floats, normals: Floats, voxel_size: float) -> tuple[Ints, int]:
+    """Each point's cell and the number of cells. A voxel whose normals oppose each other is two cells."""
+    ids, count = cell_ids(points, voxel_size)
+    first_normals = normals[first_in_cell(ids, count)[ids]]
+    opposed = np.einsum("ij,ij->i", normals, first_normals) < 0
+    split_cells, extra_ids = np.unique(ids[opposed], return_inverse=True)
+    ids[opposed] = count + extra_ids
+    return ids, count + len(split_cells)
 
 
-def _neighbourhoods(points: Floats, spacing: float) -> tuple[float, tuple[Ints, Ints]]:
-    """The points' spacing, which is the voxel's unless they are sparser, and their neighbours."""
+def _find_neighbours(points: Floats, voxel_size: float) -> tuple[float, NeighbourGraph]:
+    """The points' spacing (m), which is the voxel's size unless they are sparser, and their neighbours."""
+    spacing = voxel_size
     while True:
-        starts, neighbours = radius_graph(points, REACH * spacing)
-        counts = np.sort(np.diff(starts))[::-1]
-        # Strays off a noisy table can outnumber a small object, so the best covered tenth decides.
-        dense = not len(counts) or counts[len(counts) // 10] >= 0.6 * USUAL_NEIGHBOURS
-        if dense or spacing >= COARSEST:
-            return spacing, (starts, neighbours)
-        spacing = min(
-            spacing * min(np.sqrt(USUAL_NEIGHBOURS / (counts[len(counts) // 3] + 1)), 2.0), COARSEST
-        )
+        graph = radius_graph(points, REACH * spacing)
+        counts = np.sort(np.diff(graph.starts))[::-1]  # of each point's neighbours, most first
+        dense = not len(counts) or counts[len(counts) // DENSE_ONE_IN] >= DENSE_SHARE * USUAL_NEIGHBOURS
+        if dense or spacing >= MAX_SPACING:
+            return spacing, graph
+        # On a surface, the number of neighbours grows with the square of the spacing.
+        typical_count = counts[len(counts) // 3] + 1
+        growth = min(np.sqrt(USUAL_NEIGHBOURS / typical_count), MAX_SPACING_GROWTH)
+        spacing = min(spacing * growth, MAX_SPACING)
 
 
 @njit(cache=True, nogil=True)
-def _renumber(
+def _copy_kept_edges(
     starts: Ints, neighbours: Ints, renumbered: Ints, new_starts: Ints, new_neighbours: Ints
 ) -> None:
+    """Fills `new_starts` and `new_neighbours`. An edge to a dropped point is overwritten by the next edge."""
     count = 0
     for i in range(len(renumbered)):
         if renumbered[i] >= 0:
@@ -138,15 +156,3 @@ def _renumber(
                 new_neighbours[count] = renumbered[j]
                 count += renumbered[j] >= 0
             new_starts[renumbered[i] + 1] = count
-
-
-def subgraph(graph: tuple[Ints, Ints], renumbered: Ints) -> tuple[Ints, Ints]:
-    """The graph among the points whose new number, in rising order, is not -1."""
-    if (renumbered >= 0).all():
-        return graph
-    starts, neighbours = (
-        np.zeros((renumbered >= 0).sum() + 1, np.int32),
-        np.empty(len(graph[1]) + 1, np.int32),
-    )
-    _renumber(*graph, renumbered.astype(np.int32), starts, neighbours)
-    return starts, neighbours[: starts[-1]]

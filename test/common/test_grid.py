@@ -5,7 +5,8 @@ from scipy.sparse import csr_matrix, identity
 from grasp_common.geometry.grid import cell_ids, cell_means, radius_graph
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.geometry.visibility import Visibility
-from grasp_perception.preprocessing.voxels import plane_normals, subgraph
+from grasp_perception.preprocessing.normals import plane_normals
+from grasp_perception.preprocessing.voxels import subgraph
 from grasp_perception.segmentation.clusters import flood
 from grasp_perception.supports.planes import TOLERANCE, best_triple
 from graspline.benchmarks.speed import references

@@ -1,4 +1,4 @@
-"""Regions that grow by the vote of their whole common border."""
+"""Merges supervoxels into regions: by the vote of their whole common border, and then the fragments."""
 
 import numpy as np
 from numba import njit
@@ -9,69 +9,123 @@ from grasp_perception.segmentation.convexity.supervoxels import Supervoxels
 
 @njit(cache=True, nogil=True)
 def merge_by_vote(count: int, pairs: Ints, votes: Floats) -> Ints:
-    """The region (count,) of each node, named by one of its nodes. `pairs` (E, 2) may repeat.
+    """Merges the nodes of a graph into regions, while the votes on the edges between two sum above zero.
 
-    Two regions merge while the votes on the edges between them sum above zero. In each round every region
-    picks its best neighbour, and merges at most once, so that no merge rests on a stale sum.
+    In each round every region picks its best neighbour, and two that pick each other merge. So a region
+    merges at most once a round, and no merge rests on a stale sum.
+
+    Args:
+        count: The number of nodes.
+        pairs: (E, 2), the nodes at the ends of each edge. A pair may repeat.
+        votes: (E,), positive for merging and negative against it.
+
+    Returns:
+        The region (count,) of each node, named by one of its nodes.
     """
-    region, a, b, vote = np.arange(count), pairs[:, 0].copy(), pairs[:, 1].copy(), votes.copy()
-    edges = len(vote)
-    following, first = np.empty(edges, np.int64), np.empty(count, np.int64)
-    row_of, best, partner = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
+    region = np.arange(count)
+    # The edges between regions: their two ends and their vote. The first `edge_count` are in use.
+    low = pairs[:, 0].copy()
+    high = pairs[:, 1].copy()
+    vote = votes.copy()
+    edge_count = len(vote)
+    # A linked list, ended by -1, of the edges whose low end is each node.
+    first_edge = np.empty(count, np.int64)
+    next_edge = np.empty(edge_count, np.int64)
+    edge_to = np.empty(count, np.int64)  # the edge that was last found to have each node as its high end
+    best_vote = np.empty(count)
+    partner = np.empty(count, np.int64)
+    merged_into = np.empty(count, np.int64)
+
     while True:
         for node in range(count):
-            first[node], row_of[node], best[node], partner[node] = -1, -1, 0.0, -1
-        for e in range(edges):
-            a[e], b[e] = min(a[e], b[e]), max(a[e], b[e])
-            if a[e] != b[e]:
-                following[e], first[a[e]] = first[a[e]], e
-        for node in range(count):  # parallel edges are summed into one, and the others become loops
-            e = first[node]
-            while e >= 0:
-                row = row_of[b[e]]
-                if row >= 0 and a[row] == node:
-                    vote[row] += vote[e]
-                    b[e] = node
+            first_edge[node] = -1
+            edge_to[node] = -1
+            best_vote[node] = 0.0
+            partner[node] = -1
+
+        # List each edge under its low end.
+        for edge in range(edge_count):
+            lesser = min(low[edge], high[edge])
+            high[edge] = max(low[edge], high[edge])
+            low[edge] = lesser
+            if low[edge] != high[edge]:
+                next_edge[edge] = first_edge[lesser]
+                first_edge[lesser] = edge
+
+        # Sum parallel edges into one. The others become loops.
+        for node in range(count):
+            edge = first_edge[node]
+            while edge >= 0:
+                parallel = edge_to[high[edge]]
+                if parallel >= 0 and low[parallel] == node:
+                    vote[parallel] += vote[edge]
+                    high[edge] = node
                 else:
-                    row_of[b[e]] = e
-                e = following[e]
+                    edge_to[high[edge]] = edge
+                edge = next_edge[edge]
+
+        # Drop the loops, and let each region pick the neighbour with the greatest vote.
         kept = 0
-        for e in range(edges):
-            if a[e] != b[e]:
-                a[kept], b[kept], vote[kept] = a[e], b[e], vote[e]
-                for node, other in ((a[e], b[e]), (b[e], a[e])):
-                    if vote[e] > best[node]:
-                        best[node], partner[node] = vote[e], other
+        for edge in range(edge_count):
+            if low[edge] != high[edge]:
+                low[kept] = low[edge]
+                high[kept] = high[edge]
+                vote[kept] = vote[edge]
                 kept += 1
-        edges, merged = kept, False
+                for node, other in ((low[edge], high[edge]), (high[edge], low[edge])):
+                    if vote[edge] > best_vote[node]:
+                        best_vote[node] = vote[edge]
+                        partner[node] = other
+        edge_count = kept
+
+        # Merge the regions that picked each other.
+        any_merged = False
         for node in range(count):
             mutual = partner[node] >= 0 and partner[partner[node]] == node
-            row_of[node] = min(node, partner[node]) if mutual else node
-            merged |= mutual
-        if not merged:
+            merged_into[node] = min(node, partner[node]) if mutual else node
+            any_merged |= mutual
+        if not any_merged:
             return region
         for node in range(count):
-            region[node] = row_of[region[node]]
-        for e in range(edges):
-            a[e], b[e] = row_of[a[e]], row_of[b[e]]
+            region[node] = merged_into[region[node]]
+        for edge in range(edge_count):
+            low[edge] = merged_into[low[edge]]
+            high[edge] = merged_into[high[edge]]
 
 
-def absorb_crumbs(patches: Supervoxels, regions: Ints, least: float) -> Ints:
-    """Gives each region of fewer than `least` points to the larger neighbour that it touches most."""
-    pairs, borders = patches.pairs, patches.borders
+def absorb_fragments(patches: Supervoxels, regions: Ints, min_points: float) -> Ints:
+    """Gives each small region to the larger neighbour that it touches most.
+
+    Args:
+        patches: The S supervoxels.
+        regions: (S,), the region of each.
+        min_points: A region with fewer points is a fragment.
+
+    Returns:
+        The new region (S,) of each supervoxel.
+    """
+    pairs = patches.pairs
+    borders = patches.borders
     while True:
-        between = regions[pairs[:, 0]] != regions[pairs[:, 1]]
-        pairs, borders, sizes = pairs[between], borders[between], np.bincount(regions, patches.sizes)
-        a, b = np.sort(regions[pairs], axis=1).T
-        lesser, greater = np.where(sizes[a] <= sizes[b], (a, b), (b, a))
-        crumb = sizes[lesser] < least
-        if not crumb.any():
+        between_regions = regions[pairs[:, 0]] != regions[pairs[:, 1]]
+        pairs = pairs[between_regions]
+        borders = borders[between_regions]
+        sizes = np.bincount(regions, patches.sizes)
+        first, second = np.sort(regions[pairs], axis=1).T
+        smaller, larger = np.where(sizes[first] <= sizes[second], (first, second), (second, first))
+        of_fragment = sizes[smaller] < min_points
+        if not of_fragment.any():
             return regions
-        keys, rows = np.unique((lesser * len(sizes) + greater)[crumb], return_inverse=True)
-        keys = keys[np.argsort(-np.bincount(rows, borders[crumb]), kind="stable")]
-        crumbs, longest = np.unique(keys // len(sizes), return_index=True)
-        into = np.arange(len(sizes))
-        into[crumbs] = keys[longest] % len(sizes)
-        while (into[into] != into).any():
-            into = into[into]
-        regions = into[regions]
+
+        # Sum the borders of each fragment with each neighbour. One integer stands for such a pair of regions.
+        keys, key_of_border = np.unique((smaller * len(sizes) + larger)[of_fragment], return_inverse=True)
+        border_lengths = np.bincount(key_of_border, borders[of_fragment])
+        longest_first = keys[np.argsort(-border_lengths, kind="stable")]
+        fragments, neighbours = np.divmod(longest_first, len(sizes))
+        fragments, longest = np.unique(fragments, return_index=True)
+
+        merged_into = np.arange(len(sizes))
+        merged_into[fragments] = neighbours[longest]
+        while (merged_into[merged_into] != merged_into).any():  # a fragment may have joined another fragment
+            merged_into = merged_into[merged_into]
+        regions = merged_into[regions]

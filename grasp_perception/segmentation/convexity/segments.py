@@ -1,22 +1,28 @@
-"""Locally convex connected patches (LCCP): supervoxels that meet convexly belong to one object."""
+"""Locally convex connected patches (LCCP): supervoxels that meet convexly belong to one object.
+
+It is written here because its usual home, PCL, is a C++ library that pip does not install.
+"""
 
 import numpy as np
 
 from grasp_common.types.arrays import Floats, Ints, unit
-from grasp_perception.segmentation.convexity.merging import absorb_crumbs, merge_by_vote
+from grasp_perception.segmentation.convexity.merging import absorb_fragments, merge_by_vote
 from grasp_perception.segmentation.convexity.supervoxels import Supervoxels, supervoxels
 from grasp_perception.segmentation.convexity.vessels import join_vessels
 
-PATCH = 4.0  # spacings across a supervoxel: enough points for a normal, and less than a book is thick
-TOUCH = 1.8  # spacings between points that touch: a voxel's diagonal
+PATCH_SIZE = 4.0  # spacings across a supervoxel: enough points for a normal, and less than a book is thick
+TOUCH_DISTANCE = 1.8  # spacings between points that touch: a voxel's diagonal
 # The inside of a mug bends by 23 degrees from one 16 mm patch to the next. A crease between two objects
 # bends by 45 even where a patch lies across it.
 CONCAVITY_TOLERANCE = np.radians(25.0)
-STEP = 1.0  # spacings that a patch may lie behind its neighbour's plane; more is one thing on another
-CRUMB = 7.0  # patches' worth of points; a lesser region that touches another is a rim, a cap or a crease
-# LCCP's sanity criterion, with its published sigmoid: the least angle between the crease and the line that
-# joins two patches, the angle between their normals at which half of that is asked, and the slope per degree.
-SANITY = (np.radians(60.0), 25.0, 0.25)
+MAX_STEP = 1.0  # spacings that a patch may lie behind its neighbour's plane; more is one thing on another
+MIN_REGION = 7.0  # patches' worth of points; a lesser region that touches another is a rim, cap or crease
+
+# LCCP's sanity criterion asks for an angle between a crease and the line that joins its two patches.
+# That angle is a sigmoid of the angle between the patches' normals, with these published values.
+SANITY_MAX_ANGLE = np.radians(60.0)  # what is asked at a sharp crease
+SANITY_MIDPOINT = 25.0  # degrees between the normals, at which half of that is asked
+SANITY_SLOPE = 0.25  # per degree
 
 
 def convex_segments(
@@ -28,37 +34,63 @@ def convex_segments(
     noise: float,
     min_points: int,
 ) -> Ints:
-    """The object (N,) of each point, from 1. A group of fewer than `min_points` gets 0.
+    """Splits a surface into objects at its concave creases.
 
-    Normals point outward, and z is up where that is known. Point i's neighbours are
-    `neighbours[starts[i]:starts[i + 1]]`. `spacing` and the depth `noise` are in metres.
+    Args:
+        points: (N, 3), m, in a frame whose z is up where that is known.
+        normals: (N, 3), outward.
+        starts: (N + 1,). Point i's neighbours are `neighbours[starts[i]:starts[i + 1]]`.
+        neighbours: (E,), rows of `points`.
+        spacing: The usual distance between neighbouring points, m.
+        noise: The standard deviation of the depths, m.
+        min_points: The fewest points that make an object.
+
+    Returns:
+        The object (N,) of each point, from 1. The points of too small a region get 0.
     """
     if not len(points):
         return np.zeros(0, np.int32)
-    size = PATCH * spacing
-    patches = supervoxels(points, normals, starts, neighbours, size, TOUCH * spacing + noise)
-    votes = convexity(patches, STEP * spacing + noise) * patches.borders
-    regions = merge_by_vote(len(patches.sizes), patches.pairs, votes)
-    regions = absorb_crumbs(patches, regions, CRUMB * len(points) / len(patches.sizes))
-    regions = join_vessels(patches, regions, size)
-    large = np.bincount(regions, patches.sizes) >= max(min_points, 1)
-    return (np.cumsum(large) * large).astype(np.int32)[regions[patches.owners]]
+    patch_size = PATCH_SIZE * spacing
+    patches = supervoxels(points, normals, starts, neighbours, patch_size, TOUCH_DISTANCE * spacing + noise)
+    patch_count = len(patches.sizes)
+
+    votes = convexity(patches, MAX_STEP * spacing + noise) * patches.borders
+    regions = merge_by_vote(patch_count, patches.pairs, votes)
+    regions = absorb_fragments(patches, regions, MIN_REGION * len(points) / patch_count)
+    regions = join_vessels(patches, regions, patch_size)
+
+    is_object = np.bincount(regions, patches.sizes) >= max(min_points, 1)
+    label_of_region = (np.cumsum(is_object) * is_object).astype(np.int32)
+    return label_of_region[regions[patches.owners]]
 
 
-def convexity(patches: Supervoxels, step: float) -> Floats:
-    """For each border: 1 if convex, -1 if concave or a step, 0 if the patches lie along their crease."""
-    a, b = patches.pairs.T
-    first, second, apart = patches.normals[a], patches.normals[b], patches.centres[a] - patches.centres[b]
-    angle = np.arccos(np.clip(_dot(first, second), -1, 1))
-    behind_a, behind_b = _dot(first, apart), -_dot(second, apart)
-    convex = (behind_a + behind_b > 0) | (angle < CONCAVITY_TOLERANCE)
-    smooth = np.minimum(behind_a, behind_b) > -step
-    off_crease = np.arccos(np.minimum(np.abs(_dot(unit(np.cross(first, second)), unit(apart))), 1))
-    most, half, slope = SANITY
-    sane = (angle < CONCAVITY_TOLERANCE) | (
-        off_crease > most / (1 + np.exp(slope * (half - np.degrees(angle))))
-    )
-    return np.where(convex & smooth, sane, -1.0)
+def convexity(patches: Supervoxels, max_step: float) -> Floats:
+    """Judges each of the E borders between supervoxels.
+
+    Args:
+        patches: The supervoxels.
+        max_step: How far a patch may lie behind its neighbour's plane, m.
+
+    Returns:
+        (E,): 1 if convex, -1 if concave or a step, and 0 if the patches lie along their crease.
+    """
+    first, second = patches.pairs.T
+    first_normals = patches.normals[first]
+    second_normals = patches.normals[second]
+    offsets = patches.centres[first] - patches.centres[second]
+    bend = np.arccos(np.clip(_dot(first_normals, second_normals), -1, 1))
+    nearly_flat = bend < CONCAVITY_TOLERANCE
+
+    behind_first = _dot(first_normals, offsets)  # how far the second patch lies behind the first one's plane
+    behind_second = -_dot(second_normals, offsets)
+    convex = (behind_first + behind_second > 0) | nearly_flat
+    no_step = np.minimum(behind_first, behind_second) > -max_step
+
+    creases = unit(np.cross(first_normals, second_normals))
+    angle_to_crease = np.arccos(np.minimum(np.abs(_dot(creases, unit(offsets))), 1))
+    min_angle = SANITY_MAX_ANGLE / (1 + np.exp(SANITY_SLOPE * (SANITY_MIDPOINT - np.degrees(bend))))
+    sane = nearly_flat | (angle_to_crease > min_angle)
+    return np.where(convex & no_step, sane, -1.0)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
