@@ -38,6 +38,8 @@ from grasp_common.types.request import Cone, PlanRequest, Target, checked_seed
 from grasp_common.types.status import Status
 from grasp_execution.outcomes import Outcome
 
+__all__ = ["GraspClient", "PlanReply", "TaskReply"]
+
 PATIENCE = 65.0  # s for a reply whose deadline the node chooses: past its longest default
 TRAVEL = 2.0  # s that a request and its reply may spend on the way
 ANSWER = 10.0  # s for an action's server to accept or to cancel a goal

@@ -17,6 +17,8 @@ from grasp_common.types.arrays import Floats
 from grasp_common.types.settings import is_number
 from grasp_common.types.status import InputError, unknown_name
 
+__all__ = ["from_convention", "to_convention"]
+
 CONTACT_GRASPNET_DEPTH = 0.1034  # m, the Panda's, which its networks were trained with
 
 _X_APPROACH = np.array([[0.0, 0, -1], [0, 1, 0], [1, 0, 0]])

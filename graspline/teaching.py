@@ -13,6 +13,8 @@ from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.teaching_session import Lesson
 from graspline.api import Sections, segment
 
+__all__ = ["prepare", "teach"]
+
 
 def teach(
     cloud: Cloud | ArrayLike,

@@ -45,3 +45,15 @@ def test_elsewhere_the_library_is_installed_alone(machine, libc, variables, reas
     assert (ended.stdout, reason in ended.stderr) == ("False False True\n", True)
     refused = setup_on(machine, libc, **variables, GRASPLINE_INTERFACES="required")
     assert (refused.returncode, reason in refused.stderr) == (1, True)
+
+
+def test_every_package_is_built_with_its_py_typed(tmp_path):
+    """Without that marker, a user's type checker ignores our annotations."""
+    pytest.importorskip("setuptools")
+    command = [sys.executable, "setup.py", "egg_info", "--egg-base", tmp_path]
+    command += ["build_py", "--build-lib", tmp_path / "lib"]
+    environment = {**os.environ, "GRASPLINE_INTERFACES": "off"}
+    subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, check=True, timeout=120)
+    packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
+    assert "graspline" in packages
+    assert {path.parent.name for path in tmp_path.glob("lib/*/py.typed")} == packages
