@@ -1,8 +1,11 @@
-"""NumPy's NPY and NPZ files. Pickled objects are never loaded."""
+"""NumPy's NPY and NPZ files. Pickled objects are never loaded.
+
+`numpy.load` allocates whatever shape a header claims, so here the header is read and checked first.
+"""
 
 import math
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
@@ -10,13 +13,21 @@ import numpy as np
 
 from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits
-from grasp_perception.readers.contents import NORMAL, POINT, VIEWPOINT, Contents, named, point_fields, unnamed
+from grasp_perception.readers.contents import (
+    NORMAL,
+    POINT,
+    VIEWPOINT,
+    Contents,
+    named_fields,
+    point_fields,
+    unnamed_fields,
+)
 from grasp_perception.readers.depth import depth_contents
 from grasp_perception.readers.options import ReadOptions
 from grasp_perception.readers.polygons import triangles
 
 MAX_COLUMNS = 16  # an array that is wider both ways is an image
-DEFLATE_BEST_RATIO = 1032
+DEFLATE_BEST_RATIO = 1032  # no zip member unpacks to more than this many times its size
 
 POINT_KEYS = ("points", "xyz", "cloud", "point_cloud", "pointcloud", "pc", "pts", "vertices", "positions")
 DEPTH_KEYS = ("depth", "depth_image", "depth_map")
@@ -24,60 +35,79 @@ INTRINSICS_KEYS = ("intrinsics", "k", "camera_matrix", "intrinsic_matrix")
 
 
 def read_npy(path: Path, options: ReadOptions) -> Contents:
+    """The one array of the file: a table of points, named records, or a depth image."""
     with path.open("rb") as file:
         return _array_contents(_read_array(file, path.stat().st_size), options)
 
 
+class _Archive:
+    """The arrays of an NPZ file by their lower-case names. Each is unpacked only when it is asked for."""
+
+    def __init__(self, zipped: zipfile.ZipFile, file_size: int) -> None:
+        self._zipped = zipped
+        self._max_bytes = file_size * DEFLATE_BEST_RATIO
+        self._members = {info.filename.removesuffix(".npy").lower(): info for info in zipped.infolist()}
+        self.keys = list(self._members)
+
+    def read(self, key: str) -> np.ndarray:
+        member = self._members[key]
+        with self._zipped.open(member) as file:
+            return _read_array(file, min(member.file_size, self._max_bytes))
+
+    def first_of(self, *keys: str) -> np.ndarray | None:
+        """The array of the first of `keys` that the file has."""
+        return next((self.read(key) for key in keys if key in self._members), None)
+
+
 def read_npz(path: Path, options: ReadOptions) -> Contents:
-    with zipfile.ZipFile(path) as archive:
-        members = {info.filename.removesuffix(".npy").lower(): info for info in archive.infolist()}
+    """Arrays called x, y and z, or else one main array with whatever belongs to it."""
+    with zipfile.ZipFile(path) as zipped:
+        archive = _Archive(zipped, path.stat().st_size)
+        if options.key is None and set(POINT) <= set(archive.keys):
+            return _separate_axes(archive)
+        key = _main_key(archive.keys, options.key)
+        array = archive.read(key)
+        if _is_image(array):
+            return depth_contents(
+                array, options, archive.first_of(*INTRINSICS_KEYS), archive.first_of("depth_scale")
+            )
+        return _with_companions(_array_contents(array, options), key, archive)
 
-        def first(*keys: str) -> np.ndarray | None:
-            info = next((members[key] for key in keys if key in members), None)
-            if info is None:
-                return None
-            with archive.open(info) as file:
-                return _read_array(file, min(info.file_size, path.stat().st_size * DEFLATE_BEST_RATIO))
 
-        return _archive_contents(list(members), first, options)
+def _separate_axes(archive: _Archive) -> Contents:
+    fields = {key: np.ravel(archive.read(key)) for key in archive.keys if key in POINT + NORMAL}
+    if len({len(column) for column in fields.values()}) > 1:
+        raise InputError(f"The arrays {', '.join(fields)} differ in length.")
+    return Contents(fields)
 
 
-def _archive_contents(
-    keys: list[str], first: Callable[..., np.ndarray | None], options: ReadOptions
-) -> Contents:
-    if options.key is None and set(POINT) <= set(keys):
-        arrays = {
-            key: np.ravel(array)
-            for key in keys
-            if key in POINT + NORMAL and (array := first(key)) is not None
-        }
-        if len({len(array) for array in arrays.values()}) > 1:
-            raise InputError(f"The arrays {', '.join(arrays)} differ in length.")
-        return Contents(arrays)
-    key = _main_key(keys, options.key)
-    array = first(key)
-    assert array is not None
-    if _is_image(array):
-        return depth_contents(array, options, first(*INTRINSICS_KEYS), first("depth_scale"))
-    fields = dict(_array_contents(array, options).fields)
+def _with_companions(points: Contents, key: str, archive: _Archive) -> Contents:
+    """The points of the array `key`, with the normals, viewpoints and faces that were saved beside it."""
+    fields = dict(points.fields)
+    normals = archive.first_of("normals")
+    viewpoints = archive.first_of("viewpoints", "viewpoint")
+    if normals is not None:
+        fields |= point_fields(_table(normals)[:, :3], NORMAL)
     viewpoint = None
-    for names, extra in ((NORMAL, first("normals")), (VIEWPOINT, first("viewpoints", "viewpoint"))):
-        if extra is not None and names is VIEWPOINT and extra.size == 3:
-            viewpoint = extra.astype(np.float64).ravel()
-        elif extra is not None:
-            fields |= point_fields(_table(extra)[:, :3], names)
+    if viewpoints is not None and viewpoints.size == 3:
+        viewpoint = viewpoints.astype(np.float64).ravel()
+    elif viewpoints is not None:
+        fields |= point_fields(_table(viewpoints)[:, :3], VIEWPOINT)
     if len({len(column) for column in fields.values()}) > 1:
         raise InputError(f"The normals or viewpoints do not have a row for each of '{key}'.")
-    faces = first("faces", "triangles")
+    faces = archive.first_of("faces", "triangles")
     return Contents(fields, viewpoint, triangles([] if faces is None else faces))
 
 
 def _main_key(keys: Sequence[str], asked: str | None) -> str:
+    """The array that was asked for, or else the only one named like points, or like depth, or at all."""
     if asked is not None:
         if asked.lower() not in keys:
             raise unknown_name("array", asked, keys)
         return asked.lower()
-    for likely in ([k for k in keys if k in POINT_KEYS], [k for k in keys if k in DEPTH_KEYS], keys):
+    point_keys = [key for key in keys if key in POINT_KEYS]
+    depth_keys = [key for key in keys if key in DEPTH_KEYS]
+    for likely in (point_keys, depth_keys, keys):
         if len(likely) == 1:
             return likely[0]
         if likely:
@@ -88,6 +118,7 @@ def _main_key(keys: Sequence[str], asked: str | None) -> str:
 
 
 def _read_array(file: IO[bytes], size: int) -> np.ndarray:
+    """The array in an NPY stream of at most `size` bytes."""
     version = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
     shape, fortran, dtype = read(file)
@@ -110,10 +141,10 @@ def _is_image(array: np.ndarray) -> bool:
 def _array_contents(array: np.ndarray, options: ReadOptions) -> Contents:
     if array.dtype.names is not None:
         records = array.ravel()
-        return Contents(named(array.dtype.names, [records[name] for name in array.dtype.names]))
+        return Contents(named_fields(array.dtype.names, [records[name] for name in array.dtype.names]))
     if _is_image(array):
         return depth_contents(array, options)
-    return Contents(unnamed(_table(array), options.columns))
+    return Contents(unnamed_fields(_table(array), options.columns))
 
 
 def _table(array: np.ndarray) -> np.ndarray:

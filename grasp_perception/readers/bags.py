@@ -20,19 +20,22 @@ from grasp_perception.readers.options import ReadOptions
 from grasp_perception.readers.recording import Entry, Recording
 
 MAX_VIEWS = 16  # of one topic, for "all"
-NEW_PLACE = 0.05  # m that the camera must have moved for another view
-NEW_TURN = math.radians(10)  # or turned
+MIN_CAMERA_SHIFT = 0.05  # m that the camera must have moved for a message to count as another view
+MIN_CAMERA_TURN = math.radians(10)  # or the angle that it must have turned by
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class _View:
+    """A message, and where its camera stood in the frame that the points are put in."""
+
     entry: Entry
     T_frame_camera: Floats
 
 
 def read_bag(path: Path, options: ReadOptions) -> Contents:
+    """The chosen messages of each camera topic, stitched if `options` names a frame."""
     wanted = _wanted(options.messages)
     with Recording(path) as bag:
         topics = bag.camera_topics(options.topics)
@@ -49,7 +52,8 @@ def read_bag(path: Path, options: ReadOptions) -> Contents:
         return _contents(clouds[0])
     from grasp_perception.preprocessing.stitching import stitch
 
-    return _contents(stitch([(c, view.T_frame_camera) for c, view in zip(clouds, views, strict=True)]))
+    poses = [view.T_frame_camera for view in views]
+    return _contents(stitch(list(zip(clouds, poses, strict=True))))
 
 
 def _wanted(messages: Sequence[int] | str | None) -> list[int] | str:
@@ -66,34 +70,15 @@ def _wanted(messages: Sequence[int] | str | None) -> list[int] | str:
 
 
 def _views(entries: list[Entry], wanted: list[int] | str, tree: FrameTree, frame: str | None) -> list[_View]:
-    def placed(entry: Entry) -> _View:
-        try:
-            return _View(entry, tree.lookup(frame or entry.frame, entry.frame, entry.stamp))
-        except NoTransform as error:
-            raise InputError(f"The bag has no transform from '{entry.frame}' to '{frame}': {error}") from None
-
-    topic, count = entries[0].topic, len(entries)
+    """The `wanted` ones of one topic's messages, each with its camera's pose in `frame`."""
+    topic = entries[0].topic
+    count = len(entries)
     if wanted and not isinstance(wanted, str):
         if not all(-count <= index < count for index in wanted):
             raise InputError(f"{topic} has the messages 0 to {count - 1}, and --messages asks for {wanted}.")
-        views = [placed(entries[index]) for index in wanted]
+        views = [_placed(entries[index], tree, frame) for index in wanted]
     else:
-        views, refusals = [], []
-        for entry in reversed(entries):
-            try:
-                view = placed(entry)
-            except InputError as error:
-                refusals.append(error)
-                continue
-            if not any(_same_place(view.T_frame_camera, other.T_frame_camera) for other in views):
-                views.insert(0, view)
-            if wanted != "all":
-                break
-        if not views:
-            raise refusals[0]
-        if refusals:
-            log.info("Left out %d of the messages on %s. %s", len(refusals), topic, refusals[0])
-        views = [views[i] for i in np.linspace(0, len(views) - 1, min(len(views), MAX_VIEWS), dtype=int)]
+        views = _latest_views(entries, tree, frame, every_place=wanted == "all")
     indices = ", ".join(str(view.entry.index) for view in views)
     hint = " See --messages and --frame." if not wanted else ""
     log.info(
@@ -102,13 +87,44 @@ def _views(entries: list[Entry], wanted: list[int] | str, tree: FrameTree, frame
     return views
 
 
-def _same_place(a: Floats, b: Floats) -> bool:
-    cosine = (np.trace(a[:3, :3].T @ b[:3, :3]) - 1) / 2
-    return bool(np.linalg.norm(a[:3, 3] - b[:3, 3]) < NEW_PLACE and cosine > math.cos(NEW_TURN))
+def _latest_views(entries: list[Entry], tree: FrameTree, frame: str | None, every_place: bool) -> list[_View]:
+    """The last message that TF can place, or with `every_place` the last from each place of the camera."""
+    views: list[_View] = []
+    refusals = []
+    for entry in reversed(entries):
+        try:
+            view = _placed(entry, tree, frame)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        if not any(_same_place(view.T_frame_camera, other.T_frame_camera) for other in views):
+            views.insert(0, view)
+        if not every_place:
+            break
+    if not views:
+        raise refusals[0]
+    if refusals:
+        log.info("Left out %d of the messages on %s. %s", len(refusals), entries[0].topic, refusals[0])
+    evenly_spread = np.linspace(0, len(views) - 1, min(len(views), MAX_VIEWS), dtype=int)
+    return [views[index] for index in evenly_spread]
+
+
+def _placed(entry: Entry, tree: FrameTree, frame: str | None) -> _View:
+    try:
+        return _View(entry, tree.lookup(frame or entry.frame, entry.frame, entry.stamp))
+    except NoTransform as error:
+        raise InputError(f"The bag has no transform from '{entry.frame}' to '{frame}': {error}") from None
+
+
+def _same_place(pose: Floats, other: Floats) -> bool:
+    shift = np.linalg.norm(pose[:3, 3] - other[:3, 3])
+    turn_cosine = (np.trace(pose[:3, :3].T @ other[:3, :3]) - 1) / 2
+    return bool(shift < MIN_CAMERA_SHIFT and turn_cosine > math.cos(MIN_CAMERA_TURN))
 
 
 def _contents(cloud: Cloud) -> Contents:
-    fields, viewpoints = point_fields(cloud.points), cloud.viewpoints
+    fields = point_fields(cloud.points)
+    viewpoints = cloud.viewpoints
     if cloud.normals is not None:
         fields |= point_fields(cloud.normals, NORMAL)
     if viewpoints is not None and viewpoints.ndim == 2:

@@ -9,8 +9,11 @@ import numpy as np
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.status import InputError
 
-POINT, NORMAL, VIEWPOINT = ("x", "y", "z"), ("nx", "ny", "nz"), ("vp_x", "vp_y", "vp_z")
+POINT = ("x", "y", "z")
+NORMAL = ("nx", "ny", "nz")
+VIEWPOINT = ("vp_x", "vp_y", "vp_z")
 UNIT_TOLERANCE = 0.02  # of a normal's length, after printing with two decimals
+MIN_UNIT_SHARE = 0.9  # of the rows, which must have unit length for three columns to count as normals
 
 _PREFIXES = (
     (re.compile(r"|p|pos|position|points?|coords?|coordinates?|vertex|location"), POINT),
@@ -21,7 +24,7 @@ _PREFIXES = (
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """Lengths are as the file has them."""
+    """What a reader has found in a file. Its lengths are in the file's own units, unless `in_metres`."""
 
     fields: Mapping[str, np.ndarray]  # a row a point; POINT, NORMAL and VIEWPOINT by those names
     viewpoint: Floats | None = None  # (3,)
@@ -40,17 +43,20 @@ def canonical(name: str) -> str:
     """One spelling for `normal_x`, `Nx`, `Normals:0` and so on. Other names are only put in lower case."""
     name = name.strip().lower()
     letters = re.sub(r"[\W_]", "", name)
+    head = letters[:-1]
+    last = letters[-1:]
     for prefix, names in _PREFIXES:
         for axis, canonical_name in enumerate(names):
-            head, last = letters[:-1], letters[-1:]
-            if (last == POINT[axis] or (last == str(axis) and len(head) > 2)) and prefix.fullmatch(head):
+            ends_with_axis = last == POINT[axis] or (last == str(axis) and len(head) > 2)
+            if ends_with_axis and prefix.fullmatch(head):
                 return canonical_name
-            if letters[:1] == POINT[axis] and len(letters) > 3 and prefix.fullmatch(letters[1:]):
+            starts_with_axis = letters[:1] == POINT[axis] and len(letters) > 3
+            if starts_with_axis and prefix.fullmatch(letters[1:]):
                 return canonical_name
     return name
 
 
-def named(names: Sequence[str], columns: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+def named_fields(names: Sequence[str], columns: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
     """Fields by their canonical names, without the padding that is called `_`."""
     keys = [canonical(name) for name in names]
     for key in (*POINT, *NORMAL):
@@ -60,16 +66,17 @@ def named(names: Sequence[str], columns: Sequence[np.ndarray]) -> dict[str, np.n
 
 
 def point_fields(points: np.ndarray, names: Sequence[str] = POINT) -> dict[str, np.ndarray]:
+    """The columns of `points` (N, 3) as fields with these three names."""
     return dict(zip(names, points.T, strict=True))
 
 
-def unnamed(table: np.ndarray, columns: Sequence[str] | None) -> dict[str, np.ndarray]:
+def unnamed_fields(table: np.ndarray, columns: Sequence[str] | None) -> dict[str, np.ndarray]:
     """The fields of a table (N, C) with no header: by `columns`, or else by what the values look like."""
     width = table.shape[1]
     if columns is not None:
         if len(columns) > width:
             raise InputError(f"--columns names {len(columns)} columns, and there are {width}.")
-        return named(columns, list(table.T[: len(columns)]))
+        return named_fields(columns, list(table.T[: len(columns)]))
     if width < 3:
         raise InputError(f"A point needs x, y and z, but there are only {width} values a row.")
     start = 0
@@ -86,6 +93,7 @@ def unnamed(table: np.ndarray, columns: Sequence[str] | None) -> dict[str, np.nd
 
 
 def ambiguous_columns(why: str) -> InputError:
+    """The error that asks the user to name the columns, after the half sentence `why`."""
     return InputError(f"{why}. Name them in order with --columns, such as --columns _,x,y,z,nx,ny,nz.")
 
 
@@ -102,7 +110,7 @@ def _is_counter(column: np.ndarray) -> bool:
 def _is_unit(triple: np.ndarray) -> bool:
     lengths = np.linalg.norm(triple.astype(np.float64), axis=1)
     lengths = lengths[lengths > 0]
-    return len(lengths) > 0 and float(np.mean(np.abs(lengths - 1) < UNIT_TOLERANCE)) > 0.9
+    return len(lengths) > 0 and float(np.mean(np.abs(lengths - 1) < UNIT_TOLERANCE)) > MIN_UNIT_SHARE
 
 
 def _could_be_points(table: np.ndarray, start: int) -> bool:
@@ -112,4 +120,5 @@ def _could_be_points(table: np.ndarray, start: int) -> bool:
     if table.shape[1] - start >= 6 and _is_unit(table[:, start : start + 3]):
         return _is_unit(table[:, -3:])
     whole = [_is_whole(column) for column in table.T[start:]]
-    return not (whole[0] and any(not any(whole[at : at + 3]) for at in range(1, len(whole) - 2)))
+    fractions_follow = any(not any(whole[at : at + 3]) for at in range(1, len(whole) - 2))
+    return not (whole[0] and fractions_follow)

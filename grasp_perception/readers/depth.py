@@ -19,6 +19,7 @@ SATURATED = 65535  # what a 16-bit camera reports beyond its range
 
 
 def read_depth_image(path: Path, options: ReadOptions) -> Contents:
+    """The points of a 16-bit or float picture, which Pillow decodes."""
     from PIL import Image
 
     with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG", "TIFF", "PPM"]) as image:
@@ -34,7 +35,10 @@ def read_depth_image(path: Path, options: ReadOptions) -> Contents:
 def depth_contents(
     image: np.ndarray, options: ReadOptions, own_intrinsics: Any = None, own_scale: Any = None
 ) -> Contents:
-    """`own_intrinsics` and `own_scale` were saved with the image. The caller's come first."""
+    """The points of a depth image (height, width).
+
+    `own_intrinsics` and `own_scale` (metres a count) were saved with the image. `options` come first.
+    """
     given = own_intrinsics if options.intrinsics is None else options.intrinsics
     if given is None:
         raise InputError(f"A depth image needs --intrinsics: {FORMS}.")
@@ -42,13 +46,15 @@ def depth_contents(
         raise InputError(f"A depth image holds 16-bit counts or floats, not {image.dtype}.")
     camera = load_intrinsics(given)
     own_scale = camera.depth_scale if own_scale is None else own_scale.item()
-    scale = depth_scale(options, 1.0 if own_scale is None and image.dtype.kind == "f" else own_scale)
+    if own_scale is None and image.dtype.kind == "f":
+        own_scale = 1.0  # floats are metres
+    scale = depth_scale(options, own_scale)
     points = back_project(image.squeeze(), camera, scale)
     return Contents(point_fields(points), np.zeros(3), in_metres=True)
 
 
 def depth_scale(options: ReadOptions, otherwise: float | None) -> float:
-    """Metres a count."""
+    """The metres in one count of a depth image: as `options` give them, or else `otherwise`."""
     if options.depth_scale is not None and options.units is not None:
         raise InputError("For a depth image give --depth-scale or --units, not both.")
     scale = metres_per_unit(options.units) if options.units else options.depth_scale
@@ -65,7 +71,12 @@ def depth_scale(options: ReadOptions, otherwise: float | None) -> float:
 
 
 def back_project(image: np.ndarray, camera: Intrinsics, scale: float) -> Floats:
-    """A point (height x width, 3) for each pixel, NaN where there is no depth."""
+    """A point in metres for each pixel (height x width, 3), NaN where there is no depth.
+
+    image: (height, width) depths along the optical axis, in counts.
+    camera: the intrinsics at the image's resolution.
+    scale: metres a count.
+    """
     seen = np.isfinite(image) & (image > 0) & (image.astype(np.float64) != SATURATED)
     z = np.where(seen, image.astype(np.float64) * scale, np.nan)
     x, y = camera.rays(image.shape[1], image.shape[0])

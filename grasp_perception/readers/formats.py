@@ -40,6 +40,7 @@ OPTIONS = {
 
 
 def format_of(path: Path) -> str:
+    """The name of the file's format, as a key of `SUFFIXES`."""
     if path.is_dir():
         if not (path / "metadata.yaml").is_file():
             raise InputError("This is a folder, and no ROS bag: it has no metadata.yaml.")
@@ -61,6 +62,7 @@ def format_of(path: Path) -> str:
 
 
 def read_contents(path: Path, kind: str, options: ReadOptions) -> Contents:
+    """Runs the reader of the format `kind`, having refused the options that mean nothing to it."""
     for name, value in vars(options).items():
         if name not in {"units", *OPTIONS.get(kind, ())} and value is not None:
             option = "topic" if name == "topics" else name.replace("_", "-")

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from grasp_common.io.files import decode_text
 from grasp_common.types.status import InputError
-from grasp_perception.readers.limits import MAX_HEADER_BYTES
+from grasp_perception.readers.limits import MAX_HEADER_BYTES, QUOTED_WORD
 from grasp_perception.readers.numbers import read_lines
 
 
 @dataclass(frozen=True)
 class Header:
+    """The text at the start of a file, and the way to the body that follows it."""
+
     path: Path
     lines: list[list[str]]  # the words of each line, in lower case
     size: int  # bytes
@@ -52,6 +54,7 @@ def read_header(path: Path, kind: str, last_word: str) -> Header:
 
 
 def whole_number(word: str, name: str) -> int:
+    """The value of a count in a header. `name` says which count it is, for the error."""
     if not re.fullmatch(r"[0-9]{1,30}", word):
-        raise InputError(f"The header's {name} must be a whole number, not '{word[:30]}'.")
+        raise InputError(f"The header's {name} must be a whole number, not '{word[:QUOTED_WORD]}'.")
     return int(word)

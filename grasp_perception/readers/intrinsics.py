@@ -1,4 +1,7 @@
-"""A pinhole camera, from four numbers, a matrix or a calibration file."""
+"""A pinhole camera, from four numbers, a matrix or a calibration file.
+
+The lens distortion is undone by hand, since OpenCV would be a large dependency for one short loop.
+"""
 
 import json
 import re
@@ -13,21 +16,26 @@ from numpy.typing import ArrayLike
 from grasp_common.io.files import read_small_text, read_yaml
 from grasp_common.types.arrays import Floats
 from grasp_common.types.status import InputError
+from grasp_perception.readers.limits import QUOTED_HEADER
 
 UNDISTORT_STEPS = 20  # of a fixed-point iteration; an Azure Kinect's corners settle within these
+DISTORTION_TERMS = 8  # of the rational polynomial model; plumb_bob has the first five
+MATRIX_SIDES = {9: 3, 16: 4}  # of a camera matrix, by its number of entries
 LENS_MODELS = ("plumb_bob", "rational_polynomial")
 FORMS = "fx,fy,cx,cy in pixels, a 3 x 3 camera matrix, or a calibration file"
 
 
 @dataclass(frozen=True)
 class Intrinsics:
+    """The focal lengths and the principal point in pixels, and what else a calibration states."""
+
     fx: float
     fy: float
     cx: float
     cy: float
     size: tuple[int, int] | None = None  # width and height, where the calibration states them
     distortion: tuple[float, ...] = ()  # k1, k2, p1, p2, k3, k4, k5, k6
-    depth_scale: float | None = None
+    depth_scale: float | None = None  # metres a count
 
     def rays(self, width: int, height: int) -> tuple[Floats, Floats]:
         """x / z and y / z of each pixel's sight line, each (height, width)."""
@@ -35,16 +43,22 @@ class Intrinsics:
             raise InputError(
                 f"The intrinsics are for an image of {self.size}, and this one is {(width, height)}."
             )
-        if not (width / 4 < self.cx < width * 3 / 4 or self.size) or not 0 <= self.cy <= height:
+        near_middle = width / 4 < self.cx < width * 3 / 4
+        if not (near_middle or self.size) or not 0 <= self.cy <= height:
             raise InputError(
                 f"The principal point ({self.cx:g}, {self.cy:g}) is far from the middle of this "
                 f"{width} x {height} image. Give --intrinsics fx,fy,cx,cy for this resolution, or for a "
                 "cropped image a calibration file with its width and height."
             )
         u, v = np.meshgrid((np.arange(width) - self.cx) / self.fx, (np.arange(height) - self.cy) / self.fy)
+        return self._undistorted(u, v) if any(self.distortion) else (u, v)
+
+    def _undistorted(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """The normalised image coordinates that the lens maps to `u` and `v`, in OpenCV's notation."""
+        padded = self.distortion + (0.0,) * DISTORTION_TERMS
+        k1, k2, p1, p2, k3, k4, k5, k6 = padded[:DISTORTION_TERMS]
         x, y = u, v
-        k1, k2, p1, p2, k3, k4, k5, k6 = (*self.distortion, *[0.0] * 8)[:8]
-        for _ in range(UNDISTORT_STEPS if any(self.distortion) else 0):
+        for _ in range(UNDISTORT_STEPS):
             r2 = x * x + y * y
             shrink = (1 + r2 * (k4 + r2 * (k5 + r2 * k6))) / (1 + r2 * (k1 + r2 * (k2 + r2 * k3)))
             x, y = (
@@ -55,6 +69,7 @@ class Intrinsics:
 
 
 def load_intrinsics(value: ArrayLike | str | Path) -> Intrinsics:
+    """The camera in `value`: fx, fy, cx, cy or a matrix, as numbers or text, or a calibration file."""
     if not isinstance(value, str | Path):
         return Intrinsics(*_focal_and_centre(value))
     path = Path(value).expanduser()
@@ -81,11 +96,12 @@ def intrinsics_from_mapping(content: Mapping[str, Any]) -> Intrinsics:
     matrix = first("k", "camera_matrix", "intrinsic_matrix", "cam_k")
     if matrix is None:
         matrix = [first("fx"), first("fy"), first("cx", "ppx"), first("cy", "ppy")]
-    width, height = first("width", "image_width"), first("height", "image_height")
+    width = first("width", "image_width")
+    height = first("height", "image_height")
     coefficients = first("d", "distortion_coefficients")
     distortion = _numbers([] if coefficients is None else coefficients, "The distortion must be numbers")
     model = first("distortion_model") or LENS_MODELS[0]
-    if distortion.any() and (model not in LENS_MODELS or distortion[8:].any()):
+    if distortion.any() and (model not in LENS_MODELS or distortion[DISTORTION_TERMS:].any()):
         raise InputError(
             f"The lens model '{model}' is not read. Rectify the image, and give its fx,fy,cx,cy."
         )
@@ -104,16 +120,16 @@ def _numbers(value: Any, rule: str) -> Floats:
     except (TypeError, ValueError):
         numbers = np.array([np.nan])
     if not np.isfinite(numbers).all():
-        raise InputError(f"{rule}, not {str(value)[:80]}.")
+        raise InputError(f"{rule}, not {str(value)[:QUOTED_HEADER]}.")
     return numbers
 
 
 def _focal_and_centre(value: Any) -> tuple[float, float, float, float]:
     numbers = _numbers(value, f"--intrinsics must be {FORMS}")
-    if len(numbers) in (9, 16):
-        matrix = numbers.reshape(3 if len(numbers) == 9 else 4, -1)
+    if len(numbers) in MATRIX_SIDES:
+        matrix = numbers.reshape(MATRIX_SIDES[len(numbers)], -1)
         matrix = matrix.T if matrix[2, :2].any() else matrix  # Open3D lists it column by column
-        numbers = matrix[[0, 1, 0, 1], [0, 1, 2, 2]]
+        numbers = np.array([matrix[0, 0], matrix[1, 1], matrix[0, 2], matrix[1, 2]])
     if len(numbers) != 4 or (numbers[:2] <= 1).any():
         raise InputError(f"--intrinsics must be {FORMS}, not {numbers.tolist()[:9]}.")
     fx, fy, cx, cy = map(float, numbers)

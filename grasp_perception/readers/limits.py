@@ -10,8 +10,15 @@ MAX_FACES = 2 * MAX_POINTS  # a closed surface has two triangles a vertex
 MAX_HEADER_BYTES = 1 << 16
 _CHUNK_BYTES = 1 << 22
 
+# An error quotes at most this many characters, as a damaged file may be one endless line.
+QUOTED_WORD = 30
+QUOTED_ROW = 40
+QUOTED_HEADER = 80
+QUOTED_ERROR = 200  # of a library's own message
+
 
 def check_count(count: int, what: str = "points", limit: int = MAX_POINTS) -> None:
+    """Refuses more than `limit` of something. `what` names it in the plural, for the message."""
     if count > limit:
         raise InputError(f"{count:,} {what} are past the limit of {limit:,}. Crop or thin it first.")
 

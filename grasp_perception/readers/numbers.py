@@ -1,4 +1,7 @@
-"""Lines of numbers, as programs print them."""
+"""Lines of numbers, as programs print them.
+
+`numpy.loadtxt` reads plain tables. The rest is by hand, for decimal commas and the spellings of "no value".
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,9 +12,11 @@ import numpy as np
 from grasp_common.io.files import decode_text
 from grasp_common.types.arrays import Floats
 from grasp_common.types.status import InputError
+from grasp_perception.readers.limits import QUOTED_ROW
 
 FLOAT32_RANGE = 100.0  # up to here, rounding to single precision moves a value by under 4e-6
 ENDING_LINES = 30  # enough to tell a fixed number of decimals from chance
+MAX_NUMBER_LENGTH = 40  # characters at the end of a line that are searched for its last number
 
 _DECIMALS = re.compile(r"\.([0-9]*(e[-+]?[0-9]*)?)$")
 # How C libraries, spreadsheets, R and databases spell "no value".
@@ -21,16 +26,20 @@ _MISSING = re.compile(
 
 
 def read_lines(path: Path) -> list[str]:
-    """Refuses a file that stops within a number, which shows if the lines above all have more decimals."""
+    """The file's lines. One that stops within a number is refused, if the lines above have more decimals."""
     text = decode_text(path.read_bytes())
     lines = text.splitlines()
     if len(lines) > ENDING_LINES and text[-1] in "0123456789.-":
-        *above, last = (
-            len(m[1]) if (m := _DECIMALS.search(line[-40:])) else 0 for line in lines[-ENDING_LINES:]
-        )
+        *above, last = map(_final_decimals, lines[-ENDING_LINES:])
         if len(set(above)) == 1 and last < above[0] > 2:
             raise InputError(f"The file is cut off: line {len(lines)} stops within a number.")
     return lines
+
+
+def _final_decimals(line: str) -> int:
+    """How many characters follow the decimal point of the line's last number."""
+    match = _DECIMALS.search(line[-MAX_NUMBER_LENGTH:])
+    return len(match[1]) if match else 0
 
 
 def to_number(cell: str) -> float | None:
@@ -55,15 +64,15 @@ def numbered(lines: Sequence[str], first: int) -> tuple[list[int], list[str]]:
     return [first + i for i in kept], [lines[i] for i in kept]
 
 
-def parse_rows(numbers: Sequence[int], lines: Sequence[str], columns: int) -> Floats:
+def parse_rows(line_numbers: Sequence[int], lines: Sequence[str], columns: int) -> Floats:
     """Lines of `columns` values between spaces. A comma is a decimal mark, as some locales print it."""
     table = load_plain(lines) if lines else np.empty((0, columns))
     if table is not None and table.shape[1] == columns:
         return table
     rows = []
-    for number, line in zip(numbers, lines, strict=True):
+    for number, line in zip(line_numbers, lines, strict=True):
         cells = line.split()
-        check_width(number, len(cells), columns, last=number == numbers[-1])
+        check_width(number, len(cells), columns, last=number == line_numbers[-1])
         values = [to_number(cell.replace(",", ".")) for cell in cells]
         if None in values:
             raise not_a_number(number, cells[values.index(None)])
@@ -72,13 +81,15 @@ def parse_rows(numbers: Sequence[int], lines: Sequence[str], columns: int) -> Fl
 
 
 def check_width(number: int, found: int, wanted: int, last: bool) -> None:
+    """Refuses line `number` if it has `found` values and not `wanted`. A short `last` line gets a hint."""
     if found != wanted:
         hint = " The file seems to be cut off." if last and found < wanted else ""
         raise InputError(f"Line {number} has {found} values where {wanted} are expected.{hint}")
 
 
 def not_a_number(number: int, cell: str) -> InputError:
-    return InputError(f"Line {number}: {cell[:40]!r} is not a number.")
+    """The error for a cell of line `number` that should hold a number."""
+    return InputError(f"Line {number}: {cell[:QUOTED_ROW]!r} is not a number.")
 
 
 def as_declared(values: Floats, dtype: np.dtype) -> np.ndarray:

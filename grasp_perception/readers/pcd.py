@@ -1,25 +1,38 @@
-"""PCL's PCD files: ascii, binary and binary_compressed."""
+"""PCL's PCD files: ascii, binary and binary_compressed.
+
+They are read by hand, so that the header's sizes are checked against the file before anything is allocated.
+"""
 
 import struct
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from grasp_common.types.arrays import Floats
 from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits
-from grasp_perception.readers.contents import Contents, named
+from grasp_perception.readers.contents import Contents, named_fields
 from grasp_perception.readers.header import Header, read_header, whole_number
 from grasp_perception.readers.numbers import as_declared, numbered, parse_rows, to_number
 
 TYPES = {"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"}
 MAX_VALUES = 10_000  # of one point; PCL's longest descriptor has 1,980
 LZF_BEST_RATIO = 88  # a three-byte reference repeats at most 264 bytes
+LZF_MAX_BYTES = 2**31 - 2  # the decoder takes its size as a C int
+_LZF_SIZES = struct.Struct("<II")  # the packed and the unpacked size, which come before the data
 
-Layout = list[tuple[np.dtype, int]]  # each field's type and count
+
+class _Field(NamedTuple):
+    dtype: np.dtype
+    values: int  # for each point: the header's COUNT
+
+
+Layout = list[_Field]
 
 
 def read_pcd(path: Path) -> Contents:
+    """Every field of the file, and the position in its VIEWPOINT line."""
     header = read_header(path, "PCD", "DATA")
     entries = {words[0]: words[1:] for words in header.lines if words}
     names = entries.get("fields") or entries.get("columns")
@@ -28,14 +41,15 @@ def read_pcd(path: Path) -> Contents:
     decoders = {"ascii": _ascii, "binary": _binary, "binary_compressed": _compressed}
     encoding = " ".join(entries.get("data", []))
     if encoding not in decoders:
-        raise unknown_name("DATA encoding", encoding[:30], decoders)
+        raise unknown_name("DATA encoding", encoding[: limits.QUOTED_WORD], decoders)
     columns = decoders[encoding](header, _layout(entries, len(names)), _point_count(entries))
     flat = [column[:, 0] if column.shape[1] == 1 else column for column in columns]
-    return Contents(named(names, flat), _viewpoint(entries.get("viewpoint", [])))
+    return Contents(named_fields(names, flat), _viewpoint(entries.get("viewpoint", [])))
 
 
 def _layout(entries: dict[str, list[str]], fields: int) -> Layout:
-    kinds, sizes = entries.get("type", []), entries.get("size", [])
+    kinds = entries.get("type", [])
+    sizes = entries.get("size", [])
     counts = [whole_number(word, "COUNT") for word in entries.get("count", ["1"] * fields)]
     if not fields == len(kinds) == len(sizes) == len(counts):
         raise InputError("The header's FIELDS, SIZE, TYPE and COUNT lines differ in length.")
@@ -45,7 +59,10 @@ def _layout(entries: dict[str, list[str]], fields: int) -> Layout:
     for kind, size in zip(kinds, sizes, strict=True):
         if kind + size not in TYPES:
             raise InputError(f"PCD has no TYPE {kind.upper()} of SIZE {size}.")
-    return [(np.dtype(f"<{k}{size}"), count) for k, size, count in zip(kinds, sizes, counts, strict=True)]
+    return [
+        _Field(np.dtype(f"<{kind}{size}"), count)
+        for kind, size, count in zip(kinds, sizes, counts, strict=True)
+    ]
 
 
 def _point_count(entries: dict[str, list[str]]) -> int:
@@ -71,11 +88,11 @@ def _viewpoint(words: list[str]) -> Floats | None:
 
 
 def _ascii(header: Header, layout: Layout, count: int) -> list[np.ndarray]:
-    numbers, lines = numbered(header.body_lines(), len(header.lines) + 1)
+    line_numbers, lines = numbered(header.body_lines(), len(header.lines) + 1)
     limits.check_exact(count, len(lines), "points")
-    ends = np.cumsum([values for _, values in layout])
-    columns = np.split(parse_rows(numbers, lines, int(ends[-1])), ends[:-1], axis=1)
-    return [as_declared(column, dtype) for column, (dtype, _) in zip(columns, layout, strict=True)]
+    ends = np.cumsum([field.values for field in layout])
+    columns = np.split(parse_rows(line_numbers, lines, int(ends[-1])), ends[:-1], axis=1)
+    return [as_declared(column, field.dtype) for column, field in zip(columns, layout, strict=True)]
 
 
 def _binary(header: Header, layout: Layout, count: int) -> list[np.ndarray]:
@@ -100,14 +117,15 @@ def _compressed(header: Header, layout: Layout, count: int) -> list[np.ndarray]:
 def _unpacked(body: bytes, wanted: int) -> bytes:
     import lzf
 
-    limits.check_held(8, len(body), "bytes of data")
-    packed, size = struct.unpack_from("<II", body)
-    limits.check_held(packed, len(body) - 8, "compressed bytes")
-    limits.check_exact(wanted, size, "bytes of points")
+    start = _LZF_SIZES.size
+    limits.check_held(start, len(body), "bytes of data")
+    packed, unpacked = _LZF_SIZES.unpack_from(body)
+    limits.check_held(packed, len(body) - start, "compressed bytes")
+    limits.check_exact(wanted, unpacked, "bytes of points")
     limits.check_held(wanted, packed * LZF_BEST_RATIO, "bytes of points")
-    limits.check_count(wanted, "unpacked bytes", 2**31 - 2)
+    limits.check_count(wanted, "unpacked bytes", LZF_MAX_BYTES)
     try:
-        data = lzf.decompress(body[8 : 8 + packed], wanted)
+        data = lzf.decompress(body[start : start + packed], wanted)
     except ValueError:
         data = None
     if data is None or len(data) != wanted:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from rosbags.highlevel import AnyReader
@@ -21,10 +21,23 @@ from grasp_perception.readers.intrinsics import Intrinsics, intrinsics_from_mapp
 from grasp_perception.readers.options import ReadOptions
 from grasp_perception.readers.units import metres_per_unit
 
-CLOUD, IMAGE, CAMERA_INFO = (f"sensor_msgs/msg/{name}" for name in ("PointCloud2", "Image", "CameraInfo"))
+CLOUD = "sensor_msgs/msg/PointCloud2"
+IMAGE = "sensor_msgs/msg/Image"
+CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
-# Each encoding's type and metres a count, by REP 118. mono16 may be infrared, so it must be asked for.
-DEPTH_ENCODINGS = {"16UC1": ("u2", 0.001), "32FC1": ("f4", 1.0), "mono16": ("u2", 0.001)}
+NANOSECOND = 1e-9  # s
+
+
+class _DepthEncoding(NamedTuple):
+    dtype: str
+    scale: float  # metres a count, by REP 118
+
+
+DEPTH_ENCODINGS = {
+    "16UC1": _DepthEncoding("u2", 0.001),
+    "32FC1": _DepthEncoding("f4", 1.0),
+    "mono16": _DepthEncoding("u2", 0.001),  # it may be infrared, so its topic must be asked for
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,8 @@ class Entry:
 
 
 class Recording:
+    """A bag, which is open inside a `with` block."""
+
     def __init__(self, path: Path) -> None:
         self._reader = AnyReader([path], default_typestore=get_typestore(Stores.LATEST))
 
@@ -72,6 +87,7 @@ class Recording:
         return found
 
     def entries(self, topic: str) -> list[Entry]:
+        """An entry for each of the topic's messages, in the order of recording."""
         entries: list[Entry] = []
         for index, (recorded, message) in enumerate(self._messages(topic)):
             tie = entries[-1].tie + 1 if entries and entries[-1].recorded == recorded else 0
@@ -82,13 +98,20 @@ class Recording:
         return entries
 
     def frames(self) -> FrameTree:
+        """Every transform in the bag."""
         tree = FrameTree(math.inf)
         for topic in self._topics(*TRANSFORMS):
             for _, message in self._messages(topic):
                 for link in message.transforms:
-                    t, q = link.transform.translation, link.transform.rotation
-                    sample = (_seconds(link.header.stamp), (t.x, t.y, t.z), (q.x, q.y, q.z, q.w))
-                    parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
+                    shift = link.transform.translation
+                    turn = link.transform.rotation
+                    sample = (
+                        _seconds(link.header.stamp),
+                        (shift.x, shift.y, shift.z),
+                        (turn.x, turn.y, turn.z, turn.w),
+                    )
+                    parent = link.header.frame_id.lstrip("/")
+                    child = link.child_frame_id.lstrip("/")
                     tree.add(parent, child, sample, static=topic.endswith("tf_static"))
         return tree
 
@@ -97,24 +120,25 @@ class Recording:
         _, message = list(self._messages(entry.topic, entry.recorded, entry.recorded + 1))[entry.tie]
         if self._types[entry.topic] == IMAGE:
             return self._depth_cloud(entry.topic, message, options)
-        cloud, scale = cloud_from_ros(message), metres_per_unit(options.units)
+        cloud = cloud_from_ros(message)
+        scale = metres_per_unit(options.units)
         viewpoints = None if cloud.viewpoints is None else cloud.viewpoints * scale
         return Cloud(cloud.points * scale, cloud.normals, viewpoints)
 
     def _depth_cloud(self, topic: str, image: Any, options: ReadOptions) -> Cloud:
         if image.encoding not in DEPTH_ENCODINGS:
             raise InputError(f"{topic} holds {image.encoding} images, which are not depth.")
-        kind, scale = DEPTH_ENCODINGS[image.encoding]
-        dtype = np.dtype((">" if image.is_bigendian else "<") + kind)
+        encoding = DEPTH_ENCODINGS[image.encoding]
+        dtype = np.dtype((">" if image.is_bigendian else "<") + encoding.dtype)
+        row_bytes = image.width * dtype.itemsize
         limits.check_count(image.width * image.height, "pixels")
-        limits.check_held(
-            image.height * max(image.step, image.width * dtype.itemsize), len(image.data), "bytes"
-        )
-        step = image.step or image.width * dtype.itemsize
+        limits.check_held(image.height * max(image.step, row_bytes), len(image.data), "bytes")
+        step = image.step or row_bytes
         depth = np.ndarray((image.height, image.width), dtype, image.data, 0, (step, dtype.itemsize))
         given = options.intrinsics
         camera = self._intrinsics(topic, image) if given is None else load_intrinsics(given)
-        return Cloud(back_project(depth, camera, depth_scale(options, scale)), viewpoints=np.zeros(3))
+        points = back_project(depth, camera, depth_scale(options, encoding.scale))
+        return Cloud(points, viewpoints=np.zeros(3))
 
     def _intrinsics(self, topic: str, image: Any) -> Intrinsics:
         """From the CameraInfo beside the image's topic, or else one of the same frame and size."""
@@ -124,6 +148,7 @@ class Recording:
             related = other.rpartition("/")[0] == folder or info["header"].frame_id == image.header.frame_id
             if related and (info["width"], info["height"]) == (image.width, image.height):
                 if re.search("(^|_)rect", name) and info["p"].any():
+                    # A rectified image has the projection matrix for its camera matrix, and no distortion.
                     info |= {"k": info["p"].reshape(3, 4)[:, :3], "d": []}
                 return intrinsics_from_mapping(info)
         raise InputError(f"The bag has no CameraInfo for {topic}. Give --intrinsics fx,fy,cx,cy.")
@@ -143,4 +168,4 @@ class Recording:
 
 
 def _seconds(stamp: Any) -> float:
-    return float(stamp.sec + stamp.nanosec * 1e-9)
+    return float(stamp.sec + stamp.nanosec * NANOSECOND)

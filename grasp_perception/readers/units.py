@@ -5,6 +5,7 @@ import re
 from grasp_common.types.status import InputError, unknown_name
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+MAX_NAME_LENGTH = 100  # characters of a column's name that are searched, which bounds the search's time
 _STATED = re.compile(rf"(.+?)(?:[\s_/(\[]+|\s+in\s+)({'|'.join(METRES)})[)\]]?", re.IGNORECASE)
 
 
@@ -18,6 +19,6 @@ def metres_per_unit(asked: str | None, stated: str | None = None) -> float:
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
-    """`X [mm]` as ("X", "mm")."""
-    match = _STATED.fullmatch(name[:100].strip())
+    """A column's name and the unit that it states, if any: `X [mm]` gives ("X", "mm")."""
+    match = _STATED.fullmatch(name[:MAX_NAME_LENGTH].strip())
     return (match[1], match[2].lower()) if match else (name, None)
