@@ -20,4 +20,5 @@ def milliseconds(call: Callable[[], object], repeats: int) -> Floats:
 
 
 def median_ms(call: Callable[[], object], repeats: int = 3) -> float:
+    """The median wall time of `repeats` warm calls, in milliseconds."""
     return float(np.median(milliseconds(call, repeats)))

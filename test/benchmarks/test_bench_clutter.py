@@ -4,8 +4,7 @@ import trimesh
 
 from grasp_common.geometry.poses import grasp_poses, transform_points
 from grasp_common.gripper import load_gripper
-from graspline.benchmarks.clutter import protocol as clutter
-from graspline.benchmarks.clutter import scenes as clutter_scenes
+from graspline.benchmarks.clutter import protocol, scenes
 from graspline.benchmarks.clutter.calibration import plot_calibration
 from graspline.benchmarks.clutter.scenes import CENTRE, T_WORLD_CAMERA
 from sim_bridge.robot.floating import FloatingHand
@@ -33,13 +32,13 @@ def test_an_attempt_is_judged_by_the_protocol(width, offset, cause):
     with World() as world:
         stand(world, block(width))
         pose = grasp_poses(CENTRE + offset, np.array([1.0, 0, 0]), np.array([0, 0, -1.0]))
-        assert clutter.attempt(FloatingHand(world, load_gripper("panda")), pose) == cause
+        assert protocol.attempt(FloatingHand(world, load_gripper("panda")), pose) == cause
         assert len(world.objects) == bool(cause)
 
 
 def test_the_view_has_the_stated_errors():
     with World() as world:
-        views = [clutter_scenes.look(world, np.random.default_rng(seed)) for seed in range(4)]
+        views = [scenes.look(world, np.random.default_rng(seed)) for seed in range(4)]
     assert {noisy for *_, noisy in views} == {True, False}
     for cloud, factor, noisy in views:
         heights = transform_points(T_WORLD_CAMERA, cloud.points.reshape(480, 640, 3)[200:280, 280:360])[
@@ -51,12 +50,12 @@ def test_the_view_has_the_stated_errors():
 
 @pytest.mark.parametrize("scene", ["packed", "pile"])
 def test_a_round_accounts_for_every_attempt_and_is_reported(scene, monkeypatch, tmp_path):
-    monkeypatch.setattr(clutter_scenes, "objects_of", lambda half: [block(0.03 + i / 200) for i in range(5)])
+    monkeypatch.setattr(scenes, "objects_of", lambda half: [block(0.03 + i / 200) for i in range(5)])
     options = {"half": "tune", "segmentation": "euclidean", "known_table": scene == "pile"}
-    (trial,) = clutter.trials([scene], ["auto"], range(1), options)
-    row = {**trial, **clutter.run_round(trial)}
+    (trial,) = protocol.trials([scene], ["auto"], range(1), options)
+    row = {**trial, **protocol.run_round(trial)}
     successes = sum(not attempt["cause"] for attempt in row["attempts"])
     assert 0 < successes <= row["objects"] - len(row["left"])
-    assert f"({successes}/{row['objects']}," in clutter.report([row])
+    assert f"({successes}/{row['objects']}," in protocol.report([row])
     plot_calibration(row["attempts"], tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")

@@ -4,7 +4,6 @@ The loop is the one behind `/clear_table`. As in the paper, each object is rotat
 lift and the bin. It counts as cleared if the hand carries it there and it ends in the bin.
 """
 
-import zlib
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -13,13 +12,14 @@ import numpy as np
 
 from grasp_execution.clearing import clear_table
 from grasp_execution.outcomes import Outcome, Progress
-from graspline.benchmarks.rates import Rate, causes, markdown_table, rate
-from graspline.benchmarks.trials import Row
+from graspline.benchmarks.rates import Rate, causes, grouped, markdown_table, rate
+from graspline.benchmarks.trials import Row, trial_seed
 from graspline.sim.rig import STAGES, Rig, Witness
 from sim_bridge.world.layouts import scatter
 from sim_bridge.world.objects import load_object
 
 PAPER = ["paper (spectgrasp)", str(Rate(18, 18)), str(Rate(3, 3)), str(Rate(18, 20))]
+# Why an attempt failed, by the last stage that it reached.
 CAUSES = {"pregrasp": "fault", "approach": "fault", "close": "missed", "lift": "slipped_in_lift"}
 
 
@@ -29,20 +29,29 @@ def trials(
     """Each scene has `count` of the objects, and every planner meets the same scenes."""
     listed = []
     for planner, scene in product(planners, range(1, scenes + 1)):
-        own_seed = zlib.crc32(f"{seed}/{scene}".encode())
-        drawn = np.random.default_rng(own_seed).choice(objects, count, replace=count > len(objects))
-        trial = {"id": f"{planner}/{Path(gripper).stem}/{scene}", "seed": own_seed, "planner": planner}
-        listed.append({**trial, "gripper": gripper, "objects": drawn.tolist()})
+        scene_seed = trial_seed(seed, str(scene))
+        drawn = np.random.default_rng(scene_seed).choice(objects, count, replace=count > len(objects))
+        listed.append(
+            {
+                "id": f"{planner}/{Path(gripper).stem}/{scene}",
+                "seed": scene_seed,
+                "planner": planner,
+                "gripper": gripper,
+                "objects": drawn.tolist(),
+            }
+        )
     return listed
 
 
 def run_trial(trial: Row, gui: bool = False) -> Row:
+    """Scatters the trial's objects and clears the table. The row lists every attempt, and what was left."""
     with Rig(trial["gripper"], trial["seed"], trial["planner"], gui=gui) as rig:
         scatter(rig.world, [load_object(name) for name in trial["objects"]], trial["seed"])
         referee = _Referee(rig)
         result = clear_table(rig.robot, rig.eyes, report=referee.note)
         referee.empty_bin()
-        left, cause = [model.name for model in rig.world.objects.values()], ""
+        left = [model.name for model in rig.world.objects.values()]
+        cause = ""
         if left and result.outcome == Outcome.CLEARED:
             cause = "unseen" if rig.world.on_table() else "lost"
         elif left:
@@ -61,19 +70,22 @@ class _Referee:
     """Follows the loop's progress, runs the stability tests after each lift, and keeps the score."""
 
     def __init__(self, rig: Rig) -> None:
-        self.rig, self.witness = rig, Witness(rig)
+        self.rig = rig
+        self.witness = Witness(rig)
         self.attempts: list[Row] = []
-        self._attempt: Row | None = None
-        self._picked = 0
+        self._attempt: Row | None = None  # the one under way
+        self._picked = 0  # the loop's count of picks when that attempt began
         self._delivered: set[int] = set()  # in the hand when it opened over the bin
 
     def note(self, progress: Progress) -> None:
+        """Takes one report of the clearing loop, which comes as a stage begins."""
         self.witness.note(progress)
         stage = progress.stage
         if stage == "plan":
             self.empty_bin()
         elif stage == "open":
-            self._attempt, self._picked = dict.fromkeys(STAGES, False), progress.picked
+            self._attempt = dict.fromkeys(STAGES, False)
+            self._picked = progress.picked
             self.attempts.append(self._attempt)
         if self._attempt is None:
             return
@@ -97,14 +109,19 @@ class _Referee:
 
 def report(rows: Sequence[Row]) -> str:
     """The share of objects and of scenes cleared, and of attempts that passed every test."""
-    table, notes = [], []
-    for planner in dict.fromkeys(row["planner"] for row in rows):
-        own = [row for row in rows if row["planner"] == planner]
-        attempts = [attempt for row in own for attempt in row.get("attempts", [])]
-        objects = Rate(sum(row.get("cleared", 0) for row in own), sum(len(row["objects"]) for row in own))
-        scenes = Rate(sum(not row["cause"] for row in own), len(own))
+    table = []
+    notes = []
+    for planner, planner_rows in grouped(rows, "planner").items():
+        attempts = [attempt for row in planner_rows for attempt in row.get("attempts", [])]
+        objects = Rate(
+            sum(row.get("cleared", 0) for row in planner_rows),
+            sum(len(row["objects"]) for row in planner_rows),
+        )
+        scenes = Rate(sum(not row["cause"] for row in planner_rows), len(planner_rows))
         table.append([planner, str(objects), str(scenes), str(rate(attempts, "shake"))])
-        notes.append(f"Failed attempts of {planner}: {causes(attempts)}. Scenes not cleared: {causes(own)}.")
+        notes.append(
+            f"Failed attempts of {planner}: {causes(attempts)}. Scenes not cleared: {causes(planner_rows)}."
+        )
     header = ["planner", "objects cleared", "scenes cleared", "attempts through the shake"]
     legend = "Each rate has its count and its 95 % interval."
     return "\n\n".join([markdown_table(header, [*table, PAPER]), legend, "\n".join(notes)])

@@ -1,5 +1,7 @@
 """The packed and piled scenes of VGN and GIGA, and their one noisy view."""
 
+from typing import NamedTuple
+
 import numpy as np
 from PIL import Image
 from scipy.spatial.transform import Rotation
@@ -12,70 +14,114 @@ from sim_bridge.sensors.camera import Camera, Frame
 from sim_bridge.world.layouts import resting_pose
 from sim_bridge.world.world import World
 
-COUNT = 5
-WORKSPACE = 0.30  # m, the side of the square that objects are cleared from
-PACKED = 0.07  # m from the middle, within which upright objects stand
-GAP = 0.002  # m, the least between them
-BOX = 0.20  # m, the inner side of the box that a pile is dropped into
-DROP = 0.20  # m
+OBJECT_COUNT = 5  # in a scene
+CENTRE = np.array([*TASK_CENTRE, 0.0])  # m, of the workspace, on the table
+WORKSPACE_SIDE = 0.30  # m, of the square that objects are cleared from
+SETTLE_TIME = 1.0  # s that upright objects get to come to rest, after placing or a grasp
 
-CAMERA = Camera(640, 480, 540.0, 540.0, 320.0, 240.0)
-CENTRE = np.array([*TASK_CENTRE, 0.0])
-T_WORLD_CAMERA = look_at(CENTRE + 0.6 * np.array([-np.sin(np.pi / 3), 0, np.cos(np.pi / 3)]), CENTRE)
-GAMMA = (1000.0, 0.001)  # shape and scale of the factor on a whole image's depth
-NOISE = 0.005  # m, on half of the images, drawn at a quarter of the resolution
+PACKED_REACH = 0.07  # m from the centre, within which upright objects stand
+PACKED_GAP = 0.002  # m, the least between them
+PLACING_TRIES = 10_000  # for one object
+TRIES_PER_GROWTH = 1000  # a crowded scene grows by `PACKED_REACH` in this many tries, until there is room
+
+BOX_SIDE = 0.20  # m inside the box that a pile is dropped into
+WALL_HEIGHT = 0.4  # m
+WALL_THICKNESS = 0.04  # m
+DROP_HEIGHT = 0.20  # m
+DROP_SCATTER = BOX_SIDE / 8  # m each way from the centre
+DROP_TIME = 0.8  # s for one object to land before the next falls
+COLLAPSE_TIME = 1.5  # s for the pile to come to rest without the box
+
+CAMERA = Camera(width=640, height=480, fx=540.0, fy=540.0, cx=320.0, cy=240.0)
+CAMERA_DISTANCE = 0.6  # m from the centre
+CAMERA_TILT = np.pi / 3  # rad from the vertical
+T_WORLD_CAMERA = look_at(
+    CENTRE + CAMERA_DISTANCE * np.array([-np.sin(CAMERA_TILT), 0, np.cos(CAMERA_TILT)]), CENTRE
+)
+DEPTH_FACTOR_GAMMA = (1000.0, 0.001)  # shape and scale of the factor on a whole image's depth
+NOISY_SHARE = 0.5  # of the images, which also get noise
+DEPTH_NOISE = 0.005  # m, its standard deviation
+NOISE_CELL = 4  # pixels each way between two independent draws of it
+
+
+class View(NamedTuple):
+    """One depth image of a scene, with the errors that were put into it."""
+
+    cloud: Cloud  # the whole frame, in the camera's own coordinates
+    depth_factor: float
+    noisy: bool
 
 
 def lay_out(world: World, scene: str, half: str, rng: np.random.Generator) -> None:
-    (_pack if scene == "packed" else _pile)(world, half, rng)
+    """Fills `world` with a "packed" or a "pile" scene, from the "tune" or "report" half of the objects."""
+    if scene == "packed":
+        _pack(world, half, rng)
+    else:
+        _pile(world, half, rng)
 
 
 def _pack(world: World, half: str, rng: np.random.Generator) -> None:
+    """Stands objects upright, each at the first random place where it touches no other."""
     models = [model for model in objects_of(half) if stands(model)]
-    for index in rng.choice(len(models), COUNT, replace=False):
-        others, upright = list(world.objects), resting_pose(models[index], (0, 0))
+    for index in rng.choice(len(models), OBJECT_COUNT, replace=False):
+        others = list(world.objects)
+        upright = resting_pose(models[index], (0, 0))
         body = world.add(models[index], upright)
-        for attempt in range(10_000):
-            reach = PACKED * (1 + attempt / 1000)  # a crowded scene grows until there is room
-            turn = Rotation.from_euler("z", rng.uniform(0, 2 * np.pi)).as_matrix()
-            world.put(body, make_pose(turn, CENTRE + np.append(rng.uniform(-reach, reach, 2), 0)) @ upright)
-            if not any(world.bullet.getClosestPoints(body, other, GAP) for other in others):
+        for attempt in range(PLACING_TRIES):
+            reach = PACKED_REACH * (1 + attempt / TRIES_PER_GROWTH)
+            rotation = Rotation.from_euler("z", rng.uniform(0, 2 * np.pi)).as_matrix()
+            position = CENTRE + np.append(rng.uniform(-reach, reach, 2), 0)
+            world.put(body, make_pose(rotation, position) @ upright)
+            if not any(world.bullet.getClosestPoints(body, other, PACKED_GAP) for other in others):
                 break
-    world.settle(1.0)
+    world.settle(SETTLE_TIME)
 
 
 def _pile(world: World, half: str, rng: np.random.Generator) -> None:
-    bullet, models, walls = world.bullet, objects_of(half), []
-    for axis, side in ((0, -1), (0, 1), (1, -1), (1, 1)):
-        half_sides, middle = np.array([BOX, BOX, 0.2]), CENTRE + np.array([0, 0, 0.2])
-        half_sides[axis] = 0.02
-        middle[axis] += side * (BOX / 2 + 0.02)
-        shape = bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=half_sides)
-        walls.append(bullet.createMultiBody(0, shape, basePosition=middle))
-    for index in rng.choice(len(models), COUNT, replace=False):
-        turn = Rotation.from_quat(rng.normal(size=4)).as_matrix()
-        place = CENTRE + np.append(rng.uniform(-BOX / 8, BOX / 8, 2), DROP)
-        world.add(models[index], make_pose(turn, place - turn @ models[index].T_model_mass[:3, 3]))
-        world.settle(0.8)
+    """Drops objects into a box one by one, and then takes the box away."""
+    models = objects_of(half)
+    walls = _add_walls(world)
+    for index in rng.choice(len(models), OBJECT_COUNT, replace=False):
+        model = models[index]
+        rotation = Rotation.from_quat(rng.normal(size=4)).as_matrix()
+        centre_of_mass = CENTRE + np.append(rng.uniform(-DROP_SCATTER, DROP_SCATTER, 2), DROP_HEIGHT)
+        world.add(model, make_pose(rotation, centre_of_mass - rotation @ model.T_model_mass[:3, 3]))
+        world.settle(DROP_TIME)
     for wall in walls:
-        bullet.removeBody(wall)
-    world.settle(1.5)
+        world.bullet.removeBody(wall)
+    world.settle(COLLAPSE_TIME)
     remove_strays(world)
+
+
+def _add_walls(world: World) -> list[int]:
+    """Puts the four walls of the box on the table, and returns their bodies."""
+    bullet = world.bullet
+    walls = []
+    for axis, side in ((0, -1), (0, 1), (1, -1), (1, 1)):
+        half_extents = np.array([BOX_SIDE, BOX_SIDE, WALL_HEIGHT / 2])
+        half_extents[axis] = WALL_THICKNESS / 2
+        position = CENTRE + np.array([0, 0, WALL_HEIGHT / 2])
+        position[axis] += side * (BOX_SIDE / 2 + WALL_THICKNESS / 2)
+        shape = bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=half_extents)
+        walls.append(bullet.createMultiBody(0, shape, basePosition=position))
+    return walls
 
 
 def remove_strays(world: World) -> None:
     """Takes away what has rolled out of the workspace."""
     for body in list(world.objects):
-        if np.abs(world.centre(body) - CENTRE)[:2].max() > WORKSPACE / 2:
+        if np.abs(world.centre(body) - CENTRE)[:2].max() > WORKSPACE_SIDE / 2:
             world.remove(body)
 
 
-def look(world: World, rng: np.random.Generator) -> tuple[Cloud, float, bool]:
-    """The whole frame in the camera's own coordinates; the factor on its depth; whether it is noisy."""
+def look(world: World, rng: np.random.Generator) -> View:
+    """Renders the scene exactly, and then puts the protocol's errors into the depth."""
     exact = world.render(T_WORLD_CAMERA, None, CAMERA)
-    factor, noisy = float(rng.gamma(*GAMMA)), bool(rng.random() < 0.5)
-    depth = exact.depth * np.float32(factor)
+    depth_factor = float(rng.gamma(*DEPTH_FACTOR_GAMMA))
+    noisy = bool(rng.random() < NOISY_SHARE)
+    depth = exact.depth * np.float32(depth_factor)
     if noisy:
-        coarse = rng.normal(0, NOISE, (CAMERA.height // 4, CAMERA.width // 4)).astype(np.float32)
-        depth += np.asarray(Image.fromarray(coarse).resize(depth.shape[::-1], Image.Resampling.BICUBIC))
-    return Frame(depth, exact.labels, CAMERA, T_WORLD_CAMERA).cloud(), factor, noisy
+        coarse_shape = (CAMERA.height // NOISE_CELL, CAMERA.width // NOISE_CELL)
+        coarse = Image.fromarray(rng.normal(0, DEPTH_NOISE, coarse_shape).astype(np.float32))
+        depth += np.asarray(coarse.resize((CAMERA.width, CAMERA.height), Image.Resampling.BICUBIC))
+    return View(Frame(depth, exact.labels, CAMERA, T_WORLD_CAMERA).cloud(), depth_factor, noisy)

@@ -18,7 +18,9 @@ from grasp_planners.superquadric.fitting import fit_in_poses, fit_superquadric
 from grasp_planners.superquadric.problems import Problem, Solver, solve_with_ceres
 from grasp_planners.superquadric.shape import Superquadric
 from graspline.benchmarks.perception.solids import RESTING, TILTED, KnownSolid, one_view, solids
-from graspline.benchmarks.rates import markdown_table
+from graspline.benchmarks.rates import PER_CENT, markdown_table
+
+QUANTILES = (0.5, 0.9)  # that the tables give: the usual case, and a bad one
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Measure:
 
 def solve_with_scipy(problem: Problem) -> Floats:
     """SciPy's `least_squares`, with the same residuals, analytic Jacobian, start, bounds and tolerance."""
-    residuals, jacobian = np.empty(problem.rows), np.empty((problem.rows, len(problem.start)))
+    residuals = np.empty(problem.rows)
+    jacobian = np.empty((problem.rows, len(problem.start)))
 
     def evaluate(values: Floats) -> Floats:
         problem.evaluate(values, residuals, jacobian)
@@ -54,6 +57,7 @@ def solve_with_scipy(problem: Problem) -> Floats:
 
 
 def _five_parameters(view: PartialView, mean_as_centre: bool) -> Superquadric:
+    """The fit of sizes and exponents alone, in an upright pose about our centre or the points' mean."""
     pose = completion.upright_pose(view)
     if mean_as_centre:
         pose = make_pose(pose[:3, :3], view.points.mean(axis=0))
@@ -93,30 +97,42 @@ def _measure(method: str, solid: KnownSolid, scene: Scene, item: SceneObject | N
     shape = METHODS[method](view)
     seconds = time.process_time() - start
     size_error = np.abs(np.sort(shape.semi_axes) / np.sort(solid.semi_axes) - 1).mean()
-    centre_error = np.linalg.norm(
-        transform_points(scene.T_cloud_scene, shape.pose[:3, 3]) - solid.pose[:3, 3]
-    )
+    fitted_centre = transform_points(scene.T_cloud_scene, shape.pose[:3, 3])
+    centre_error = np.linalg.norm(fitted_centre - solid.pose[:3, 3])
     return Measure(method, solid.kind, float(size_error), float(centre_error), seconds)
 
 
 def report(count: int, seed: int) -> str:
     """Two tables: the methods on resting solids, and the planner's own on each kind of solid."""
     measures = list(measure_fits(RESTING + TILTED, count * len(RESTING + TILTED), seed))
-    methods = [
-        [method, *_cells([m for m in measures if m.method == method and m.kind in RESTING])]
-        for method in METHODS
+    resting = [measure for measure in measures if measure.kind in RESTING]
+    by_method = [
+        [method, *_cells([measure for measure in resting if measure.method == method])] for method in METHODS
     ]
-    kinds = [
-        [kind, *_cells([m for m in measures if m.method == PLANNER and m.kind == kind])]
+    planners = [measure for measure in measures if measure.method == PLANNER]
+    by_kind = [
+        [kind, *_cells([measure for measure in planners if measure.kind == kind])]
         for kind in RESTING + TILTED
     ]
     header = ["views", "no fit", "semi-axis error, %", "centre error, mm", "CPU ms"]
-    tables = markdown_table(["resting solids", *header], methods), markdown_table(["solid", *header], kinds)
-    return "\n\n".join([*tables, "Each figure is the median, with the 90th percentile in brackets."])
+    parts = [
+        markdown_table(["resting solids", *header], by_method),
+        markdown_table(["solid", *header], by_kind),
+        "Each figure is the median, with the 90th percentile in brackets.",
+    ]
+    return "\n\n".join(parts)
 
 
 def _cells(measures: list[Measure]) -> list[object]:
-    values = np.array([(100 * m.size_error, 1000 * m.centre_error, 1000 * m.seconds) for m in measures])
-    usual, bad = np.quantile(values, [0.5, 0.9], axis=0, method="higher")
-    figures = [f"{median:.1f} ({high:.1f})" for median, high in zip(usual, bad, strict=True)]
-    return [len(measures), np.isinf(values[:, 0]).sum(), *figures]
+    return [
+        len(measures),
+        sum(np.isinf(measure.size_error) for measure in measures),
+        _quantiles([PER_CENT * measure.size_error for measure in measures]),
+        _quantiles([1000 * measure.centre_error for measure in measures]),
+        _quantiles([1000 * measure.seconds for measure in measures]),
+    ]
+
+
+def _quantiles(values: list[float]) -> str:
+    median, high = np.quantile(values, QUANTILES, method="higher")
+    return f"{median:.1f} ({high:.1f})"

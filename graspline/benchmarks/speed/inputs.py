@@ -22,13 +22,24 @@ OBJECTS = (
     "mustard_bottle",
     "potted_meat_can",
 )
+SAMPLE_SPACING = 0.0065  # m between the points that are sampled on one of them
 RENDERED_FRAMES = 5
+OBJECTS_PER_FRAME = 4
+CAMERA_SETBACK = 0.5  # m from the task's centre, towards the robot
+CAMERA_HEIGHT = 0.55  # m
+IMAGE_SIZE = (640, 480)  # pixels
+FOCAL_LENGTH = 525  # pixels
+ELLIPSOID_SEMI_AXES = (0.025, 0.045, 0.08)  # m
+OVERSAMPLING = 4  # points drawn on the sphere for each one that is kept on the ellipsoid
+JITTER = 0.0005  # m each way, by which the copies of a point differ in a denser cloud
 
 
 @dataclass(frozen=True)
 class Inputs:
-    frames: list[Cloud]
-    objects: list[Cloud]
+    """The clouds to time."""
+
+    frames: list[Cloud]  # whole images of a camera
+    objects: list[Cloud]  # single objects
 
 
 def gather(paths: Sequence[Path]) -> Inputs:
@@ -56,7 +67,8 @@ def _sampled(name: str) -> Cloud:
 
     model = ycb_object(name)
     mesh = trimesh.Trimesh(model.vertices, model.faces)
-    points, faces = trimesh.sample.sample_surface(mesh, int(mesh.area / 0.0065**2), seed=0)[:2]
+    count = int(mesh.area / SAMPLE_SPACING**2)
+    points, faces = trimesh.sample.sample_surface(mesh, count, seed=0)[:2]
     return Cloud(points, mesh.face_normals[faces])
 
 
@@ -68,30 +80,41 @@ def _rendered_frames() -> list[Cloud]:
     from sim_bridge.world.world import World
 
     x, y = TASK_CENTRE
-    pose, camera, frames = look_at((x - 0.5, y, 0.55), (x, y, 0.0)), Camera(640, 480, 525, 525, 320, 240), []
+    T_world_camera = look_at((x - CAMERA_SETBACK, y, CAMERA_HEIGHT), (x, y, 0.0))
+    width, height = IMAGE_SIZE
+    camera = Camera(width, height, fx=FOCAL_LENGTH, fy=FOCAL_LENGTH, cx=width / 2, cy=height / 2)
+    frames = []
     for seed in range(RENDERED_FRAMES):
         rng = np.random.default_rng(seed)
         with World() as world:
-            scatter(world, [ycb_object(name) for name in rng.choice(OBJECTS, 4, replace=False)], seed)
-            frames.append(world.render(pose, rng, camera).cloud())
+            names = rng.choice(OBJECTS, OBJECTS_PER_FRAME, replace=False)
+            scatter(world, [ycb_object(name) for name in names], seed)
+            frames.append(world.render(T_world_camera, rng, camera).cloud())
     return frames
 
 
 def ellipsoid(count: int) -> Scene:
     """One object of 5 x 9 x 16 cm with `count` even points, which no voxel filter has thinned."""
-    axes, rng = np.array([0.025, 0.045, 0.08]), np.random.default_rng(0)
-    sphere = rng.normal(size=(4 * count, 3))
+    semi_axes = np.array(ELLIPSOID_SEMI_AXES)
+    rng = np.random.default_rng(0)
+    sphere = rng.normal(size=(OVERSAMPLING * count, 3))
     sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
-    stretch = np.linalg.norm(sphere / axes, axis=1)
-    area = 4 * np.pi * axes.prod() * stretch.mean()
-    rows = np.flatnonzero(rng.random(len(sphere)) < stretch / stretch.max())[:count]
-    ones = np.ones(count, np.int32)
-    normals = sphere[rows] / axes / stretch[rows, None]
-    return Scene(sphere[rows] * axes, normals, ones, ones < 0, -ones, spacing=float(np.sqrt(area / count)))
+    # Scaling the sphere stretches its area unevenly, so a point is kept in proportion to the stretch.
+    stretch = np.linalg.norm(sphere / semi_axes, axis=1)
+    kept = np.flatnonzero(rng.random(len(sphere)) < stretch / stretch.max())[:count]
+    area = 4 * np.pi * semi_axes.prod() * stretch.mean()
+    return Scene(
+        points=sphere[kept] * semi_axes,
+        normals=sphere[kept] / semi_axes / stretch[kept, None],
+        labels=np.ones(count, np.int32),
+        estimated=np.zeros(count, bool),
+        views=np.full(count, -1, np.int32),
+        spacing=float(np.sqrt(area / count)),
+    )
 
 
 def denser(cloud: Cloud, times: int) -> Cloud:
     """The same surfaces with `times` as many points."""
     points = np.repeat(cloud.points, times, axis=0)
-    points += np.random.default_rng(0).uniform(-0.0005, 0.0005, points.shape)
+    points += np.random.default_rng(0).uniform(-JITTER, JITTER, points.shape)
     return Cloud(points, viewpoints=None if cloud.viewpoints is None else cloud.viewpoints.reshape(-1, 3)[0])

@@ -8,61 +8,77 @@ from scipy.spatial import cKDTree
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_planners.spectgrasp.harmonics import longitudes, transform, wigner_d
 
+SHIFT_WEIGHT = 50  # of a squared zero-moment shift in a point's score; stated here again, to check the kernel
+
 
 def voxel_means(points: Floats, size: float) -> Floats:
+    """The mean of the `points` (N, 3) in each occupied cube with sides of `size` metres."""
     cells = np.floor(points * (1 / size)).astype(np.int64)
     cells -= cells.min(axis=0)
-    _, ids, counts = np.unique(
-        np.ravel_multi_index(cells.T, cells.max(axis=0) + 1), return_inverse=True, return_counts=True
-    )
+    keys = np.ravel_multi_index(cells.T, cells.max(axis=0) + 1)
+    _, ids, counts = np.unique(keys, return_inverse=True, return_counts=True)
     return np.stack([np.bincount(ids, axis) for axis in points.T], axis=1) / counts[:, None]
 
 
 def plane_votes(points: Floats, triples: Ints, voters: Floats, tolerance: float) -> Ints:
-    a, b, c = points[triples].transpose(1, 0, 2)
-    normals = np.cross(b - a, c - a)
+    """How many `voters` (3, V) lie within `tolerance` metres of the plane of each of `triples` (T, 3)."""
+    first, second, third = points[triples].transpose(1, 0, 2)
+    normals = np.cross(second - first, third - first)
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    heights = np.abs(normals @ voters - (normals * a).sum(axis=1, keepdims=True))
+    heights = np.abs(normals @ voters - (normals * first).sum(axis=1, keepdims=True))
     return np.asarray((heights < tolerance * lengths).sum(axis=1))
 
 
 def neighbours(points: Floats, radius: float) -> csr_matrix:
-    """Ones where two points are within `radius`, the diagonal included."""
-    i, j = cKDTree(points).query_pairs(radius, output_type="ndarray").T
-    own = np.arange(len(points))
-    rows, columns = np.concatenate([i, j, own]), np.concatenate([j, i, own])
+    """Ones (N, N) where two of `points` (N, 3) are within `radius` metres, the diagonal included."""
+    first, second = cKDTree(points).query_pairs(radius, output_type="ndarray").T
+    diagonal = np.arange(len(points))
+    rows = np.concatenate([first, second, diagonal])
+    columns = np.concatenate([second, first, diagonal])
     return csr_matrix((np.ones(len(rows)), (rows, columns)))
 
 
 def normals(points: Floats, near: csr_matrix) -> Floats:
-    points, counts = points - points.mean(axis=0), np.diff(near.indptr)[:, None]
+    """The direction (N, 3) of least variance among each point's neighbours in `near`, of either sign."""
+    points = points - points.mean(axis=0)
+    counts = np.diff(near.indptr)[:, None]
     means = near @ points / counts
-    squares = (near @ (points[:, :, None] * points[:, None]).reshape(-1, 9) / counts).reshape(-1, 3, 3)
-    return np.linalg.eigh(squares - means[:, :, None] * means[:, None])[1][:, :, 0]
+    outer_products = (points[:, :, None] * points[:, None]).reshape(-1, 9)
+    second_moments = (near @ outer_products / counts).reshape(-1, 3, 3)
+    covariances = second_moments - means[:, :, None] * means[:, None]
+    return np.linalg.eigh(covariances).eigenvectors[:, :, 0]
 
 
 def clusters(near: csr_matrix) -> Ints:
-    return np.asarray(connected_components(near, directed=False)[1] + 1)
+    """Each point's connected component (N,) in the neighbour matrix `near`, counted from 1."""
+    _, labels = connected_components(near, directed=False)
+    return np.asarray(labels + 1)
 
 
 def point_scores(points: Floats, radius: float) -> Floats:
+    """LoCoMo's score (N,) of each point against a flat finger, from its neighbours within `radius` metres."""
     near = neighbours(points, radius)
     shifts = near @ points / np.diff(near.indptr)[:, None] - points
-    return np.asarray(np.exp(-50 * (shifts**2).sum(axis=1) / radius))
+    return np.asarray(np.exp(-SHIFT_WEIGHT * (shifts**2).sum(axis=1) / radius))
 
 
 def squeezable(
     points: Floats, outward: Floats, friction_angle: float, narrowest: float, opening: float
 ) -> Bools:
-    """Which pairs (N, N) are in force closure and within the stroke."""
+    """Which pairs (N, N) are in force closure and within the stroke.
+
+    points, outward: (N, 3) positions in metres, and unit normals.
+    friction_angle: the half-angle of the friction cone, in radians.
+    narrowest, opening: the least and the greatest distance of a pair, in metres.
+    """
     lengths = np.linalg.norm(points[:, None] - points, axis=2)
-    along = (outward * points).sum(axis=1, keepdims=True) - outward @ points.T
-    closed = np.minimum(along, along.T) >= np.cos(friction_angle) * lengths
-    return np.asarray(closed & (lengths >= narrowest) & (lengths <= opening))
+    along_normal = (outward * points).sum(axis=1, keepdims=True) - outward @ points.T
+    in_both_cones = np.minimum(along_normal, along_normal.T) >= np.cos(friction_angle) * lengths
+    return np.asarray(in_both_cones & (lengths >= narrowest) & (lengths <= opening))
 
 
 def correlation(image: Floats, pattern: Floats) -> Floats:
-    """Equation 8 as sums, with no FFT, as [beta, alpha, gamma]."""
+    """SpectGRASP's equation 8 for two spherical images (2B, 2B), with no FFT, as [beta, alpha, gamma]."""
     bandwidth = len(image) // 2
     terms = np.einsum("lm,ln,lbmn->bmn", transform(image), transform(pattern).conj(), wigner_d(bandwidth))
     waves = np.exp(1j * np.outer(longitudes(bandwidth), np.arange(1 - bandwidth, bandwidth)))
@@ -70,7 +86,12 @@ def correlation(image: Floats, pattern: Floats) -> Floats:
 
 
 def collides(points: Floats, poses: Floats, boxes: Floats, sweep: float) -> Bools:
-    """Whether a point lies in the hand's boxes at each pose, or on their way there."""
-    low, high = boxes[:, None, :3] - (0, 0, sweep), boxes[:, None, 3:]
-    local = ((points - pose[:3, 3]) @ pose[:3, :3] for pose in poses)
-    return np.array([((low < each) & (each < high)).all(axis=2).any() for each in local], bool)
+    """Whether any of `points` (N, 3) lies in the hand at each of `poses` (P, 4, 4), or on its way there.
+
+    boxes: (B, 6) the lowest and the highest corner of each of the hand's boxes, in the grasp's frame.
+    sweep: the length of the straight approach, in metres.
+    """
+    low = boxes[:, None, :3] - (0, 0, sweep)
+    high = boxes[:, None, 3:]
+    in_hand_frames = ((points - pose[:3, 3]) @ pose[:3, :3] for pose in poses)
+    return np.array([((low < local) & (local < high)).all(axis=2).any() for local in in_hand_frames], bool)

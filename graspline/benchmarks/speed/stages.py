@@ -1,11 +1,15 @@
 """Each compiled stage beside its plain reference, on one scene."""
 
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from grasp_common.geometry.grid import cell_ids, cell_means, radius_graph
 from grasp_common.gripper import Gripper
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
 from grasp_perception.pipeline import perceive
 from grasp_perception.preprocessing.voxels import REACH, plane_normals
 from grasp_perception.segmentation.clusters import flood
@@ -17,63 +21,110 @@ from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.spectgrasp import JAW_NORMALS
 from grasp_planners.spectgrasp.begi import Begi
 from grasp_planners.spectgrasp.harmonics import Pattern
-from graspline.benchmarks.speed import references as plain
+from graspline.benchmarks.speed import references
 from graspline.benchmarks.speed.inputs import ellipsoid
 from graspline.benchmarks.timing import median_ms
 
-PAIR_POINTS, POSES = 2000, 300
+PAIR_POINTS = 2000  # on the object whose pairs are tried; the reference holds N x N matrices
+FRICTION_ANGLE = np.pi / 4  # rad
+BANDWIDTH = 16  # of the spherical harmonics
+MAX_POSES = 300  # that are checked for collision
+APPROACH_LENGTH = 0.1  # m that the hand sweeps on its way to each
 
 
-def stage_times(cloud: Cloud, gripper: Gripper) -> list[tuple[str, float, float]]:
-    """A stage's name with the size of its input, its milliseconds, and the reference's."""
-    raw, scene, lone = (
-        cloud.points[np.isfinite(cloud.points).all(axis=1)],
-        perceive(cloud),
-        ellipsoid(PAIR_POINTS),
+class StageTime(NamedTuple):
+    """How long one stage takes."""
+
+    name: str  # with the size of its input
+    compiled_ms: float
+    reference_ms: float
+
+
+class _Stage(NamedTuple):
+    name: str
+    compiled: Callable[[], object]
+    reference: Callable[[], object]
+
+
+def stage_times(cloud: Cloud, gripper: Gripper) -> list[StageTime]:
+    """Times each stage on the frame `cloud`. A reference, being slow, is timed only once."""
+    scene = perceive(cloud)
+    stages = [*_perception_stages(cloud, scene), *_contact_stages(gripper), _collision_stage(scene, gripper)]
+    return [
+        StageTime(stage.name, median_ms(stage.compiled), median_ms(stage.reference, 1)) for stage in stages
+    ]
+
+
+def _perception_stages(cloud: Cloud, scene: Scene) -> Iterator[_Stage]:
+    raw = cloud.points[np.isfinite(cloud.points).all(axis=1)]
+    yield _Stage(
+        f"voxel filter, {len(raw):,} points",
+        lambda: cell_means(raw, *cell_ids(raw, scene.spacing)),
+        lambda: references.voxel_means(raw, scene.spacing),
     )
-    points, reach, (item,) = scene.points[~scene.estimated], REACH * scene.spacing, lone.objects
-    graph, near = radius_graph(points, reach), plain.neighbours(points, reach)
     triples = np.random.default_rng(0).integers(len(raw), size=(planes.HYPOTHESES, 3))
     voters = np.ascontiguousarray(raw[:: len(raw) // planes.VOTERS + 1].T)
-    image, fingers = Begi(item.normals, 16).image, Begi(JAW_NORMALS, 16).image
-    pattern, ids, ones = Pattern(fingers), np.zeros(len(points), np.int32), np.ones(PAIR_POINTS)
-    everything = np.arange(PAIR_POINTS), np.array([[0, PAIR_POINTS] * 2])
-    poses, boxes = registry.propose("locomo", scene, PlanRequest(gripper)).poses[:POSES], gripper.boxes()
-    stages = {
-        f"voxel filter, {len(raw):,} points": (
-            lambda: cell_means(raw, *cell_ids(raw, scene.spacing)),
-            lambda: plain.voxel_means(raw, scene.spacing),
+    yield _Stage(
+        f"RANSAC, {len(triples)} planes",
+        lambda: planes.best_triple(raw, triples, voters, np.zeros(4)),
+        lambda: references.plane_votes(raw, triples, voters, planes.TOLERANCE),
+    )
+    points = scene.points[~scene.estimated]
+    reach = REACH * scene.spacing
+    yield _Stage(
+        f"neighbours, {len(points):,} voxels",
+        lambda: radius_graph(points, reach),
+        lambda: references.neighbours(points, reach),
+    )
+    graph = radius_graph(points, reach)
+    near = references.neighbours(points, reach)
+    yield _Stage(
+        "normals",
+        lambda: plane_normals(points, *graph, np.empty_like(points)),
+        lambda: references.normals(points, near),
+    )
+    ids = np.zeros(len(points), np.int32)
+    yield _Stage(
+        "Euclidean clusters",
+        lambda: flood(*graph, ids.copy(), ids.copy()),
+        lambda: references.clusters(near),
+    )
+
+
+def _contact_stages(gripper: Gripper) -> Iterator[_Stage]:
+    """The stages of the antipodal planners, on an ellipsoid so that their input has a fixed size."""
+    lone = ellipsoid(PAIR_POINTS)
+    (item,) = lone.objects
+    image = Begi(item.normals, BANDWIDTH).image
+    fingers = Begi(JAW_NORMALS, BANDWIDTH).image
+    pattern = Pattern(fingers)
+    yield _Stage(
+        f"SO(3) correlation, B = {BANDWIDTH}",
+        lambda: pattern.correlate(image),
+        lambda: references.correlation(image, fingers),
+    )
+    yield _Stage(
+        f"contact moments, {PAIR_POINTS:,} points",
+        lambda: contact_scores(
+            item.points, item.normals, lone.spacing, gripper, ContactSettings(metric="point")
         ),
-        f"RANSAC, {len(triples)} planes": (
-            lambda: planes.best_triple(raw, triples, voters, np.zeros(4)),
-            lambda: plain.plane_votes(raw, triples, voters, planes.TOLERANCE),
-        ),
-        f"neighbours, {len(points):,} voxels": (
-            lambda: radius_graph(points, reach),
-            lambda: plain.neighbours(points, reach),
-        ),
-        "normals": (
-            lambda: plane_normals(points, *graph, np.empty_like(points)),
-            lambda: plain.normals(points, near),
-        ),
-        "Euclidean clusters": (lambda: flood(*graph, ids.copy(), ids.copy()), lambda: plain.clusters(near)),
-        "SO(3) correlation, B = 16": (
-            lambda: pattern.correlate(image),
-            lambda: plain.correlation(image, fingers),
-        ),
-        f"contact moments, {PAIR_POINTS:,} points": (
-            lambda: contact_scores(
-                item.points, item.normals, lone.spacing, gripper, ContactSettings(metric="point")
-            ),
-            lambda: plain.point_scores(item.points, ContactSettings().radius * lone.spacing),
-        ),
-        f"all pairs, {PAIR_POINTS:,} points": (
-            lambda: squeezable_pairs(item, ones, *everything, np.pi / 4, gripper.opening),
-            lambda: plain.squeezable(item.points, item.normals, np.pi / 4, NARROWEST, gripper.opening),
-        ),
-        f"collision, {len(poses)} poses": (
-            lambda: CollisionChecker(scene, 0.0, 0.1).room(poses, boxes),
-            lambda: plain.collides(scene.points, poses, boxes, 0.1),
-        ),
-    }
-    return [(name, median_ms(ours), median_ms(reference, 1)) for name, (ours, reference) in stages.items()]
+        lambda: references.point_scores(item.points, ContactSettings().radius * lone.spacing),
+    )
+    scores = np.ones(PAIR_POINTS)
+    order = np.arange(PAIR_POINTS)
+    all_with_all = np.array([[0, PAIR_POINTS, 0, PAIR_POINTS]])
+    yield _Stage(
+        f"all pairs, {PAIR_POINTS:,} points",
+        lambda: squeezable_pairs(item, scores, order, all_with_all, FRICTION_ANGLE, gripper.opening),
+        lambda: references.squeezable(item.points, item.normals, FRICTION_ANGLE, NARROWEST, gripper.opening),
+    )
+
+
+def _collision_stage(scene: Scene, gripper: Gripper) -> _Stage:
+    poses = registry.propose("locomo", scene, PlanRequest(gripper)).poses[:MAX_POSES]
+    boxes = gripper.boxes()
+    return _Stage(
+        f"collision, {len(poses)} poses",
+        lambda: CollisionChecker(scene, 0.0, APPROACH_LENGTH).room(poses, boxes),
+        lambda: references.collides(scene.points, poses, boxes, APPROACH_LENGTH),
+    )

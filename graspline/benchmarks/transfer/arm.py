@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from grasp_planners.transfer.planner import grasps_on
 from grasp_planners.transfer.scans import scans_of
 from grasp_planners.transfer.settings import TransferSettings
 from grasp_planners.transfer.teaching_session import Lesson
-from graspline.benchmarks.rates import causes, markdown_table, rate
+from graspline.benchmarks.rates import causes, grouped, markdown_table, rate
 from graspline.benchmarks.transfer.baselines import cpd_map, icp_map
 from graspline.benchmarks.transfer.deformables import DEFORMATIONS, KINDS
 from graspline.benchmarks.transfer.jointed import Posed
@@ -32,16 +33,24 @@ from sim_bridge.world.layouts import stand
 from sim_bridge.world.objects import mesh_object
 
 GRIPPER = "pg70"
-VIEWS = 15
+VIEWS = 15  # in one scan
 BASELINES = {"cpd": cpd_map, "icp": icp_map}
 TITLES = {"transfer": "functional map", "cpd": "CPD", "icp": "ICP"}
 
 
 @dataclass(frozen=True, eq=False)
 class Taught:
+    """A grasp model, with the truth about the object that it was taught on."""
+
     model: GraspModel
     posed: Posed
     T_model_object: Floats
+
+
+class _Scanned(NamedTuple):
+    posed: Posed
+    T_world_object: Floats
+    scene: Scene
 
 
 def trials(kinds: Sequence[str], repeats: int, seed: int, baselines: bool) -> list[Row]:
@@ -64,24 +73,27 @@ def trials(kinds: Sequence[str], repeats: int, seed: int, baselines: bool) -> li
 
 def run_trial(trial: Row) -> Row:
     """One scan, one mesh, and a pick by each method from the same state."""
-    kind, seed, repeat, settings = trial["kind"], trial["seed"], trial["repeat"], TransferSettings()
+    kind = trial["kind"]
+    seed = trial["seed"]
+    repeat = trial["repeat"]
+    settings = TransferSettings()
     row: Row = {}
     try:
         taught = _taught(kind, seed, repeat)
         with Rig(GRIPPER, _seed(kind, trial["pose"], seed, repeat)) as rig:
             posed, T_world_object, scene = _scanned(rig, kind, trial["pose"], seed)
-            scan, restore = scans_of(scene)[0], rig.checkpoint()
+            scan = scans_of(scene)[0]
+            restore = rig.checkpoint()
             request = PlanRequest(rig.gripper, "transfer", PickSettings().most_grasps_tried)
             for method in trial["methods"]:
                 if method == "transfer":
-                    found, trust = grasps_on(taught.model, scan, rig.gripper, settings)
-                    row["confidence"] = round(trust, 3)
+                    found, confidence = grasps_on(taught.model, scan, rig.gripper, settings)
+                    row["confidence"] = round(confidence, 3)
                 else:
                     images = BASELINES[method](taught.model.surface.original, scan.mesh)
                     found = carried(taught.model, scan, images, rig.gripper, settings)
-                outcome = rig.attempt(
-                    rank(scene, request, [found], reachable=reach_filter(rig.gripper, scene=scene))
-                )
+                reachable = reach_filter(rig.gripper, scene=scene)
+                outcome = rig.attempt(rank(scene, request, [found], reachable=reachable))
                 row[method] = {**outcome, "part": _on_part(outcome, taught, posed, T_world_object)}
                 restore()
     except InputError as error:  # a scan that cannot be meshed fails this trial, not the run
@@ -90,15 +102,16 @@ def run_trial(trial: Row) -> Row:
 
 
 def report(rows: Sequence[Row]) -> str:
-    kinds, lines, failures = list(dict.fromkeys(row["kind"] for row in rows)), [], []
+    """For each method, the counts of each kind of object, the rates of all, and the causes of failure."""
+    lines = []
+    failures = []
+    keys = (*STAGES, "part")
     for method in rows[0]["methods"]:
         results = [{**row, **row.get(method, {})} for row in rows]
-        for kind in [*kinds, "all"]:
-            chosen = [result for result in results if kind in (result["kind"], "all")]
-            rates = [rate(chosen, key) for key in (*STAGES, "part")]
-            lines.append(
-                [TITLES[method], kind, *(r if kind == "all" else f"{r.successes}/{r.trials}" for r in rates)]
-            )
+        for kind, of_kind in grouped(results, "kind").items():
+            counts = [f"{rate(of_kind, key).successes}/{len(of_kind)}" for key in keys]
+            lines.append([TITLES[method], kind, *counts])
+        lines.append([TITLES[method], "all", *(str(rate(results, key)) for key in keys)])
         failures.append(f"{TITLES[method]} failed by: {causes(results)}.")
     return "\n".join([markdown_table(["method", "object", *STAGES, "right part"], lines), "", *failures])
 
@@ -107,12 +120,13 @@ def _seed(kind: str, pose: int, seed: int, repeat: int) -> int:
     return int(np.random.SeedSequence([seed, list(KINDS).index(kind), pose, repeat]).generate_state(1)[0])
 
 
-def _scanned(rig: Rig, kind: str, pose: int, seed: int) -> tuple[Posed, Floats, Scene]:
+def _scanned(rig: Rig, kind: str, pose: int, seed: int) -> _Scanned:
+    """Lays deformation number `pose` on the rig's table at a random yaw, and scans it."""
     posed = KINDS[kind].pose(pose, seed)
     model = mesh_object(kind, posed.mesh.vertices, posed.mesh.faces, KINDS[kind].mass, posed.parts)
     body = stand(rig.world, model, yaw=np.random.default_rng(rig.seed).uniform(0, 2 * np.pi))
     scene = perceive(rig.scan(VIEWS), up=UP)
-    return posed, rig.world.pose(body), scene
+    return _Scanned(posed, rig.world.pose(body), scene)
 
 
 @lru_cache(maxsize=4)
@@ -131,10 +145,12 @@ def _on_part(outcome: Row, taught: Taught, posed: Posed, T_world_object: Floats)
     touches = np.array(outcome.get("contacts", ())).reshape(-1, 3)
     if len(touches) < 2:
         return False
-    along = touches @ (invert(T_world_object) @ outcome["pose"])[:3, 1]
-    first = along <= (along.min() + along.max()) / 2
-    if first.all():
+    closing_axis = (invert(T_world_object) @ outcome["pose"])[:3, 1]
+    along = touches @ closing_axis
+    on_first_finger = along <= (along.min() + along.max()) / 2
+    if on_first_finger.all():
         return False
-    fingers = np.array([touches[first].mean(axis=0), touches[~first].mean(axis=0)])
-    before = transform_points(taught.T_model_object, posed.carried(fingers, taught.posed))
-    return bool(taught.model.taught[taught.model.surface.original.nearest(before)].all())
+    middles = np.array([touches[on_first_finger].mean(axis=0), touches[~on_first_finger].mean(axis=0)])
+    on_model = transform_points(taught.T_model_object, posed.carried(middles, taught.posed))
+    vertices = taught.model.surface.original.nearest(on_model)
+    return bool(taught.model.taught[vertices].all())

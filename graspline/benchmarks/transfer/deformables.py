@@ -1,4 +1,7 @@
-"""The four kinds of object in the grasp transfer paper, each at rest and in strong deformations."""
+"""The four kinds of object in the grasp transfer paper, each at rest and in strong deformations.
+
+Each is a table of dimensions, in metres and degrees. A pair of angles is the range that a bend is drawn from.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,18 +13,21 @@ from grasp_common.geometry.poses import transform_points
 from grasp_common.types.arrays import Floats
 from graspline.benchmarks.transfer.jointed import Bone, BonePart, Posed, Triple
 
-DEFORMATIONS = 5
+DEFORMATIONS = 5  # of each object
 CLEARANCE = 0.015  # m, between limbs that the skeleton keeps apart; touching ones would scan as one
 
 
 @dataclass(frozen=True, eq=False)
 class Kind:
+    """One kind of object: its skeleton, how it deforms, and the part that is to be grasped."""
+
     bones: tuple[Bone, ...]
     mass: float  # kg
-    rest: Floats  # (bones, 2), the pose that is taught
+    rest: Floats  # (bones, 2), the angles of the pose that is taught
     draw: Callable[[np.random.Generator, int], Floats]  # the angles of deformation 1, 2, ...
-    part: tuple[int, Triple]  # where the user clicks: a bone, and a point in its frame
-    apart: tuple[tuple[int, int], ...] = ()  # bones that keep the clearance
+    click_bone: int  # the bone that the user clicks on
+    click_point: Triple  # and where, in that bone's frame
+    apart: tuple[tuple[int, int], ...] = ()  # pairs of bones that keep the clearance
 
     def pose(self, number: int, seed: int = 0) -> Posed:
         """Deformation `number`, or the rest pose for 0."""
@@ -32,111 +38,184 @@ class Kind:
                 return posed
 
     def click(self, posed: Posed) -> Floats:
-        return transform_points(posed.frames[self.part[0]], np.array(self.part[1]))
+        """The point (3,) that the user clicks on, in the frame of the object `posed`."""
+        return transform_points(posed.frames[self.click_bone], np.array(self.click_point))
 
     def _is_clear(self, posed: Posed) -> bool:
-        owners = np.repeat(np.arange(len(self.bones)), [len(bone.solids) for bone in self.bones])
-        owners = np.repeat(owners, [len(part) for part in posed.parts])
+        bone_of_solid = np.repeat(np.arange(len(self.bones)), [len(bone.solids) for bone in self.bones])
+        bone_of_corner = np.repeat(bone_of_solid, [len(part) for part in posed.parts])
         distances = posed.bone_distances(np.vstack(posed.parts))
-        return all(distances[a, owners == b].min() > CLEARANCE for a, b in self.apart)
+        return all(distances[bone, bone_of_corner == other].min() > CLEARANCE for bone, other in self.apart)
 
 
-def _rod(length: float, radius: float, z: float = 0.0) -> BonePart:
-    return BonePart((length / 2, 0, z), (length / 2, 0, 0), radius)
+ROOT = -1  # the parent of a skeleton's first bone
+ORIGIN = (0, 0, 0)
 
 
-def _ball(centre: Triple, radius: float) -> BonePart:
-    return BonePart(centre, (0, 0, 0), radius)
+def _rod(length: float, radius: float) -> BonePart:
+    """A capsule from the bone's joint along its x axis."""
+    return BonePart((length / 2, 0, 0), half=(length / 2, 0, 0), ball=radius)
 
 
-def _turns(degrees: Floats | list[float]) -> Floats:
-    return np.column_stack([degrees, np.zeros(len(degrees))])
+def _level(turns: Floats | list[float]) -> Floats:
+    """The angles (bones, 2) of joints that turn about the vertical, and do not rise."""
+    return np.column_stack([turns, np.zeros(len(turns))])
 
 
-def _either_way(rng: np.random.Generator, low: float, high: float, count: int) -> Floats:
-    return rng.uniform(low, high, count) * rng.choice([-1, 1], count)
+def _either_way(rng: np.random.Generator, span: tuple[float, float], count: int) -> Floats:
+    """`count` angles whose sizes are within `span`, each with a random sign."""
+    return rng.uniform(*span, count) * rng.choice([-1, 1], count)
 
 
-def _cable() -> Kind:
-    """360 mm of 16 mm cable. Each third of it curls by 70 to 150 degrees, to either side."""
-    pins = [BonePart((-0.066, y, 0.016), (0.008, 0, 0), 0.0025) for y in (-0.009, 0.009)]
-    plug = Bone(-1, (0, 0, 0), (BonePart((-0.028, 0, 0.016), (0.023, 0.013, 0.011), 0.005), *pins))
-    links = [Bone(i, (0.02, 0, 0) if i else (0, 0, 0.008), (_rod(0.02, 0.008),)) for i in range(18)]
-    return Kind(
-        (plug, *links),
-        0.12,
-        _turns([0, 0, *[3.0] * 17]),
-        lambda rng, _: _turns([0, 0, *np.repeat(_either_way(rng, 70, 150, 3) / 6, 6)[1:]]),
-        (0, (-0.035, 0, 0.032)),
-        tuple((a, b) for a, b in combinations(range(19), 2) if b - a > 3),
-    )
+# 360 mm of 16 mm cable, with a plug.
+CABLE_LINKS = 18
+CABLE_LINK_LENGTH = 0.02
+CABLE_RADIUS = 0.008
+CABLE_REST_BEND = 3.0  # at each joint
+CABLE_CURLS = 3  # equal stretches, each of which curls to one side
+CABLE_CURL = (70, 150)
+CABLE_NEIGHBOURS = 3  # links that are no further apart than this along the cable may come close
+PLUG = (
+    BonePart((-0.028, 0, 0.016), half=(0.023, 0.013, 0.011), ball=0.005),
+    *(BonePart((-0.066, y, 0.016), half=(0.008, 0, 0), ball=0.0025) for y in (-0.009, 0.009)),  # the pins
+)
 
 
-def _teddy() -> Kind:
-    """290 mm tall, on its back with its head towards +x. Its neck and eight limb joints move."""
-    body = Bone(-1, (0, 0, 0), (BonePart((0, 0, 0.032), (0.025, 0.008, 0), 0.032),))
-    ears = [BonePart((0.066, y, -0.008), (0, 0, 0), 0.008, 0.008) for y in (-0.03, 0.03)]
-    head = Bone(0, (0.05, 0, 0.035), (_ball((0.034, 0, 0), 0.035), _ball((0.028, 0, 0.031), 0.015), *ears))
-    bones = [body, head]
-    for side in (1, -1):  # on its back, its right side is towards +y
-        bones.append(Bone(0, (0.03, side * 0.036, 0.018), (_rod(0.05, 0.016),)))
-        bones.append(Bone(len(bones) - 1, (0.05, 0, 0), (_rod(0.045, 0.016),)))
-    for side in (1, -1):
-        bones.append(Bone(0, (-0.044, side * 0.026, 0.02), (_rod(0.05, 0.019),)))
-        foot = BonePart((0.045, 0, 0.012), (0, 0, 0.012), 0.018)
-        bones.append(Bone(len(bones) - 1, (0.05, 0, 0), (_rod(0.04, 0.018), foot)))
-    rest = _turns([0, 0, 90, 0, -90, 0, 150, 0, -150, 0])
-
-    def draw(rng: np.random.Generator, _: int) -> Floats:
-        shoulders, elbows = _either_way(rng, 10, 30, 2), _either_way(rng, 30, 70, 2)
-        hips, knees = _either_way(rng, 10, 25, 2), _either_way(rng, 20, 55, 2)
-        limbs = np.array([[shoulders, elbows], [hips, knees]]).swapaxes(1, 2).ravel()
-        rises = np.concatenate([[0], rng.uniform(0, 15, 1), rng.uniform(0, 15, 8)])
-        return np.asarray(rest + np.column_stack([[0, *_either_way(rng, 10, 25, 1), *limbs], rises]))
-
-    ends = (3, 5, 7, 9)
-    apart = [(a, b) for a in ends for b in range(10) if b not in (a, a - 1)]
-    return Kind(tuple(bones), 0.15, rest, draw, (3, (0.025, 0, 0.016)), tuple(apart))
+def _cable_bones() -> tuple[Bone, ...]:
+    link = (_rod(CABLE_LINK_LENGTH, CABLE_RADIUS),)
+    plug = Bone(ROOT, ORIGIN, PLUG)
+    first_link = Bone(0, (0, 0, CABLE_RADIUS), link)
+    others = [Bone(parent, (CABLE_LINK_LENGTH, 0, 0), link) for parent in range(1, CABLE_LINKS)]
+    return (plug, first_link, *others)
 
 
-def _pipe() -> Kind:
-    """Five 70 mm lengths of 28 mm pipe, the second with a valve wheel. Each joint turns 35 to 85 degrees."""
-    length, collar = _rod(0.07, 0.014), _ball((0, 0, 0), 0.018)
-    valve = BonePart((0.035, 0, 0.008), (0, 0, 0.016), 0.003, 0.012)
-    wheel = BonePart((0.035, 0, 0.033), (0, 0, 0.003), 0.004, 0.02)
-    bones = [Bone(-1, (0, 0, 0.018), (length, collar))]
-    bones += [Bone(i, (0.07, 0, 0), (length, collar, *([] if i else [valve, wheel]))) for i in range(4)]
-    return Kind(
-        tuple(bones),
-        0.2,
-        _turns([0, 10, 10, 10, 10]),
-        lambda rng, _: _turns([0, *_either_way(rng, 35, 85, 4)]),
-        (1, (0.035, 0, 0.04)),
-        ((0, 3), (0, 4), (1, 4)),
-    )
+def _curled_cable(rng: np.random.Generator, _: int) -> Floats:
+    links_per_curl = CABLE_LINKS // CABLE_CURLS
+    bends = np.repeat(_either_way(rng, CABLE_CURL, CABLE_CURLS) / links_per_curl, links_per_curl)
+    return _level([0, 0, *bends[1:]])  # the first link leaves the plug straight
 
 
-def _pliers() -> Kind:
-    """215 mm long, with a bolt head on the upper side. Taught 40 degrees open; then from shut to 80."""
-    pivot = BonePart((0, 0, 0), (0, 0, 0.005), 0.003, 0.014)
-    bones = [Bone(-1, (0, 0, 0.009), (pivot, BonePart((0, 0, 0.009), (0, 0, 0.003), 0.002, 0.006)))]
-    for side in (1, -1):  # the left handle, towards +y, comes first
-        jaw = BonePart((0.036, side * -0.007, 0), (0.025, 0.003, 0.004), 0.004)
-        bones.append(Bone(0, (0, 0, 0), (jaw,)))
-        bones.append(
-            Bone(len(bones) - 1, (0, 0, 0), (BonePart((0.028, 0, 0), (0.026, 0.003, 0.004), 0.004),))
-        )
-        bones.append(
-            Bone(len(bones) - 1, (0.054, 0, 0), (BonePart((0.045, 0, 0), (0.045, 0.002, 0.003), 0.006),))
-        )
+CABLE = Kind(
+    bones=_cable_bones(),
+    mass=0.12,
+    rest=_level([0, 0, *[CABLE_REST_BEND] * (CABLE_LINKS - 1)]),
+    draw=_curled_cable,
+    click_bone=0,  # the plug
+    click_point=(-0.035, 0, 0.032),
+    apart=tuple((a, b) for a, b in combinations(range(CABLE_LINKS + 1), 2) if b - a > CABLE_NEIGHBOURS),
+)
 
-    def opened(degrees: float) -> Floats:
-        return _turns([0, -degrees / 2, 156, 21, degrees / 2, -156, -21])
+# A teddy 290 mm tall, on its back with its head towards +x, and so with its right side towards +y.
+TEDDY_HEAD = (
+    BonePart((0.034, 0, 0), ball=0.035),
+    BonePart((0.028, 0, 0.031), ball=0.015),  # the snout
+    *(BonePart((0.066, y, -0.008), ball=0.008, disc=0.008) for y in (-0.03, 0.03)),  # the ears
+)
+TEDDY_SHIN = (_rod(0.04, 0.018), BonePart((0.045, 0, 0.012), half=(0, 0, 0.012), ball=0.018))  # with its foot
+TEDDY_BONES = (
+    Bone(ROOT, ORIGIN, (BonePart((0, 0, 0.032), half=(0.025, 0.008, 0), ball=0.032),)),  # 0: body
+    Bone(0, (0.05, 0, 0.035), TEDDY_HEAD),  # 1
+    Bone(0, (0.03, 0.036, 0.018), (_rod(0.05, 0.016),)),  # 2: right upper arm
+    Bone(2, (0.05, 0, 0), (_rod(0.045, 0.016),)),  # 3: right forearm
+    Bone(0, (0.03, -0.036, 0.018), (_rod(0.05, 0.016),)),  # 4: left upper arm
+    Bone(4, (0.05, 0, 0), (_rod(0.045, 0.016),)),  # 5: left forearm
+    Bone(0, (-0.044, 0.026, 0.02), (_rod(0.05, 0.019),)),  # 6: right thigh
+    Bone(6, (0.05, 0, 0), TEDDY_SHIN),  # 7
+    Bone(0, (-0.044, -0.026, 0.02), (_rod(0.05, 0.019),)),  # 8: left thigh
+    Bone(8, (0.05, 0, 0), TEDDY_SHIN),  # 9
+)
+TEDDY_LIMB_ENDS = (3, 5, 7, 9)
+TEDDY_REST = _level([0, 0, 90, 0, -90, 0, 150, 0, -150, 0])
+SHOULDER_BEND = (10, 30)
+ELBOW_BEND = (30, 70)
+HIP_BEND = (10, 25)
+KNEE_BEND = (20, 55)
+NECK_BEND = (10, 25)
+TEDDY_RISE = (0, 15)  # of every joint, off the table
 
-    openings = (0, 15, 25, 60, 80)
-    return Kind(
-        tuple(bones), 0.2, opened(40), lambda _, n: opened(openings[(n - 1) % 5]), (3, (0.025, 0, 0.009))
-    )
+
+def _bent_teddy(rng: np.random.Generator, _: int) -> Floats:
+    shoulders = _either_way(rng, SHOULDER_BEND, 2)
+    elbows = _either_way(rng, ELBOW_BEND, 2)
+    hips = _either_way(rng, HIP_BEND, 2)
+    knees = _either_way(rng, KNEE_BEND, 2)
+    rises = rng.uniform(*TEDDY_RISE, len(TEDDY_BONES) - 1)
+    neck = _either_way(rng, NECK_BEND, 1)
+    arms = np.column_stack([shoulders, elbows]).ravel()
+    legs = np.column_stack([hips, knees]).ravel()
+    return np.asarray(TEDDY_REST + np.column_stack([[0, *neck, *arms, *legs], [0, *rises]]))
 
 
-KINDS = {"cable": _cable(), "teddy": _teddy(), "pipe": _pipe(), "pliers": _pliers()}
+TEDDY = Kind(
+    bones=TEDDY_BONES,
+    mass=0.15,
+    rest=TEDDY_REST,
+    draw=_bent_teddy,
+    click_bone=3,  # the right forearm
+    click_point=(0.025, 0, 0.016),
+    apart=tuple(
+        (end, other)
+        for end in TEDDY_LIMB_ENDS
+        for other in range(len(TEDDY_BONES))
+        if other not in (end, TEDDY_BONES[end].parent)
+    ),
+)
+
+# Five 70 mm lengths of 28 mm pipe, the second with a valve wheel.
+PIPE_LENGTH = 0.07
+PIPE_PIECE = (_rod(PIPE_LENGTH, 0.014), BonePart(ORIGIN, ball=0.018))  # with a collar at its joint
+VALVE = (
+    BonePart((0.035, 0, 0.008), half=(0, 0, 0.016), ball=0.003, disc=0.012),  # the stem
+    BonePart((0.035, 0, 0.033), half=(0, 0, 0.003), ball=0.004, disc=0.02),  # the wheel
+)
+PIPE_BEND = (35, 85)
+PIPE = Kind(
+    bones=(
+        Bone(ROOT, (0, 0, 0.018), PIPE_PIECE),
+        Bone(0, (PIPE_LENGTH, 0, 0), PIPE_PIECE + VALVE),
+        *(Bone(parent, (PIPE_LENGTH, 0, 0), PIPE_PIECE) for parent in (1, 2, 3)),
+    ),
+    mass=0.2,
+    rest=_level([0, 10, 10, 10, 10]),
+    draw=lambda rng, _: _level([0, *_either_way(rng, PIPE_BEND, 4)]),
+    click_bone=1,  # the valve wheel
+    click_point=(0.035, 0, 0.04),
+    apart=((0, 3), (0, 4), (1, 4)),
+)
+
+# Pliers 215 mm long. Each half is a jaw, a shank and a handle.
+PIVOT = (
+    BonePart(ORIGIN, half=(0, 0, 0.005), ball=0.003, disc=0.014),
+    BonePart((0, 0, 0.009), half=(0, 0, 0.003), ball=0.002, disc=0.006),  # a bolt head on the upper side
+)
+SHANK = (BonePart((0.028, 0, 0), half=(0.026, 0.003, 0.004), ball=0.004),)
+HANDLE = (BonePart((0.045, 0, 0), half=(0.045, 0.002, 0.003), ball=0.006),)
+SHANK_ANGLE = 156  # from its jaw
+HANDLE_ANGLE = 21  # from its shank
+PLIERS_OPENINGS = (0, 15, 25, 60, 80)  # of the deformations, in turn
+
+
+def _opened_pliers(opening: float) -> Floats:
+    left = [-opening / 2, SHANK_ANGLE, HANDLE_ANGLE]
+    right = [opening / 2, -SHANK_ANGLE, -HANDLE_ANGLE]
+    return _level([0, *left, *right])
+
+
+PLIERS = Kind(
+    bones=(
+        Bone(ROOT, (0, 0, 0.009), PIVOT),
+        Bone(0, ORIGIN, (BonePart((0.036, -0.007, 0), half=(0.025, 0.003, 0.004), ball=0.004),)),  # 1: jaw
+        Bone(1, ORIGIN, SHANK),
+        Bone(2, (0.054, 0, 0), HANDLE),  # 3: the left handle, towards +y
+        Bone(0, ORIGIN, (BonePart((0.036, 0.007, 0), half=(0.025, 0.003, 0.004), ball=0.004),)),  # 4: jaw
+        Bone(4, ORIGIN, SHANK),
+        Bone(5, (0.054, 0, 0), HANDLE),
+    ),
+    mass=0.2,
+    rest=_opened_pliers(40),
+    draw=lambda _, number: _opened_pliers(PLIERS_OPENINGS[(number - 1) % len(PLIERS_OPENINGS)]),
+    click_bone=3,
+    click_point=(0.025, 0, 0.009),
+)
+
+KINDS = {"cable": CABLE, "teddy": TEDDY, "pipe": PIPE, "pliers": PLIERS}

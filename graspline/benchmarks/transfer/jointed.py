@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,6 +14,11 @@ from grasp_planners.transfer.meshing import decimated, isosurface
 
 CELL = 0.0025  # m, of the grid that a pose is meshed on
 BLEND = 0.002  # m; a point this much nearer to one bone than another follows it e times as much
+GRID_MARGIN = 2.3  # cells below the object; the fraction keeps its flat faces off the grid's planes
+HULL_AZIMUTHS = np.radians(np.arange(0, 360, 22.5))  # at which a rounded corner is sampled for its hull
+HULL_ELEVATIONS = np.radians([-90, -60, -30, 0, 30, 60, 90])
+OCTANT_TOLERANCE = 1e-9  # so that a direction on the border of two octants belongs to both
+HULL_DECIMALS = 6  # of a metre, to which two corners are the same
 
 Triple = tuple[float, float, float]
 
@@ -22,34 +28,34 @@ class BonePart:
     """A box, grown by a level disc and then by a ball: so also a capsule, a wheel or a ball. In metres."""
 
     centre: Triple  # in its bone's frame
-    half: Triple
-    ball: float
-    disc: float = 0.0
+    half: Triple = (0, 0, 0)  # the box's half extents
+    ball: float = 0.0  # the ball's radius
+    disc: float = 0.0  # the disc's radius
 
     def distances(self, points: Floats) -> Floats:
-        """Signed, of points (..., 3) in the bone's frame."""
+        """The signed distances of `points` (..., 3), given in the bone's frame, from the surface."""
         beyond = np.abs(points - self.centre) - self.half
         level = _outside(beyond[..., 0], beyond[..., 1]) - self.disc
         return _outside(level, beyond[..., 2]) - self.ball
 
     def corners(self) -> Floats:
         """Points of its surface, whose hull stands for it in the simulator."""
-        turn, tilt = np.meshgrid(
-            np.radians(np.arange(0, 360, 22.5)), np.radians([-90, -60, -30, 0, 30, 60, 90])
-        )
-        out = np.stack([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt)], -1).reshape(
-            -1, 3
-        )
-        rim = self.disc * np.column_stack([np.cos(turn).ravel(), np.sin(turn).ravel(), np.zeros(len(out))])
-        signs = np.array(np.meshgrid(*[(-1, 1)] * 3)).reshape(3, -1, 1).T[0]
-        grown = [
-            (self.ball * out + rim)[(out * sign > -1e-9).all(axis=1)] + sign * self.half for sign in signs
-        ]
-        return np.asarray(np.unique(np.round(np.vstack(grown), 6), axis=0) + self.centre)
+        azimuth, elevation = (grid.ravel() for grid in np.meshgrid(HULL_AZIMUTHS, HULL_ELEVATIONS))
+        level = np.column_stack([np.cos(azimuth), np.sin(azimuth), np.zeros(len(azimuth))])
+        outward = level * np.cos(elevation)[:, None]
+        outward[:, 2] = np.sin(elevation)
+        rounding = self.ball * outward + self.disc * level
+        corners = []
+        for signs in np.array(list(product((-1, 1), repeat=3))):
+            in_octant = (outward * signs > -OCTANT_TOLERANCE).all(axis=1)
+            corners.append(rounding[in_octant] + signs * self.half)
+        return np.asarray(np.unique(np.round(np.vstack(corners), HULL_DECIMALS), axis=0) + self.centre)
 
 
 @dataclass(frozen=True)
 class Bone:
+    """One rigid link of a skeleton."""
+
     parent: int  # an earlier bone, or -1
     joint: Triple  # its origin in the parent's frame
     solids: tuple[BonePart, ...]
@@ -64,6 +70,7 @@ class Posed:
 
     @cached_property
     def frames(self) -> list[Floats]:
+        """Each bone's pose (4, 4) in the object's frame."""
         frames: list[Floats] = []
         for bone, (turn, rise) in zip(self.bones, self.angles, strict=True):
             local = make_pose(Rotation.from_euler("ZY", [turn, -rise], degrees=True).as_matrix(), bone.joint)
@@ -80,38 +87,38 @@ class Posed:
     def mesh(self) -> Mesh:
         """Meshed afresh, so that no two poses share a vertex or a face."""
         corners = np.vstack(self.parts)
-        origin = corners.min(axis=0) - 2.3 * CELL
-        distances = np.full(((corners.max(axis=0) - origin) / CELL + 4).astype(int), 2 * CELL)
+        origin = corners.min(axis=0) - GRID_MARGIN * CELL
+        grid_shape = ((corners.max(axis=0) - origin) / CELL + 4).astype(int)
+        distances = np.full(grid_shape, 2 * CELL)
         solids = [
-            (s, frame) for bone, frame in zip(self.bones, self.frames, strict=True) for s in bone.solids
+            (solid, frame)
+            for bone, frame in zip(self.bones, self.frames, strict=True)
+            for solid in bone.solids
         ]
         for (solid, frame), part in zip(solids, self.parts, strict=True):
-            ends = ((np.array([part.min(axis=0), part.max(axis=0)]) - origin) / CELL).astype(int)
-            block = tuple(slice(low - 1, high + 3) for low, high in ends.T)
+            # Only the block of cells around a solid can be near its surface.
+            bounds = ((np.array([part.min(axis=0), part.max(axis=0)]) - origin) / CELL).astype(int)
+            block = tuple(slice(low - 1, high + 3) for low, high in bounds.T)
             points = origin + CELL * np.moveaxis(np.mgrid[block], 0, -1)
-            distances[block] = np.minimum(
-                distances[block], solid.distances(transform_points(invert(frame), points))
-            )
+            from_solid = solid.distances(transform_points(invert(frame), points))
+            distances[block] = np.minimum(distances[block], from_solid)
         return decimated(isosurface(-distances, origin, CELL))
 
     def bone_distances(self, points: Floats) -> Floats:
-        """(bones, N), signed."""
-        return np.array(
-            [
-                np.min(
-                    [solid.distances(transform_points(invert(frame), points)) for solid in bone.solids],
-                    axis=0,
-                )
-                for bone, frame in zip(self.bones, self.frames, strict=True)
-            ]
-        )
+        """The signed distance (bones, N) of each of `points` (N, 3) from each bone, in metres."""
+        distances = []
+        for bone, frame in zip(self.bones, self.frames, strict=True):
+            local = transform_points(invert(frame), points)
+            distances.append(np.min([solid.distances(local) for solid in bone.solids], axis=0))
+        return np.array(distances)
 
     def carried(self, points: Floats, other: "Posed") -> Floats:
         """Where `points` (N, 3) of this pose's surface are in the pose `other`."""
         distances = self.bone_distances(points)
         weights = np.exp((distances.min(axis=0) - distances) / BLEND)
         moved = [
-            transform_points(b @ invert(a), points) for a, b in zip(self.frames, other.frames, strict=True)
+            transform_points(there @ invert(here), points)
+            for here, there in zip(self.frames, other.frames, strict=True)
         ]
         return np.asarray(np.einsum("bn,bnd->nd", weights / weights.sum(axis=0), moved))
 

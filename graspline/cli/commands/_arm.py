@@ -24,15 +24,20 @@ class ArmOptions:
     gui: Annotated[bool, Option("--gui", help="With --replay: watch it in PyBullet's window.")] = False
 
     def checked(self, paper: tuple[str, ...], replay: str | None) -> tuple[list[str], str, list[str]]:
-        """The planners, the gripper and the objects. What is wrong is raised before any trial."""
+        """The planners, the gripper and the objects. What is wrong is raised before any trial.
+
+        paper: the objects to take if `--objects` was not given.
+        replay: the value of `--replay`, without which `--gui` is refused.
+        """
         from grasp_planners.registry import planners_for
         from sim_bridge.world.objects import object_names
 
         if self.gui and replay is None:
             raise InputError("--gui shows one trial: give --replay ID with it.")
-        hand, planners = load_gripper(self.gripper), [name.strip() for name in self.planner.split(",")]
+        hand = load_gripper(self.gripper)
+        planners = [name.strip() for name in self.planner.split(",")]
         for planner in planners:
-            planners_for(PlanRequest(hand, planner))
+            planners_for(PlanRequest(hand, planner))  # raises if the planner cannot serve this hand
         file = Path(self.gripper).expanduser()
         gripper = str(file.resolve()) if file.suffix else self.gripper
         return planners, gripper, object_names(paper if self.objects is None else self.objects)

@@ -9,7 +9,8 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from graspline.benchmarks.trials import Row, TrialFunction, find_trial, read_rows, run_one, run_trials
+from graspline.benchmarks.results_file import Row, read_rows
+from graspline.benchmarks.trials import TrialFunction, find_trial, run_one, run_trials
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class RunOptions:
     replay: Annotated[str | None, Option(metavar="ID", help="Run one trial alone, and print its row.")] = None
 
     def path(self, name: str) -> Path:
+        """The results file of the benchmark called `name`."""
         return self.out or Path("out") / f"{name}.jsonl"
 
     def run(self, name: str, function: TrialFunction, trials: Sequence[Row]) -> list[Row]:
@@ -36,7 +38,8 @@ class RunOptions:
         if self.replay is not None:
             recorded = read_rows(path) if path.exists() else []
             found = find_trial([*recorded, *trials], self.replay)
-            print(json.dumps(run_one(function, {key: found.get(key) for key in trials[0]}), indent=1))
+            trial = {key: found.get(key) for key in trials[0]}  # without a recorded row's results
+            print(json.dumps(run_one(function, trial), indent=1))
             raise Exit()
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         workers = self.workers or cores

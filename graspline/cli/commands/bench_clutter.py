@@ -30,9 +30,10 @@ def command(
     """
     from grasp_perception.settings import PerceptionSettings
     from grasp_planners.registry import planner_names
-    from graspline.benchmarks.clutter import protocol as clutter
+    from graspline.benchmarks.clutter import protocol
 
-    scenes, planners = scene.split(","), planner.split(",")
+    scenes = scene.split(",")
+    planners = planner.split(",")
     choices = {
         "scene": (scenes, ["packed", "pile"]),
         "planner": (planners, ["auto", *(name for name in planner_names() if name != "transfer")]),
@@ -46,10 +47,9 @@ def command(
         "segmentation": PerceptionSettings(segmentation).method,
         "known_table": known_table,
     }
-    rows = run.run(
-        "clutter", clutter.run_round, clutter.trials(scenes, planners, range(seed, seed + rounds), options)
-    )
-    print(clutter.report(rows))
+    listed = protocol.trials(scenes, planners, range(seed, seed + rounds), options)
+    rows = run.run("clutter", protocol.run_round, listed)
+    print(protocol.report(rows))
     print(f"The rounds are in {run.path('clutter')}. Run one again with --replay ID.")
     if plot:
         from graspline.benchmarks.clutter.calibration import plot_calibration

@@ -29,7 +29,8 @@ def command(
     from sim_bridge.world.objects import STABILITY_OBJECTS
 
     objects = STABILITY_OBJECTS
-    if arm.objects is None and (hand := load_gripper(arm.gripper)).fingers > 2:
+    hand = load_gripper(arm.gripper)
+    if arm.objects is None and not hand.is_parallel:
         misfits = food.misfits(hand)
         objects = tuple(name for name, reason in misfits.items() if not reason)
         left_out = [f"{name} ({reason})" for name, reason in misfits.items() if reason]

@@ -19,12 +19,12 @@ def command(
 
     The solids are boxes, cylinders and balls of random sizes that fit a PG-70. Each is seen once.
     """
-    from graspline.benchmarks.arm import superquadric as superquadric_arm
+    from graspline.benchmarks.arm import superquadric
     from graspline.benchmarks.perception import superquadric_fit
 
     if fits and run.replay is None:
         print(superquadric_fit.report(fits, seed), end="\n\n", flush=True)
     if trials:
-        rows = run.run("superquadric", superquadric_arm.run_trial, superquadric_arm.trials(trials, seed))
-        print(superquadric_arm.report(rows))
+        rows = run.run("superquadric", superquadric.run_trial, superquadric.trials(trials, seed))
+        print(superquadric.report(rows))
         print(f"The trials are in {run.path('superquadric')}. Run one again with --replay ID.")

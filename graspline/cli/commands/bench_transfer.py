@@ -44,20 +44,21 @@ def command(
         print(_maps(kinds, mesh or [], poses, seed, variants))
         return
 
-    from graspline.benchmarks.transfer import arm as transfer_arm
+    from graspline.benchmarks.transfer import arm
 
-    listed = transfer_arm.trials(kinds, trials, seed, baselines)
-    print(transfer_arm.report(run.run("transfer", transfer_arm.run_trial, listed)))
+    listed = arm.trials(kinds, trials, seed, baselines)
+    print(arm.report(run.run("transfer", arm.run_trial, listed)))
     print(f"The trials are in {run.path('transfer')}. Run one again with --replay ID.")
 
 
 def _maps(kinds: list[str], files: list[Path], poses: int, seed: int, variants: bool) -> str:
+    """The table of `--maps`, for the generated `kinds` and for the meshes in `files`."""
     from grasp_perception.readers import load_mesh
     from grasp_planners.transfer.mesh import as_mesh
-    from graspline.benchmarks.transfer import maps as transfer_maps
+    from graspline.benchmarks.transfer import maps
     from graspline.benchmarks.transfer.articulation import articulations
 
     meshes = {file.name: as_mesh(load_mesh(file, units="m"), str(file)) for file in files}
-    groups = {kind: transfer_maps.generated_pairs(kind, poses, seed) for kind in kinds}
+    groups = {kind: maps.generated_pairs(kind, poses, seed) for kind in kinds}
     groups |= {name: articulations(name, mesh, poses, seed) for name, mesh in meshes.items()}
-    return transfer_maps.report(dict(groups), transfer_maps.methods(variants), seed)
+    return maps.report(dict(groups), maps.methods(variants), seed)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grasp_common.geometry.poses import transform_points
-from graspline.benchmarks.arm import superquadric as superquadric_arm
+from graspline.benchmarks.arm import superquadric
 from graspline.benchmarks.perception.solids import RESTING, TILTED, solids
 from graspline.benchmarks.perception.superquadric_fit import METHODS, measure_fits
 from graspline.cli import main
@@ -32,9 +32,9 @@ def test_the_command_reports_every_method_and_kind(capsys):
 
 
 def test_a_trial_on_the_arm_is_scored_and_counted():
-    trial = superquadric_arm.trials(1, 0)[0]
-    row = trial | superquadric_arm.run_trial(trial)
+    trial = superquadric.trials(1, 0)[0]
+    row = trial | superquadric.run_trial(trial)
     assert row["generator"] == "superquadric"
     assert row["width"] == pytest.approx(row["sides"][:2].min(), abs=0.005)
     assert row["shake"] != bool(row["cause"])
-    assert f"({int(row['shake'])}/1," in superquadric_arm.report([row])
+    assert f"({int(row['shake'])}/1," in superquadric.report([row])
