@@ -19,7 +19,8 @@ from grasp_common.io.parameter_files import matches, read_parameters, write_para
 from grasp_common.types.status import GrasplineError, InputError, unknown_name
 from graspline.launcher.description import NodeSpec, find_in_prefixes
 from graspline.launcher.nodes import EXIT_MISCONFIGURED, EXIT_NOT_INSTALLED
-from graspline.launcher.processes import end_with_parent, free_segments, is_stopped, segments_of
+from graspline.launcher.processes import free_segments, is_stopped, segments_of
+from graspline.launcher.tether import EXIT_CANNOT_START, tethered
 
 POLL = 0.1  # s
 INSPECTION = 0.5  # s between looks at a young node's shared memory
@@ -135,6 +136,8 @@ class Graph:
 
     def _ended(self, child: _Child, code: int, now: float) -> None:
         name, ours = child.spec.name, child.spec.package == "graspline"
+        if code == EXIT_CANNOT_START:
+            raise GrasplineError(f"Cannot start {name}: {child.command[0]} cannot be executed.")
         if ours and code == EXIT_MISCONFIGURED:
             raise InputError(f"The node {name} refused its parameters.")
         how = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
@@ -151,13 +154,12 @@ class Graph:
     def _spawn(self, child: _Child) -> subprocess.Popen[bytes]:
         try:
             return subprocess.Popen(
-                child.command,
+                tethered(child.command),
                 env={**self._environment, **child.spec.environment},
                 stdin=subprocess.DEVNULL,
                 stdout=self._log,
                 stderr=self._log,
                 start_new_session=True,  # Ctrl-C comes to us alone, and each node is told once
-                preexec_fn=end_with_parent(),
             )
         except OSError as error:
             raise GrasplineError(f"Cannot start {child.spec.name}: {error}.") from None

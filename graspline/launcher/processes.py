@@ -1,15 +1,11 @@
 """What the launcher asks of Linux about its children. Elsewhere each of these does nothing."""
 
-import ctypes
 import os
 import re
-import signal
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-PR_SET_PDEATHSIG = 1
 SEGMENT_LOCK = re.compile(r"(/dev/shm/fast(?:dds|rtps)_[0-9a-f]{16})_el")
 
 
@@ -33,14 +29,6 @@ def free_segments(segments: Iterable[str]) -> None:
     for file in (f"{segment}{suffix}" for segment in segments for suffix in ("", "_el")):
         with suppress(OSError):
             os.unlink(file)
-
-
-def end_with_parent() -> Callable[[], object] | None:
-    """On Linux the kernel ends the nodes, even if the launcher is killed outright."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def private_memory(pid: int) -> int:
