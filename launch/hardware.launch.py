@@ -28,42 +28,52 @@ ARGUMENTS = {
 
 
 def nodes(context):
+    """Returns the actions that start the graph. They depend on the arguments and on the cell's file."""
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
 
     def flag(name):
         return evaluate_condition_expression(context, [LaunchConfiguration(name)])
 
     hardware.check_installed()
-    cell, namespace = hardware.find_cell(given["cell"]), given["namespace"]
-    robot = hardware.execution_parameters(cell, namespace)
-    gripper, base = str(robot.get("gripper", given["gripper"])), robot.get("base_frame", BASE_FRAME)
-    driver = posixpath.join("/", namespace, str(robot.get("robot_namespace") or "")).rstrip("/")
+    cell = hardware.find_cell(given["cell"])
+    namespace = given["namespace"]
+    from_cell = hardware.execution_parameters(cell, namespace)
+    gripper = str(from_cell.get("gripper", given["gripper"]))
+    base_frame = from_cell.get("base_frame", BASE_FRAME)
+    driver_namespace = posixpath.join("/", namespace, str(from_cell.get("robot_namespace") or "")).rstrip("/")
     use_sim_time = flag("sim") or flag("use_sim_time")
 
-    planning = {
+    # These come after the file, so that no file can overrule plan_only:=true.
+    overrides = {"gripper": gripper, "use_sim_time": use_sim_time}
+    if given["plan_only"]:
+        overrides["plan_only"] = flag("plan_only")
+    if given["camera_pose"]:
+        overrides["camera_pose"] = hardware.parse_numbers("camera_pose", given["camera_pose"])
+    actions = [node("moveit", "execution", namespace, [str(cell), overrides])]
+
+    planning_arguments = {
         "params": str(cell),
         "gripper": gripper,
-        "fixed_frame": base,
-        "up_frame": base,
+        "fixed_frame": base_frame,
+        "up_frame": base_frame,
         "use_sim_time": str(use_sim_time).lower(),
     }
-    # These come after the file, so that no file can overrule plan_only:=true.
-    asked = {"gripper": gripper, "use_sim_time": use_sim_time}
-    if given["plan_only"]:
-        asked["plan_only"] = flag("plan_only")
-    if given["camera_pose"]:
-        asked["camera_pose"] = hardware.parse_numbers("camera_pose", given["camera_pose"])
-    actions = [node("moveit", "execution", namespace, [str(cell), asked])]
     if flag("sim"):
-        planning |= {"cloud_topics": f"{driver}/camera/points", "capture_service": f"{driver}/sim/capture"}
-        actions.append(node("sim", "sim", driver, [{"gripper": gripper}, str(cell)]))
+        planning_arguments["cloud_topics"] = f"{driver_namespace}/camera/points"
+        planning_arguments["capture_service"] = f"{driver_namespace}/sim/capture"
+        actions.append(node("sim", "sim", driver_namespace, [{"gripper": gripper}, str(cell)]))
+    return [*actions, planning_graph(planning_arguments, driver_namespace)]
+
+
+def planning_graph(arguments, driver_namespace):
+    """Includes planning.launch.yaml, whose viewers draw the robot that the driver describes."""
     source = AnyLaunchDescriptionSource(str(share_dir() / "launch" / "planning.launch.yaml"))
-    include = IncludeLaunchDescription(source, launch_arguments=planning.items())
-    return [*actions, GroupAction([SetRemap("robot_description", f"{driver}/robot_description"), include])]
+    remap = SetRemap("robot_description", f"{driver_namespace}/robot_description")
+    return GroupAction([remap, IncludeLaunchDescription(source, launch_arguments=arguments.items())])
 
 
 def node(kind, name, namespace, parameters):
-    """Never respawned: after a crash, a person decides whether the arm may move again."""
+    """Returns a node that is never respawned: after a crash, a person decides whether the arm may move."""
     return Node(
         package="graspline",
         executable="node",

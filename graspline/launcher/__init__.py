@@ -1,1 +1,1 @@
-"""The ROS graph: its launcher, the table of its nodes, and the ranking node."""
+"""Starts the ROS graph: reads a launch file, runs its nodes as processes, and keeps them running."""

@@ -1,8 +1,8 @@
-"""Reads ROS's YAML launch files, for just the tags that ours use, into a list of nodes."""
+"""Reads a ROS launch file in YAML into a list of nodes. It knows only the tags that our own files use.
 
-import os
-import re
-import shlex
+ROS's `launch_yaml` reads them all, but an install from pip does not have it.
+"""
+
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,11 +13,14 @@ import yaml
 from grasp_common.io.files import read_yaml, share_dir
 from grasp_common.types.status import InputError, unknown_name
 from graspline.launcher.hardware import install_hint
+from graspline.launcher.scope import Remapping, Scope
+from graspline.launcher.workspaces import find_in_prefixes
 
-SUFFIX = ".launch.yaml"
-SUBSTITUTION = re.compile(r"\$\(([\w-]+) *([^()]*)\)")
-TRUTH = {"true": True, "1": True, "false": False, "0": False}
-DEEPEST_INCLUDE = 16
+__all__ = ["Argument", "Description", "NodeSpec", "find_in_prefixes", "find_launch_file", "parse_arguments"]
+
+YAML_SUFFIX = ".launch.yaml"
+PYTHON_SUFFIX = ".launch.py"
+MAX_INCLUDE_DEPTH = 16  # a file that is nested deeper is taken to include itself
 
 # The attributes that each tag may have, besides `if` and `unless`.
 TAGS = {
@@ -44,84 +47,96 @@ TAGS = {
 
 @dataclass(frozen=True)
 class NodeSpec:
+    """One node, as a launch file asks for it, with every substitution resolved."""
+
     package: str
     executable: str
     name: str
     namespace: str  # "" or "/a/b"
     arguments: tuple[str, ...] = ()
-    parameters: tuple[Path | dict[str, Any], ...] = ()  # later ones win
-    remappings: tuple[tuple[str, str], ...] = ()
-    environment: Mapping[str, str] = field(default_factory=dict)
+    parameters: tuple[Path | dict[str, Any], ...] = ()  # files and inline values; later ones win
+    remappings: tuple[Remapping, ...] = ()
+    environment: Mapping[str, str] = field(default_factory=dict)  # added to the launcher's
     respawn: bool = False
-    respawn_delay: float = 0.0
+    respawn_delay: float = 0.0  # s
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.namespace}/{self.name}"
+
+    @property
+    def is_ours(self) -> bool:
+        return self.package == "graspline"
 
 
 @dataclass(frozen=True)
 class Argument:
+    """A launch argument. One without a default must be given."""
+
     default: str | None
     description: str
 
 
-@dataclass
-class _Scope:
-    """What a group keeps to itself."""
-
-    file: Path
-    variables: dict[str, str]
-    namespace: str = ""
-    environment: Mapping[str, str] = field(default_factory=dict)
-    remappings: tuple[tuple[str, str], ...] = ()
-    depth: int = 0
-
-
 class Description:
-    """`nodes` and `arguments` of a launch file, given by its path or as one of ours: "planning", "sim"."""
+    """The `nodes` that a launch file starts, and the `arguments` that it declares.
+
+    Args:
+        launch: The path of a launch file, or the name of one of ours, such as "planning" or "sim".
+        values: The launch arguments that are given, by name.
+    """
 
     def __init__(self, launch: str, values: Mapping[str, str] | None = None) -> None:
+        values = values or {}
         self.arguments: dict[str, Argument] = {}
-        self.nodes = list(self._file(_Scope(find_launch_file(launch), dict(values or {}))))
-        for name in values or {}:
+        self.nodes = list(self._read_file(Scope(find_launch_file(launch), dict(values))))
+        for name in values:
             if name not in self.arguments:
                 raise unknown_name("launch argument", name, self.arguments)
 
-    def _file(self, scope: _Scope) -> Iterator[NodeSpec]:
-        if scope.depth > DEEPEST_INCLUDE:
+    def _read_file(self, scope: Scope) -> Iterator[NodeSpec]:
+        if scope.include_depth > MAX_INCLUDE_DEPTH:
             raise InputError(f"{scope.file} includes itself.")
         content = read_yaml(scope.file)
         try:
-            yield from self._actions(content["launch"], scope)
+            yield from self._read_actions(content["launch"], scope)
         except KeyError as error:
             raise InputError(f"{scope.file}: {error} is missing.") from None
         except (TypeError, AttributeError):
             raise InputError(f"{scope.file} is not laid out as a ROS launch file.") from None
 
-    def _actions(self, actions: list[dict[str, Any]], scope: _Scope) -> Iterator[NodeSpec]:
-        for tag, body in (item for action in actions for item in action.items()):
-            body = {"children": body} if isinstance(body, list) else body
-            _check(tag, body, scope)
-            if not _flag(body.get("if", True), scope) or _flag(body.get("unless", False), scope):
-                continue
-            if tag == "node":
-                yield _node(body, scope)
-            elif tag == "group":
-                yield from self._actions(body["children"], replace(scope, variables=dict(scope.variables)))
-            elif tag == "include":
-                scope.variables |= {arg["name"]: _text(arg["value"], scope) for arg in body.get("arg", [])}
-                yield from self._file(
-                    replace(scope, file=Path(_text(body["file"], scope)), depth=scope.depth + 1)
-                )
-            elif tag == "arg":
-                self._declare(body, scope)
-            elif tag == "push_ros_namespace":
-                scope.namespace = _joined(scope.namespace, _text(body["namespace"], scope))
-            elif tag == "set_env":
-                scope.environment = {**scope.environment, body["name"]: _text(body["value"], scope)}
-            else:
-                scope.remappings += (_remapping(body, scope),)
+    def _read_actions(self, actions: list[dict[str, Any]], scope: Scope) -> Iterator[NodeSpec]:
+        for action in actions:
+            for tag, body in action.items():
+                attributes = {"children": body} if isinstance(body, list) else body
+                _check_names(tag, attributes, scope)
+                if scope.flag(attributes.get("if", True)) and not scope.flag(attributes.get("unless", False)):
+                    yield from self._read_action(tag, attributes, scope)
 
-    def _declare(self, body: dict[str, Any], scope: _Scope) -> None:
-        name, default = body["name"], _text(body["default"], scope) if "default" in body else None
-        self.arguments.setdefault(name, Argument(default, body.get("description", "")))
+    def _read_action(self, tag: str, attributes: dict[str, Any], scope: Scope) -> Iterator[NodeSpec]:
+        """Yields the nodes that one action starts, or changes `scope` for the actions that follow."""
+        if tag == "node":
+            yield _read_node(attributes, scope)
+        elif tag == "group":
+            group_scope = replace(scope, variables=dict(scope.variables))
+            yield from self._read_actions(attributes["children"], group_scope)
+        elif tag == "include":
+            # As in ROS, an include's arguments stay set after it, unless a group encloses it.
+            scope.variables |= {arg["name"]: scope.text(arg["value"]) for arg in attributes.get("arg", [])}
+            file = Path(scope.text(attributes["file"]))
+            yield from self._read_file(replace(scope, file=file, include_depth=scope.include_depth + 1))
+        elif tag == "arg":
+            self._declare_argument(attributes, scope)
+        elif tag == "push_ros_namespace":
+            scope.namespace = scope.namespace_with(attributes["namespace"])
+        elif tag == "set_env":
+            scope.environment = {**scope.environment, attributes["name"]: scope.text(attributes["value"])}
+        elif tag == "set_remap":
+            scope.remappings += (scope.remapping(attributes),)
+
+    def _declare_argument(self, attributes: dict[str, Any], scope: Scope) -> None:
+        name = attributes["name"]
+        default = scope.text(attributes["default"]) if "default" in attributes else None
+        self.arguments.setdefault(name, Argument(default, attributes.get("description", "")))
         if name not in scope.variables:
             if default is None:
                 raise InputError(f"{scope.file.name} needs the argument {name}:=VALUE.")
@@ -129,109 +144,66 @@ class Description:
 
 
 def parse_arguments(words: Iterable[str]) -> dict[str, str]:
-    """The command line's `key:=value` words."""
+    """Returns the launch arguments that a command line gives as `key:=value` words."""
     values = {}
     for word in words:
-        key, sign, value = word.partition(":=")
-        if not sign:
+        key, separator, value = word.partition(":=")
+        if not separator:
             raise InputError(f"A launch argument is written key:=value, not '{word}'.")
         values[key] = value
     return values
 
 
 def find_launch_file(launch: str) -> Path:
+    """Returns the path of a YAML launch file, which `launch` gives as a path or as the name of one of ours."""
     if Path(launch).is_file() and launch.endswith((".yaml", ".yml")):
         return Path(launch).resolve()
-    ours = {path.name.removesuffix(SUFFIX): path for path in (share_dir() / "launch").glob(f"*{SUFFIX}")}
-    launch = launch.removesuffix(".launch.py")
-    if (share_dir() / "launch" / f"{launch}.launch.py").is_file():
-        command = f"{launch} needs ROS's own launcher and MoveIt: ros2 launch graspline {launch}.launch.py"
-        raise InputError(f"{command}\n{install_hint()}".strip())
-    if launch.removesuffix(SUFFIX) not in ours:
+    folder = share_dir() / "launch"
+    launch = launch.removesuffix(PYTHON_SUFFIX)
+    if (folder / f"{launch}{PYTHON_SUFFIX}").is_file():
+        advice = f"{launch} needs ROS's own launcher and MoveIt: ros2 launch graspline {launch}.launch.py"
+        raise InputError(f"{advice}\n{install_hint()}".strip())
+    ours = {path.name.removesuffix(YAML_SUFFIX): path for path in folder.glob(f"*{YAML_SUFFIX}")}
+    name = launch.removesuffix(YAML_SUFFIX)
+    if name not in ours:
         raise unknown_name("launch file", launch, ours)
-    return ours[launch.removesuffix(SUFFIX)]
+    return ours[name]
 
 
-def find_in_prefixes(*parts: str) -> Path | None:
-    """A file of another ROS package, in the sourced workspaces."""
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    return next((path for prefix in prefixes if (path := Path(prefix, *parts)).exists()), None)
-
-
-def _check(tag: str, body: dict[str, Any], scope: _Scope) -> None:
+def _check_names(tag: str, attributes: dict[str, Any], scope: Scope) -> None:
+    """Refuses a tag or an attribute that this reader does not know."""
     known = (*TAGS.get(tag, ()), "if", "unless")
     errors = [unknown_name("tag", tag, TAGS)] if tag not in TAGS else []
-    errors += [unknown_name(f"attribute of {tag}", key, known) for key in body if key not in known]
+    errors += [unknown_name(f"attribute of {tag}", key, known) for key in attributes if key not in known]
     if errors:
         raise InputError(f"{scope.file}: {errors[0]} `ros2 launch` reads more than `graspline launch` does.")
 
 
-def _node(body: dict[str, Any], scope: _Scope) -> NodeSpec:
+def _read_node(attributes: dict[str, Any], scope: Scope) -> NodeSpec:
     return NodeSpec(
-        package=body["pkg"],
-        executable=body["exec"],
-        name=_text(body.get("name", body["exec"]), scope),
-        namespace=_joined(scope.namespace, _text(body.get("namespace", ""), scope)),
-        arguments=tuple(_text(word, scope) for word in _words(body.get("args", ""))),
-        parameters=tuple(_parameter(entry, scope) for entry in body.get("param", [])),
-        remappings=(*scope.remappings, *(_remapping(entry, scope) for entry in body.get("remap", []))),
+        package=attributes["pkg"],
+        executable=attributes["exec"],
+        name=scope.text(attributes.get("name", attributes["exec"])),
+        namespace=scope.namespace_with(attributes.get("namespace", "")),
+        arguments=scope.words(attributes.get("args", "")),
+        parameters=tuple(_read_parameter(entry, scope) for entry in attributes.get("param", [])),
+        remappings=(*scope.remappings, *map(scope.remapping, attributes.get("remap", []))),
         environment=scope.environment,
-        respawn=_flag(body.get("respawn", False), scope),
-        respawn_delay=float(body.get("respawn_delay", 0.0)),
+        respawn=scope.flag(attributes.get("respawn", False)),
+        respawn_delay=float(attributes.get("respawn_delay", 0.0)),
     )
 
 
-def _words(arguments: str) -> list[str]:
-    """Splits at spaces, but not at those inside a substitution."""
-    guarded = SUBSTITUTION.sub(lambda match: match[0].replace(" ", "\0"), arguments)
-    return [word.replace("\0", " ") for word in shlex.split(guarded)]
-
-
-def _parameter(entry: dict[str, Any], scope: _Scope) -> Path | dict[str, Any]:
+def _read_parameter(entry: dict[str, Any], scope: Scope) -> Path | dict[str, Any]:
+    """Returns a parameter file's path, or {name: value}. Text is read as YAML unless its type is `str`."""
     if "from" in entry:
-        return Path(_text(entry["from"], scope)).expanduser().resolve()
+        return Path(scope.text(entry["from"])).expanduser().resolve()
     value = entry["value"]
     if isinstance(value, str):
-        value = _text(value, scope)
+        value = scope.text(value)
         if entry.get("type") != "str" and value:
             try:
                 value = yaml.safe_load(value)
             except yaml.YAMLError:
                 raise InputError(f"'{value}' is no value for {entry['name']}.") from None
     return {entry["name"]: value}
-
-
-def _remapping(entry: dict[str, Any], scope: _Scope) -> tuple[str, str]:
-    return _text(entry["from"], scope), _text(entry["to"], scope)
-
-
-def _joined(namespace: str, more: str) -> str:
-    joined = (more if more.startswith("/") else f"{namespace}/{more}").rstrip("/")
-    if not re.fullmatch(r"(/[A-Za-z_]\w*)*", joined, re.ASCII):
-        raise InputError(
-            f"'{more}' is no namespace: use letters, digits and underscores, and no digit first."
-        )
-    return joined
-
-
-def _flag(value: Any, scope: _Scope) -> bool:
-    text = _text(value, scope).lower()
-    if text not in TRUTH:
-        raise InputError(f"{value} must be true or false, not '{text}'.")
-    return TRUTH[text]
-
-
-def _text(value: Any, scope: _Scope) -> str:
-    def substituted(match: re.Match[str]) -> str:
-        kind, word = match[1], match[2].strip()
-        if kind == "var" and word in scope.variables:
-            return scope.variables[word]
-        if kind == "dirname":
-            return str(scope.file.parent)
-        if kind == "find-pkg-share":
-            found = share_dir() if word == "graspline" else find_in_prefixes("share", word)
-            if found is not None:
-                return str(found)
-        raise InputError(f"{scope.file}: cannot resolve {match[0]}.")
-
-    return SUBSTITUTION.sub(substituted, str(value))

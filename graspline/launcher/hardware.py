@@ -8,6 +8,7 @@ from typing import Any
 from grasp_common.io.files import share_dir
 from grasp_common.io.parameter_files import matches, read_parameters
 from grasp_common.types.status import GrasplineError, InputError, Status, unknown_name
+from graspline.launcher.workspaces import find_in_prefixes
 
 # Each ROS package that is needed, and the Python module that shows that it is there, if it has one.
 NEEDED = {
@@ -21,26 +22,29 @@ NEEDED = {
 
 
 def install_hint() -> str:
-    """The command that installs what is missing, if anything is."""
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    shared = {folder.name for prefix in prefixes for folder in Path(prefix).glob("share/*")}
-    missing = [
-        name for name, module in NEEDED.items() if not (find_spec(module) if module else name in shared)
-    ]
+    """Returns advice with the command that installs the missing parts of MoveIt, or "" if none is missing."""
+    missing = [package for package in NEEDED if not _is_installed(package)]
+    if not missing:
+        return ""
     distribution = os.environ.get("ROS_DISTRO") or "$ROS_DISTRO"
-    names = " ".join(f"ros-{distribution}-{name.replace('_', '-')}" for name in missing)
-    return (
-        names and f"MoveIt is missing, and pip does not have it. On ROS 2 from apt: sudo apt install {names}"
-    )
+    names = " ".join(f"ros-{distribution}-{package.replace('_', '-')}" for package in missing)
+    return f"MoveIt is missing, and pip does not have it. On ROS 2 from apt: sudo apt install {names}"
+
+
+def _is_installed(package: str) -> bool:
+    if module := NEEDED[package]:
+        return bool(find_spec(module))
+    return find_in_prefixes("share", package) is not None
 
 
 def check_installed() -> None:
+    """Raises `GrasplineError`, with what to install, unless MoveIt is complete."""
     if hint := install_hint():
         raise GrasplineError(hint, Status.UNAVAILABLE)
 
 
 def find_cell(cell: str) -> Path:
-    """One of our parameter files by its name, or the user's by its path."""
+    """Returns the path of a cell's parameter file, which `cell` gives as a path or as the name of ours."""
     if cell.lower().endswith((".yaml", ".yml")):
         return Path(cell).expanduser().resolve()
     ours = {path.stem: path for path in (share_dir() / "config" / "cells").glob("*.yaml")}
@@ -50,7 +54,10 @@ def find_cell(cell: str) -> Path:
 
 
 def execution_parameters(cell: Path, namespace: str) -> dict[str, Any]:
-    """What the file gives the node `execution`. With nothing, it would drive the wrong robot's defaults."""
+    """Returns the parameters that the file `cell` gives the node `execution` in `namespace`.
+
+    A file that gives it none is refused, since the node would drive the arm with another robot's defaults.
+    """
     node = "/" + "/".join(filter(None, [*namespace.split("/"), "execution"]))
     sections = [values for pattern, values in read_parameters(cell).items() if matches(pattern, node)]
     if not sections:
@@ -59,7 +66,7 @@ def execution_parameters(cell: Path, namespace: str) -> dict[str, Any]:
 
 
 def parse_numbers(name: str, text: str) -> list[float]:
-    """A launch argument's numbers, with spaces or commas between them, in brackets or not."""
+    """Reads the `text` of the launch argument `name`: numbers between spaces or commas, in brackets or not."""
     try:
         return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
     except ValueError:

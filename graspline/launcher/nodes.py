@@ -5,10 +5,10 @@ from importlib import import_module
 
 from grasp_common.types.status import GrasplineError, unknown_name
 
-EXIT_MISCONFIGURED = 2  # the launcher stops the whole graph
-EXIT_NOT_INSTALLED = 3  # the launcher goes on without the node
+EXIT_MISCONFIGURED = 2  # The launcher stops the whole graph.
+EXIT_NOT_INSTALLED = 3  # The launcher goes on without the node.
 
-# Each module has a `main`. A planner that is not listed gets the generic node.
+# The module of each node, which has a `main`. A planner that is not listed gets the generic node.
 NODES = {
     "execution": "grasp_execution.ros.node",
     "moveit": "grasp_execution.moveit.node",
@@ -21,17 +21,10 @@ NODES = {
 
 
 def main() -> None:
+    """Runs the node that the first argument names. The exit code tells the launcher why it could not run."""
     name = sys.argv.pop(1) if len(sys.argv) > 1 else ""
     try:
-        if name == "moveit":
-            import_module("graspline.launcher.hardware").check_installed()
-        if name in NODES:
-            import_module(NODES[name]).main()
-        from grasp_planners.registry import planner_names
-
-        if name not in planner_names():
-            raise unknown_name("node", name, {*NODES, *planner_names()})
-        import_module("grasp_planners.ros.planner_node").main(name)
+        _run(name)
     except GrasplineError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(EXIT_MISCONFIGURED)
@@ -42,6 +35,20 @@ def main() -> None:
         sys.exit(EXIT_NOT_INSTALLED)
     except KeyboardInterrupt:
         pass
+
+
+def _run(name: str) -> None:
+    """Imports only what this one node needs, and runs it."""
+    if name == "moveit":
+        import_module("graspline.launcher.hardware").check_installed()
+    if name in NODES:
+        import_module(NODES[name]).main()
+        return
+    from grasp_planners.registry import planner_names
+
+    if name not in planner_names():
+        raise unknown_name("node", name, {*NODES, *planner_names()})
+    import_module("grasp_planners.ros.planner_node").main(name)
 
 
 if __name__ == "__main__":

@@ -19,44 +19,72 @@ from graspline.launcher.graph import Graph
 
 DOMAINS = range(60, 102)  # well above the usual ones; higher ones use ports that Linux hands out itself
 START_TIMEOUT = 900.0  # s; the first start compiles the kernels
-NEEDED = ("perception", "ranking", "execution", "sim")
-LOG_TAIL = 15  # lines shown when a start fails
+READY_POLL = 0.5  # s between looks at whether a starting graph has failed
+ESSENTIAL_NODES = ("perception", "ranking", "execution", "sim")  # a graph can do without any planner
+LOG_TAIL_LINES = 15  # lines shown when a start fails
 PEER_VARIABLES = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY")
+
+# RTPS gives each participant of a domain a UDP port for discovery, by these numbers.
+FIRST_DISCOVERY_PORT = 7410
+PORTS_PER_DOMAIN = 250
+PORTS_PER_PARTICIPANT = 2
+PROBED_PARTICIPANTS = 16  # more than a graph has nodes; participants take the lowest free port
 
 
 @dataclass(frozen=True)
 class PrivateGraph:
+    """A running graph, and a client in its ROS domain."""
+
     graph: Graph
     client: GraspClient
     domain: int
     log: Path  # the nodes' output
 
     def wait_until_ready(self, robot: bool = False, timeout: float = START_TIMEOUT) -> None:
+        """Waits up to `timeout` seconds until the graph can plan and, with `robot`, also pick.
+
+        Raises `GrasplineError`, with the end of the log, as soon as it is clear that it never will.
+        """
         deadline = time.monotonic() + timeout
-        while not self.client.wait_until_ready(0.5, robot):
-            lost = [name for name in self.graph.given_up if name in NEEDED]
-            if self.graph.error is not None or lost or time.monotonic() > deadline:
-                cause = f"The node {lost[0]} did not start." if lost else f"Not ready within {timeout:g} s."
-                error = self.graph.error or GrasplineError(cause)
-                raise GrasplineError(f"{error}\n{self.log_tail()}", error.status)
+        while not self.client.wait_until_ready(READY_POLL, robot):
+            lost = [name for name in self.graph.given_up if name in ESSENTIAL_NODES]
+            if self.graph.error is not None:
+                error = self.graph.error
+            elif lost:
+                error = GrasplineError(f"The node {lost[0]} did not start.")
+            elif time.monotonic() > deadline:
+                error = GrasplineError(f"Not ready within {timeout:g} s.")
+            else:
+                continue
+            raise GrasplineError(f"{error}\n{self.log_tail()}", error.status)
 
     def log_tail(self) -> str:
+        """Returns the last warnings and errors that the nodes have printed."""
         lines = self.log.read_text(errors="replace").splitlines()
-        return "\n".join([line for line in lines if not line.startswith("[INFO]")][-LOG_TAIL:])
+        complaints = [line for line in lines if not line.startswith("[INFO]")]
+        return "\n".join(complaints[-LOG_TAIL_LINES:])
 
 
 @contextmanager
 def private_graph(
     launch: str | Sequence[NodeSpec], values: Mapping[str, str] | None = None, domain: int | None = None
 ) -> Iterator[PrivateGraph]:
-    """Starts a launch file or a list of nodes on localhost, in a ROS domain that is free unless given."""
+    """Runs a graph on localhost inside the block.
+
+    Args:
+        launch: A launch file's name or path, or the nodes themselves.
+        values: The launch arguments. The client takes its namespace from them.
+        domain: The ROS domain. None takes one that is free.
+    """
     nodes = Description(launch, values).nodes if isinstance(launch, str) else launch
     stay_on_localhost()
     with ExitStack() as stack:
         domain = stack.enter_context(free_domain()) if domain is None else domain
         log = stack.enter_context(tempfile.NamedTemporaryFile("a", prefix="graspline-", suffix=".log"))
-        graph = stack.enter_context(Graph(nodes, {**os.environ, "ROS_DOMAIN_ID": str(domain)}, log.file))
-        client = stack.enter_context(GraspClient((values or {}).get("namespace", ""), domain_id=domain))
+        environment = {**os.environ, "ROS_DOMAIN_ID": str(domain)}
+        graph = stack.enter_context(Graph(nodes, environment, log.file))
+        namespace = (values or {}).get("namespace", "")
+        client = stack.enter_context(GraspClient(namespace, domain_id=domain))
         yield PrivateGraph(graph, client, domain, Path(log.name))
 
 
@@ -69,17 +97,23 @@ def stay_on_localhost() -> None:
 
 @contextmanager
 def free_domain() -> Iterator[int]:
-    """A domain in which no node of this machine is running, reserved against others who ask."""
+    """Yields a ROS domain that no node of this machine uses, and reserves it against other callers."""
     cache_dir().mkdir(parents=True, exist_ok=True)
     for domain in random.sample(DOMAINS, len(DOMAINS)):
         with (cache_dir() / f"domain-{domain}.lock").open("w") as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                for participant in range(16):
-                    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-                        probe.bind(("127.0.0.1", 7410 + 250 * domain + 2 * participant))  # RTPS's discovery
+                _probe_discovery_ports(domain)
             except OSError:
                 continue
             yield domain
             return
     raise GrasplineError(f"Every ROS domain from {DOMAINS[0]} to {DOMAINS[-1]} is in use.")
+
+
+def _probe_discovery_ports(domain: int) -> None:
+    """Raises `OSError` if a node of this machine holds one of the domain's discovery ports."""
+    first_port = FIRST_DISCOVERY_PORT + PORTS_PER_DOMAIN * domain
+    for participant in range(PROBED_PARTICIPANTS):
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind(("127.0.0.1", first_port + PORTS_PER_PARTICIPANT * participant))

@@ -6,18 +6,22 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-SEGMENT_LOCK = re.compile(r"(/dev/shm/fast(?:dds|rtps)_[0-9a-f]{16})_el")
+SEGMENT_LOCK = re.compile(r"(/dev/shm/fast(?:dds|rtps)_[0-9a-f]{16})_el")  # a segment's path, then "_el"
+BYTES_PER_KB = 1024
 
 
 def is_stopped(pid: int) -> bool:
+    """Returns whether a signal such as SIGSTOP has frozen the process."""
     try:
-        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2].startswith(b"T")
+        status = Path(f"/proc/{pid}/stat").read_bytes()
     except OSError:
         return False
+    _, _, after_name = status.rpartition(b") ")  # The line reads "pid (name) state ...".
+    return after_name.startswith(b"T")
 
 
 def segments_of(pid: int) -> frozenset[str]:
-    """The segments that Fast DDS has made in a process, which are those whose lock file it holds open."""
+    """Returns the paths of a process's Fast DDS shared memory: the segments whose lock it holds open."""
     try:
         files = [os.readlink(link) for link in Path(f"/proc/{pid}/fd").iterdir()]
     except OSError:
@@ -26,14 +30,16 @@ def segments_of(pid: int) -> frozenset[str]:
 
 
 def free_segments(segments: Iterable[str]) -> None:
-    for file in (f"{segment}{suffix}" for segment in segments for suffix in ("", "_el")):
-        with suppress(OSError):
-            os.unlink(file)
+    """Deletes the shared memory of a process that has ended, with its lock files."""
+    for segment in segments:
+        for file in (segment, f"{segment}_el"):
+            with suppress(OSError):
+                os.unlink(file)
 
 
 def private_memory(pid: int) -> int:
-    """The bytes that a process holds, without its libraries and shared memory. 0 if it has ended."""
+    """Returns the bytes that a process holds, without libraries and shared memory, or 0 if it has ended."""
     with suppress(OSError):
         if match := re.search(r"RssAnon:\s+(\d+) kB", Path(f"/proc/{pid}/status").read_text()):
-            return 1024 * int(match[1])
+            return BYTES_PER_KB * int(match[1])
     return 0

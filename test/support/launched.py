@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from graspline.client import GraspClient
-from graspline.launcher.description import find_in_prefixes
 from graspline.launcher.private import START_TIMEOUT, free_domain
+from graspline.launcher.workspaces import find_in_prefixes
 
 from support.graphs import PATIENCE, in_domain, process
 
