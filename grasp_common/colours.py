@@ -4,6 +4,8 @@ import numpy as np
 
 Colour = tuple[int, int, int]
 
+BLACK: Colour = (0, 0, 0)
+WHITE: Colour = (255, 255, 255)
 TABLE: Colour = (228, 224, 216)
 OBSTACLE: Colour = (165, 165, 170)
 BEST_HAND: Colour = (96, 110, 130)
@@ -20,19 +22,22 @@ _OBJECTS = (
     (120, 130, 225),
 )
 _FINGERS = ((230, 30, 30), (20, 70, 240), (0, 170, 60), (255, 200, 0), (200, 0, 200))
-_SCORES = ((205, 60, 50), (225, 170, 30), (20, 150, 70))  # lowest to highest
+_SCORES = ((205, 60, 50), (225, 170, 30), (20, 150, 70))  # red, amber, green
+_SCORE_STOPS = (0, 0.5, 1)  # the score at which each of those is reached
 
 
 def object_colour(object_id: int) -> Colour:
-    """Id 0 is an obstacle."""
+    """Returns the colour of an object, whose ids count from 1. Id 0 is an obstacle."""
     return _OBJECTS[(object_id - 1) % len(_OBJECTS)] if object_id > 0 else OBSTACLE
 
 
 def finger_colour(finger: int) -> Colour:
+    """Returns the colour of a finger's contact. Fingers count from 0."""
     return _FINGERS[finger % len(_FINGERS)]
 
 
 def score_colour(score: float) -> Colour:
-    """Red at 0, through amber, to green at 1."""
-    red, green, blue = (int(np.interp(score, (0, 0.5, 1), channel)) for channel in zip(*_SCORES, strict=True))
+    """Returns red for a score of 0, through amber, to green for 1."""
+    channels = zip(*_SCORES, strict=True)
+    red, green, blue = (int(np.interp(score, _SCORE_STOPS, channel)) for channel in channels)
     return red, green, blue

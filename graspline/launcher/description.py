@@ -155,7 +155,7 @@ def parse_arguments(words: Iterable[str]) -> dict[str, str]:
 
 
 def find_launch_file(launch: str) -> Path:
-    """Returns the path of a YAML launch file, which `launch` gives as a path or as the name of one of ours."""
+    """Returns the path of a YAML launch file, which `launch` gives as a path or as the name of ours."""
     if Path(launch).is_file() and launch.endswith((".yaml", ".yml")):
         return Path(launch).resolve()
     folder = share_dir() / "launch"

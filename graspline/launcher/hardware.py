@@ -66,7 +66,7 @@ def execution_parameters(cell: Path, namespace: str) -> dict[str, Any]:
 
 
 def parse_numbers(name: str, text: str) -> list[float]:
-    """Reads the `text` of the launch argument `name`: numbers between spaces or commas, in brackets or not."""
+    """Reads the launch argument `name`: numbers between spaces or commas, in brackets or not."""
     try:
         return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
     except ValueError:

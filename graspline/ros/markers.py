@@ -1,8 +1,8 @@
 """/grasp_markers: the last result, drawn for RViz from the same parts as the pictures and the viewer."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
@@ -13,9 +13,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 from grasp_common import colours
 from grasp_common.geometry.poses import transform_points
 from grasp_common.gripper import Gripper
-from grasp_common.ros.geometry import pose_to_ros
+from grasp_common.ros.geometry import point_to_ros, pose_to_ros
 from grasp_common.types.arrays import Floats
-from grasp_common.types.grasp import PlanResult
+from grasp_common.types.grasp import Grasp, PlanResult
 from grasp_common.types.scene import Scene
 from graspline.pictures import parts
 
@@ -24,84 +24,117 @@ MAX_DOTS = 20_000  # of the scene, and of the shapes: each dot is a Python objec
 LINE_WIDTH = 0.002  # m
 TEXT_HEIGHT = 0.02  # m
 LABEL_GAP = 0.03  # m behind the hand
+TABLE_OPACITY = 0.6
+ESTIMATED_OPACITY = 0.3
+BEST_HAND_OPACITY = 0.5
 SHAPE_NAMESPACES = {"superquadric": "superquadrics", "region": "regions"}
-
-Drawn = tuple[str, Marker]  # with its namespace, which RViz gives a tick box
 
 
 def markers_to_ros(result: PlanResult, gripper: Gripper, header: Header) -> MarkerArray:
-    """Clears the old markers first. All are in the cloud's frame, at its stamp."""
-    markers = [Marker(header=header, action=Marker.DELETEALL)]
-    if (scene := result.scene) is not None:
-        ids: dict[str, Iterator[int]] = {}
-        drawn = (*_scene(scene), *_shapes(scene, result), *_grasps(scene, result, gripper))
-        for namespace, marker in drawn:
-            marker.header, marker.ns, marker.id = header, namespace, next(ids.setdefault(namespace, count()))
-            if marker.type != Marker.TEXT_VIEW_FACING:
-                marker.pose = pose_to_ros(scene.T_cloud_scene)
-            markers.append(marker)
-    return MarkerArray(markers=markers)
+    """Returns markers that clear the old ones and draw `result`. RViz gives each namespace a tick box.
+
+    Args:
+        result: The result to draw. One without a scene only clears.
+        gripper: The gripper that it was planned for.
+        header: The cloud's frame and stamp, which every marker takes.
+    """
+    clear = Marker(header=header, action=Marker.DELETEALL)
+    scene = result.scene
+    if scene is None:
+        return MarkerArray(markers=[clear])
+    markers = [
+        *_scene_markers(scene),
+        *_shape_markers(scene, result),
+        *_grasp_markers(scene, result, gripper),
+    ]
+    counts = Counter[str]()
+    for marker in markers:
+        marker.header = header
+        marker.id = counts[marker.ns]
+        counts[marker.ns] += 1
+        if (
+            marker.type != Marker.TEXT_VIEW_FACING
+        ):  # A text is placed already. The rest are in the scene's frame.
+            marker.pose = pose_to_ros(scene.T_cloud_scene)
+    return MarkerArray(markers=[clear, *markers])
 
 
-def _scene(scene: Scene) -> Iterator[Drawn]:
+def _scene_markers(scene: Scene) -> Iterator[Marker]:
     if table := parts.table_solid(scene):
-        yield "table", _solid(table, 0.6)
+        yield _mesh_marker("table", table, TABLE_OPACITY)
     stride = len(scene.points) // MAX_DOTS + 1
     for label in np.unique(scene.labels):
-        for estimated, alpha in ((False, 1.0), (True, 0.3)):
-            points = scene.points[(scene.labels == label) & (scene.estimated == estimated)][::stride]
-            if len(points):
-                namespace = "estimated" if estimated else "objects" if label else "obstacles"
-                colour = _colour(colours.object_colour(int(label)), alpha)
-                yield namespace, _marker(Marker.CUBE_LIST, points, scene.spacing, colour)
+        colour = colours.object_colour(int(label))
+        labelled = scene.labels == label
+        seen = scene.points[labelled & ~scene.estimated][::stride]
+        estimated = scene.points[labelled & scene.estimated][::stride]
+        if len(seen):
+            namespace = "objects" if label else "obstacles"
+            yield _marker(namespace, Marker.CUBE_LIST, seen, scene.spacing, _colour(colour))
+        if len(estimated):
+            faint = _colour(colour, ESTIMATED_OPACITY)
+            yield _marker("estimated", Marker.CUBE_LIST, estimated, scene.spacing, faint)
 
 
-def _shapes(scene: Scene, result: PlanResult) -> Iterator[Drawn]:
+def _shape_markers(scene: Scene, result: PlanResult) -> Iterator[Marker]:
     stride = sum(len(shape.points) for shape in result.shapes) // MAX_DOTS + 1
     for shape in result.shapes:
         if len(shape.points):
             dots = parts.shape_dots(scene, shape)
-            marker = _marker(Marker.SPHERE_LIST, dots.points[::stride], dots.size, _colour(dots.colours[0]))
-            yield SHAPE_NAMESPACES.get(shape.kind, shape.kind), marker
+            namespace = SHAPE_NAMESPACES.get(shape.kind, shape.kind)
+            colour = _colour(dots.colours[0])
+            yield _marker(namespace, Marker.SPHERE_LIST, dots.points[::stride], dots.size, colour)
 
 
-def _grasps(scene: Scene, result: PlanResult, gripper: Gripper) -> Iterator[Drawn]:
-    """Every hand as a fork, coloured by its score against the best; the best also solid, with a label."""
-    if not (grasps := result.grasps[:MAX_HANDS]):
+def _grasp_markers(scene: Scene, result: PlanResult, gripper: Gripper) -> Iterator[Marker]:
+    """Yields every hand as a fork, and the best one also solid, with a label and its contacts."""
+    grasps = result.grasps[:MAX_HANDS]
+    if not grasps:
         return
-    best, forks = grasps[0], parts.hand_outlines(scene, grasps, gripper)
-    for ends, shades in zip(
-        np.split(forks.ends, len(grasps)), np.split(forks.colours, len(grasps)), strict=True
-    ):
-        fork = _marker(Marker.LINE_LIST, ends.reshape(-1, 3), 0.0, _colour(shades[0]))
-        fork.scale.x = LINE_WIDTH
-        yield "hands", fork
-    yield "best", _solid(replace(parts.hand_solid(scene, best, gripper), colour=colours.score_colour(1)), 0.5)
-    behind = transform_points(best.pose, np.array([0, 0, gripper.boxes()[:, 2].min() - LABEL_GAP]))
-    label = Marker(type=Marker.TEXT_VIEW_FACING, color=_colour((255, 255, 255)))
-    label.text, label.scale.z = f"{best.planner}:{best.score:.2f}", TEXT_HEIGHT
-    (label.pose.position,) = _points(behind[None])
-    yield "best", label
+    forks = parts.hand_outlines(scene, grasps, gripper)
+    ends_by_hand = np.split(forks.ends, len(grasps))
+    colours_by_hand = np.split(forks.colours, len(grasps))
+    for ends, line_colours in zip(ends_by_hand, colours_by_hand, strict=True):
+        fork = _marker("hands", Marker.LINE_LIST, ends.reshape(-1, 3), 0.0, _colour(line_colours[0]))
+        fork.scale.x = LINE_WIDTH  # RViz takes only this one size for a line.
+        yield fork
+
+    best = grasps[0]
+    hand = replace(parts.hand_solid(scene, best, gripper), colour=colours.score_colour(1))
+    yield _mesh_marker("best", hand, BEST_HAND_OPACITY)
+    yield _label_marker(best, gripper)
     dots = parts.contact_dots(scene, best)
-    contacts = _marker(Marker.SPHERE_LIST, dots.points, dots.size, _colour((255, 255, 255)))
-    contacts.colors = [_colour(shade) for shade in dots.colours]
-    yield "contacts", contacts
+    contacts = _marker("contacts", Marker.SPHERE_LIST, dots.points, dots.size, _colour(colours.WHITE))
+    contacts.colors = [_colour(colour) for colour in dots.colours]
+    yield contacts
 
 
-def _solid(solid: parts.ColouredMesh, alpha: float) -> Marker:
-    corners = solid.vertices[solid.faces].reshape(-1, 3)
-    return _marker(Marker.TRIANGLE_LIST, corners, 1.0, _colour(solid.colour, alpha))
+def _label_marker(grasp: Grasp, gripper: Gripper) -> Marker:
+    """Returns the grasp's planner and score as a text behind the hand, in the cloud's frame."""
+    low_corners = gripper.boxes()[:, :3]
+    _, _, rear_z = low_corners.min(axis=0)
+    position = transform_points(grasp.pose, np.array([0, 0, rear_z - LABEL_GAP]))
+    label = Marker(ns="best", type=Marker.TEXT_VIEW_FACING, color=_colour(colours.WHITE))
+    label.text = f"{grasp.planner}:{grasp.score:.2f}"
+    label.scale.z = TEXT_HEIGHT
+    label.pose.position = point_to_ros(position)
+    return label
 
 
-def _marker(kind: int, points: Floats, size: float, colour: ColorRGBA) -> Marker:
+def _mesh_marker(namespace: str, mesh: parts.ColouredMesh, opacity: float) -> Marker:
+    corners = mesh.vertices[mesh.faces].reshape(-1, 3)
+    return _marker(namespace, Marker.TRIANGLE_LIST, corners, 1.0, _colour(mesh.colour, opacity))
+
+
+def _marker(namespace: str, kind: int, points: Floats, size: float, colour: ColorRGBA) -> Marker:
     scale = Vector3(x=float(size), y=float(size), z=float(size))
-    return Marker(type=kind, points=_points(points), scale=scale, color=colour)
+    return Marker(ns=namespace, type=kind, points=_points(points), scale=scale, color=colour)
 
 
 def _points(points: Floats) -> list[Point]:
     return [Point(x=x, y=y, z=z) for x, y, z in points.astype(float).tolist()]
 
 
-def _colour(colour: ArrayLike, alpha: float = 1.0) -> ColorRGBA:
+def _colour(colour: ArrayLike, opacity: float = 1.0) -> ColorRGBA:
     red, green, blue = (np.asarray(colour) / 255).tolist()
-    return ColorRGBA(r=red, g=green, b=blue, a=alpha)
+    return ColorRGBA(r=red, g=green, b=blue, a=opacity)

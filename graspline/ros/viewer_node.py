@@ -27,15 +27,20 @@ from grasp_common.ros.segmentation import SceneClient
 from grasp_common.ros.tf import Transforms
 from grasp_common.types.arrays import Floats, unit
 from grasp_common.types.settings import Settings, setting
+from graspline.pictures.viewpoints import View
 from graspline.viewer.panel import Panel
 from graspline.viewer.robot import RobotModel
 from graspline.viewer.server import LOOPBACK, Server
 from graspline.viewer.sources import Answer, Choice, in_cloud
 
 FRAME_PERIOD = 0.05  # s between moves of the robot
-DISCOVERY = 2.0  # s for a service to appear
-PATIENCE = 65.0  # s for a reply: past the ranking node's longest default
-TOWARD_ROBOT = unit(np.array([0.5, -0.9, 0.5]))
+DISCOVERY_TIMEOUT = 2.0  # s for a service to appear
+REPLY_TIMEOUT = 65.0  # s, which is past the ranking node's longest default
+REMEMBERED_PLANS = 16  # of the viewer's own, since the topic may bring one back after later ones
+
+# The first view, if the robot comes before any scene. It is widened to take in the table around the arm.
+ROBOT_VIEW = View(toward=unit(np.array([0.5, -0.9, 0.5])), up=np.array([0.0, 0.0, 1.0]))
+ROBOT_VIEW_STRETCH = (1.5, 1.5, 0.8)
 
 
 @dataclass(frozen=True)
@@ -48,26 +53,31 @@ class ViewerSettings(Settings):
 
 
 class ViewerNode(GraphNode):
+    """Serves the page, is its panel's source of plans, and moves the drawn robot as TF says."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__("viewer", **options)
         self._settings = self.declare(ViewerSettings(), live=False).value
         first = Choice("auto", load_gripper(self._settings.gripper))
-        self._transforms, self._planning = Transforms(self), self.connect(PlanGrasp, "plan_grasp")
+        self._transforms = Transforms(self)
+        self._planning = self.connect(PlanGrasp, "plan_grasp")
         self._scenes = SceneClient(self)
         self._server = Server(self._settings.host, self._settings.port)
         self._panel = Panel(self._server, self, first, self._settings.models)
         self._panel.say("Press Plan, or wait for another caller's plan.")
-        self._drawing = ThreadPoolExecutor(1)  # the panel may be busy, and the node must go on spinning
-        self._urdf, self._beside_robot = "", True
-        self._own_timings = deque[Any](maxlen=16)  # the topic may bring a plan back after later ones
+        self._drawing = ThreadPoolExecutor(1)  # The panel may be busy, and the node must go on spinning.
+        self._urdf = ""
+        self._beside_robot = True  # whether TF could place the last scene in the fixed frame
+        self._own_timings = deque[Any](maxlen=REMEMBERED_PLANS)
         self.create_subscription(Plan, "grasp_plan", self._follow_plan, qos.LATCHED)
         self.create_subscription(String, "robot_description", self._follow_robot, qos.LATCHED)
         self.get_logger().info(f"Open {self._server.url}")
 
     def plan(self, choice: Choice) -> Answer:
+        """Asks the graph for a plan on the cameras' cloud, with what the panel's controls say."""
         target = choice.target
         if target is not None and self._beside_robot:
-            _, header = self._scenes.scene(PointCloud2(), PATIENCE)
+            _, header = self._scenes.scene(PointCloud2(), REPLY_TIMEOUT)
             target = in_cloud(target, self._T_world_cloud(header))
         request = PlanGrasp.Request(
             planner=choice.planner,
@@ -76,20 +86,22 @@ class ViewerNode(GraphNode):
             model=choice.model,
             return_scene=True,
         )
-        response = receive(
-            self._planning, send(self._planning, request, DISCOVERY), time.monotonic() + PATIENCE
-        )
+        pending = send(self._planning, request, DISCOVERY_TIMEOUT)
+        response = receive(self._planning, pending, time.monotonic() + REPLY_TIMEOUT)
         self._own_timings.append(response.timings)
         return self._answer(response, choice.gripper)
 
     def run(self) -> None:
-        robot, drawn = None, ""
+        """Keeps the drawn robot in step with its description and with TF."""
+        robot = None
+        drawn_urdf = ""
         while self.context.ok():
             time.sleep(FRAME_PERIOD)
-            if self._urdf != drawn:
-                drawn, robot = self._urdf, self._replaced(robot)
-            if robot is not None and (self._server.get_clients() or not self._panel.stage.framed):
-                self._move(robot)
+            if self._urdf != drawn_urdf:
+                drawn_urdf = self._urdf
+                robot = self._redraw_robot(robot)
+            if robot is not None and (self._server.get_clients() or not self._panel.view.framed):
+                self._move_robot(robot)
 
     def close(self) -> None:
         self._server.stop()
@@ -108,7 +120,8 @@ class ViewerNode(GraphNode):
         self._drawing.submit(show)
 
     def _answer(self, message: Any, gripper: Gripper) -> Answer:
-        result, T_world_cloud = result_from_ros(message), self._T_world_cloud(message.header)
+        result = result_from_ros(message)
+        T_world_cloud = self._T_world_cloud(message.header)
         if result.scene is not None:
             self._beside_robot = T_world_cloud is not None
         return Answer(result, gripper, T_world_cloud)
@@ -119,7 +132,8 @@ class ViewerNode(GraphNode):
         except NoTransform:
             return None
 
-    def _replaced(self, robot: RobotModel | None) -> RobotModel | None:
+    def _redraw_robot(self, robot: RobotModel | None) -> RobotModel | None:
+        """Replaces `robot` by the one that is now described, or by None if that cannot be drawn."""
         if robot is not None:
             robot.remove()
         try:
@@ -128,16 +142,16 @@ class ViewerNode(GraphNode):
             self.get_logger().warning(f"robot_description cannot be drawn: {error}")
             return None
 
-    def _move(self, robot: RobotModel) -> None:
-        """A cloud that TF cannot place is drawn alone."""
+    def _move_robot(self, robot: RobotModel) -> None:
+        """Places each link that TF knows. Beside a cloud that TF cannot place, it places none."""
         poses = {}
         for link in robot.links if self._beside_robot else ():
             with suppress(NoTransform):
                 poses[link] = self._transforms.lookup(self._settings.fixed_frame, link, timeout=0)
         robot.move(poses)
-        if len(poses) == len(robot.links) > 0 and not self._panel.stage.framed:
-            joints = np.array([pose[:3, 3] for pose in poses.values()])
-            self._panel.stage.look_at(joints * (1.5, 1.5, 0.8), TOWARD_ROBOT, np.array([0.0, 0.0, 1.0]))
+        if len(poses) == len(robot.links) > 0 and not self._panel.view.framed:
+            link_origins = np.array([pose[:3, 3] for pose in poses.values()])
+            self._panel.view.look_at(link_origins * ROBOT_VIEW_STRETCH, ROBOT_VIEW.toward, ROBOT_VIEW.up)
 
 
 def main() -> NoReturn:

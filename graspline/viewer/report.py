@@ -4,7 +4,11 @@ from html import escape
 
 from grasp_common.types.grasp import Grasp, PlanResult
 
-FILTERS = {
+ALARM_COLOUR = "#c92a2a"
+TEXT_STYLE = "margin: 0.2em 0.8em 0.6em; font-size: 0.8em"  # lines up with viser's own controls
+
+# Why each filter rejects a candidate.
+REJECTION_REASONS = {
     "force closure": "the contacts would slip",
     "stroke": "wider than the gripper opens",
     "approach cone": "approaches from outside the cone",
@@ -20,13 +24,15 @@ FILTERS = {
 
 
 def paragraph(text: str, alarm: bool = False) -> str:
-    colour = "#c92a2a" if alarm else "inherit"
-    return f'<p style="margin: 0.2em 0.8em 0.6em; font-size: 0.8em; color: {colour}">{escape(text)}</p>'
+    """Returns plain `text` as a paragraph, which is red for an `alarm`."""
+    colour = ALARM_COLOUR if alarm else "inherit"
+    return f'<p style="{TEXT_STYLE}; color: {colour}">{escape(text)}</p>'
 
 
 def grasp_report(rank: int, grasp: Grasp, rejected_by: str = "") -> str:
+    """Describes the grasp of a `rank`, or says why the filter `rejected_by` has rejected it."""
     if rejected_by:
-        return paragraph(f"Rejected #{rank}: {FILTERS.get(rejected_by, rejected_by)}.", alarm=True)
+        return paragraph(f"Rejected #{rank}: {REJECTION_REASONS.get(rejected_by, rejected_by)}.", alarm=True)
     x, y, z = grasp.pose[:3, 3]
     return paragraph(
         f"#{rank} by {grasp.planner}, on object {grasp.object_id}: score {grasp.score:.2f}, "
@@ -35,11 +41,16 @@ def grasp_report(rank: int, grasp: Grasp, rejected_by: str = "") -> str:
 
 
 def rejection_report(result: PlanResult) -> str:
-    """How many candidates each filter removed, and why."""
-    rows = [
+    """Returns a table of how many candidates each filter removed, and why."""
+    if not result.removed:
+        return paragraph("None was rejected.")
+    rows = "".join(_rejection_row(name, count) for name, count in result.removed.items())
+    return f'<table style="{TEXT_STYLE}">{rows}</table>'
+
+
+def _rejection_row(filter_name: str, count: int) -> str:
+    reason = f": {REJECTION_REASONS[filter_name]}" if filter_name in REJECTION_REASONS else ""
+    return (
         f'<tr style="vertical-align: top"><td style="text-align: right; padding-right: 0.6em">{count:,}</td>'
-        f"<td><b>{escape(name)}</b>{': ' + FILTERS[name] if name in FILTERS else ''}</td></tr>"
-        for name, count in result.removed.items()
-    ]
-    table = f'<table style="margin: 0.2em 0.8em 0.6em; font-size: 0.8em">{"".join(rows)}</table>'
-    return table if rows else paragraph("None was rejected.")
+        f"<td><b>{escape(filter_name)}</b>{reason}</td></tr>"
+    )

@@ -13,7 +13,12 @@ LOOPBACK = "127.0.0.1"
 
 
 class Server(viser.ViserServer):
-    """If `port` is taken it takes the next free one, and if it is 0 any. `url` says which."""
+    """The server of the viewer's page, which is found at `url`.
+
+    Args:
+        host: The address to listen on.
+        port: The port. If it is taken, the next free one serves, and if it is 0, any.
+    """
 
     def __init__(self, host: str = LOOPBACK, port: int = 0) -> None:
         try:  # viser would wait for ever on an address that it cannot have
@@ -29,4 +34,4 @@ class Server(viser.ViserServer):
         self.url = f"http://{host}:{self.get_port()}"
 
     def request_share_url(self, *_: Any, **__: Any) -> None:
-        """viser would open a tunnel through a public relay for any page that asks."""
+        """Does nothing, where viser would open a tunnel through a public relay for any page that asks."""

@@ -24,28 +24,33 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """A result, and what is needed to draw it."""
+
     result: PlanResult
     gripper: Gripper
     T_world_cloud: Floats | None = None  # where the cloud lies beside a robot, if there is one
 
     def in_world(self, point: Floats) -> Floats:
+        """Returns a `point` (3,) of the cloud's frame in the world's frame, if there is one."""
         return point if self.T_world_cloud is None else transform_points(self.T_world_cloud, point)
 
 
 def in_cloud(target: Target | None, T_world_cloud: Floats | None) -> Target | None:
-    """A choice's target in a cloud's frame, which changes from plan to plan under a wrist camera."""
+    """Returns a choice's target in a cloud's frame, which a wrist camera changes from plan to plan."""
     if target is None or target.point is None or T_world_cloud is None:
         return target
     return Target(point=transform_points(invert(T_world_cloud), target.point))
 
 
 class Source(Protocol):
+    """Whatever plans for the panel."""
+
     def plan(self, choice: Choice) -> Answer: ...
 
 
 @dataclass(frozen=True)
 class CloudSource:
-    """`arguments` are those of `graspline.plan`. The panel's choice comes before them."""
+    """Plans in this process, with `arguments` for `graspline.plan`. The panel's choice overrides them."""
 
     cloud: Cloud
     arguments: Mapping[str, Any]
@@ -53,4 +58,5 @@ class CloudSource:
     def plan(self, choice: Choice) -> Answer:
         from graspline.api import plan
 
-        return Answer(plan(self.cloud, **{**self.arguments, **vars(choice)}), choice.gripper)
+        arguments = {**self.arguments, **vars(choice)}
+        return Answer(plan(self.cloud, **arguments), choice.gripper)

@@ -1,6 +1,6 @@
 """The viewer's part for teaching: an object's regions, the choice of one, and the saved grasp model."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import viser
@@ -8,6 +8,7 @@ import viser
 from grasp_common.colours import object_colour
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.gripper import Gripper
+from grasp_common.types.arrays import Floats
 from grasp_common.types.grasp import Grasp
 from grasp_common.types.request import Target
 from grasp_common.types.scene import Scene
@@ -20,18 +21,34 @@ from graspline.viewer.stage import SceneView
 if TYPE_CHECKING:
     from grasp_planners.transfer.teaching_session import Lesson
 
-FADED = (205, 205, 208)  # the regions that are not chosen
+FADED = (205, 205, 208)  # the colour of the regions that are not chosen
 CLICK_SIZE = 0.004  # m around a vertex
-SHOWN_GRASPS = 20
+MAX_SHOWN_GRASPS = 20
+NO_REGION = 0  # regions count from 1
+
+
+class _Subject(NamedTuple):
+    """The object that is being taught."""
+
+    session: "Lesson"
+    scene: Scene  # the whole scene that it stands in, whose frame the view draws in
+    vertices: Floats  # (V, 3), of its mesh, in that frame
 
 
 class Teacher:
-    """`models` is the folder that models are saved in, or empty for the default one."""
+    """The controls for teaching. The panel connects their buttons.
 
-    def __init__(self, gui: viser.GuiApi, stage: SceneView, models: str) -> None:
-        self._stage, self._models = stage, models
-        self._open: tuple[Lesson, Scene] | None = None
-        self._region = 0
+    Args:
+        gui: Where the controls are added.
+        view: The 3-D view, which shows the regions while teaching.
+        models: The folder that models are saved in, or "" for the default one.
+    """
+
+    def __init__(self, gui: viser.GuiApi, view: SceneView, models: str) -> None:
+        self._view = view
+        self._models = models
+        self._subject: _Subject | None = None
+        self._region = NO_REGION
         self.begin_button = gui.add_button("Show regions", hint="Of the target, or of the largest object.")
         self._note = gui.add_html("")
         self._name = gui.add_text("Name", "", visible=False)
@@ -40,65 +57,81 @@ class Teacher:
 
     @property
     def active(self) -> bool:
-        return self._open is not None
+        return self._subject is not None
 
     def begin(self, scene: Scene, target: Target | None) -> None:
+        """Shows the regions of the `target`, which is in the cloud's frame, or else of the largest object."""
         from grasp_planners.transfer.teaching_session import Lesson
 
-        self._open, self._region = (Lesson(focus(scene, target)), scene), 0
-        self._stage.clear()
-        self._stage.layer("table", parts.table_solid(scene))
-        self._draw(*self._open)
+        session = Lesson(focus(scene, target))
+        vertices = transform_points(invert(scene.T_cloud_scene), session.vertices)
+        self._subject = _Subject(session, scene, vertices)
+        self._region = NO_REGION
+        self._view.clear()
+        self._view.layer("table", parts.table_solid(scene))
+        self._draw_regions(self._subject)
         self._show_controls("Click the region to grasp.")
 
     def end(self) -> None:
-        self._open = None
-        self._stage.layer("regions")
+        """Removes the regions from the view."""
+        self._subject = None
+        self._view.layer("regions")
         self._show_controls("")
 
     def click(self, event: viser.SceneClickEvent) -> None:
-        if self._open is not None:
-            lesson, scene = self._open
-            hit = self._stage.clicked(event, _vertices(lesson, scene), CLICK_SIZE)
-            self._region = 0 if hit is None else int(lesson.regions[hit])
-            self._draw(lesson, scene)
-            self._show_controls(
-                f"Region {self._region}. Give it a name." if self._region else "Click a region."
-            )
+        """Chooses the region under a click, or none if the click misses the object."""
+        if self._subject is None:
+            return
+        vertex = self._view.clicked(event, self._subject.vertices, CLICK_SIZE)
+        self._region = NO_REGION if vertex is None else int(self._subject.session.regions[vertex])
+        self._draw_regions(self._subject)
+        self._show_controls(f"Region {self._region}. Give it a name." if self._region else "Click a region.")
 
     def save(self, gripper: Gripper) -> str:
         """Teaches the chosen region, and returns the model's name. No model is ever replaced."""
         from grasp_planners.transfer.model import named
 
-        if self._open is None or not self._region:
+        if self._subject is None or self._region == NO_REGION:
             raise InputError("Click a region first.")
-        (lesson, scene), name = self._open, self._name.value.strip()
-        if (path := named(name, self._models)).exists():
+        name = self._name.value.strip()
+        path = named(name, self._models)
+        if path.exists():
             raise InputError(f"The model '{name}' exists. Give another name, or delete {path}.")
-        model = lesson.teach(self._region, gripper)
+        model = self._subject.session.teach(self._region, gripper)
         model.save(path)
-        T_cloud_model = scene.T_cloud_scene  # a model keeps the frame of the scene that it was taught in
+
+        scene = self._subject.scene
+        T_cloud_model = scene.T_cloud_scene  # A model keeps the frame of the scene that it was taught in.
         grasps = tuple(
-            Grasp(T_cloud_model @ pose, 0.0, float(quality), transform_points(T_cloud_model, contacts), 0, "")
-            for pose, contacts, quality in zip(model.poses, model.contacts, model.quality, strict=True)
+            Grasp(
+                pose=T_cloud_model @ T_model_tcp,
+                width=0.0,
+                score=float(quality),
+                contacts=transform_points(T_cloud_model, contacts),
+                object_id=0,
+                planner="",
+            )
+            for T_model_tcp, contacts, quality in zip(model.poses, model.contacts, model.quality, strict=True)
         )
-        self._stage.show_outlines(scene, grasps[:SHOWN_GRASPS], gripper)
+        self._view.show_outlines(scene, grasps[:MAX_SHOWN_GRASPS], gripper)
         self._show_controls(f"Saved {len(grasps)} grasps as {path}. The planner transfer uses them.")
         return name
 
-    def _draw(self, lesson: "Lesson", scene: Scene) -> None:
-        vertices, owners = _vertices(lesson, scene), np.sort(lesson.regions[lesson.faces])[:, 1]
-        shades = {int(n): object_colour(n) if self._region in (0, n) else FADED for n in np.unique(owners)}
-        self._stage.layer("outlines")
-        self._stage.layer(
-            "regions", *(parts.ColouredMesh(vertices, lesson.faces[owners == n], shades[n]) for n in shades)
-        )
+    def _draw_regions(self, subject: _Subject) -> None:
+        faces = subject.session.faces
+        # The median of a triangle's three regions is the one that two of its corners share, if two do.
+        face_regions = np.sort(subject.session.regions[faces])[:, 1]
+        meshes = []
+        for region in np.unique(face_regions):
+            colour = object_colour(region) if self._region in (NO_REGION, region) else FADED
+            meshes.append(parts.ColouredMesh(subject.vertices, faces[face_regions == region], colour))
+        self._view.layer("outlines")
+        self._view.layer("regions", *meshes)
 
     def _show_controls(self, note: str) -> None:
+        can_save = self.active and self._region != NO_REGION
         self._note.content = report.paragraph(note) if note else ""
-        self.begin_button.visible, self.end_button.visible = not self.active, self.active
-        self._name.visible = self.save_button.visible = self.active and bool(self._region)
-
-
-def _vertices(lesson: "Lesson", scene: Scene) -> np.ndarray:
-    return transform_points(invert(scene.T_cloud_scene), lesson.vertices)
+        self.begin_button.visible = not self.active
+        self.end_button.visible = self.active
+        self._name.visible = can_save
+        self.save_button.visible = can_save
