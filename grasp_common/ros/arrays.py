@@ -12,17 +12,24 @@ from numpy.typing import ArrayLike, NDArray
 
 from grasp_common.types.status import InputError
 
-NUMBER_TYPE = re.compile(r"[<>|][biuf][1248]")
+NUMBER_TYPE = re.compile(r"[<>|][biuf][1248]")  # byte order, kind and size, as in "<f8"
 
 
 def fill(field: "array[Any]", values: ArrayLike | None) -> None:
     """Appends `values` to a message's array field, in the field's type. None adds nothing."""
     if values is not None:
-        field.frombytes(np.ascontiguousarray(values, dtype=field.typecode).reshape(-1).view(np.uint8).data)
+        flat = np.ascontiguousarray(values, dtype=field.typecode).reshape(-1)
+        field.frombytes(flat.view(np.uint8).data)
 
 
 def shaped(field: "array[Any]", name: str, *shape: int) -> NDArray[Any]:
-    """A message's array field as an array that shares its memory. One size may be -1."""
+    """Returns a message's array field as an array that shares its memory.
+
+    Args:
+        field: The flat field. Raises `InputError` if it does not fit `shape`, or is not finite.
+        name: What an error calls the field.
+        shape: The sizes wanted. One of them may be -1, for whatever is left.
+    """
     values = np.asarray(field)
     try:
         values = values.reshape(shape)
@@ -35,6 +42,7 @@ def shaped(field: "array[Any]", name: str, *shape: int) -> NDArray[Any]:
 
 
 def arrays_to_ros(arrays: Mapping[str, NDArray[Any]]) -> list[NamedArray]:
+    """Returns a message for each array, which carries its name, type and shape."""
     return [
         NamedArray(
             name=name, dtype=values.dtype.str, shape=list(values.shape), data=array("B", values.tobytes())
@@ -44,6 +52,7 @@ def arrays_to_ros(arrays: Mapping[str, NDArray[Any]]) -> list[NamedArray]:
 
 
 def arrays_from_ros(messages: Iterable[NamedArray]) -> dict[str, NDArray[Any]]:
+    """Returns the arrays by name. They share the messages' memory."""
     arrays = {}
     for message in messages:
         try:
@@ -56,10 +65,15 @@ def arrays_from_ros(messages: Iterable[NamedArray]) -> dict[str, NDArray[Any]]:
 
 
 def extras_to_ros(value: Any, carried: Collection[str]) -> list[NamedArray]:
-    """The numbers and arrays among a dataclass's fields that are not `carried` by its message."""
+    """Packs the numeric fields of the dataclass `value` that are not among its message's `carried` fields.
+
+    A field that is added to the dataclass thereby travels without a change to the message.
+    """
     extras = {}
-    for name in (spec.name for spec in fields(value) if spec.name.lower() not in carried):
-        if getattr(value, name) is None:
+    for spec in fields(value):
+        name = spec.name
+        is_carried = name.lower() in carried  # ROS allows no capitals in a field's name.
+        if is_carried or getattr(value, name) is None:
             continue
         values = np.asarray(getattr(value, name))
         if values.dtype.kind not in "biuf":
@@ -69,14 +83,16 @@ def extras_to_ros(value: Any, carried: Collection[str]) -> list[NamedArray]:
 
 
 def extras_from_ros(extras: Iterable[NamedArray], kind: Any) -> dict[str, Any]:
-    """Keyword arguments for the dataclass `kind`. A name that it lacks is from a later release."""
+    """Unpacks extras as keyword arguments of the dataclass `kind`, without those from a later release."""
     defaults = {spec.name: spec.default for spec in fields(kind)}
-    return {
-        name: tuple(values.tolist())
-        if isinstance(defaults[name], tuple)
-        else values
-        if values.ndim
-        else values.item()
-        for name, values in arrays_from_ros(extras).items()
-        if name in defaults
-    }
+    arguments: dict[str, Any] = {}
+    for name, values in arrays_from_ros(extras).items():
+        if name not in defaults:
+            continue
+        if isinstance(defaults[name], tuple):
+            arguments[name] = tuple(values.tolist())
+        elif values.ndim == 0:
+            arguments[name] = values.item()
+        else:
+            arguments[name] = values
+    return arguments

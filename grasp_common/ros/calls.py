@@ -21,6 +21,7 @@ class Unavailable(GrasplineError):
 
 
 def wait_until(condition: Callable[[], Any], timeout: float) -> bool:
+    """Polls `condition`, and returns whether it has become true within `timeout` seconds."""
     deadline = time.monotonic() + timeout
     while not condition():
         if time.monotonic() >= deadline:
@@ -30,7 +31,7 @@ def wait_until(condition: Callable[[], Any], timeout: float) -> bool:
 
 
 def wait_for(future: Future, timeout: float) -> bool:
-    """Whether `future` is done within `timeout` seconds."""
+    """Returns whether `future` is done within `timeout` seconds."""
     if not future.done():
         done = threading.Event()
         future.add_done_callback(lambda _: done.set())
@@ -46,7 +47,7 @@ def send(client: Client, request: Any, patience: float = 0.0) -> Future:
 
 
 def receive(client: Client, future: Future, deadline: float) -> Any:
-    """The response to `send`, by a `deadline` on the monotonic clock."""
+    """Returns the response to `send`, or raises `Unavailable` at `deadline` on the monotonic clock."""
     if not wait_for(future, deadline - time.monotonic()):
         client.remove_pending_request(future)
         raise Unavailable(f"{client.service_name} did not answer in time.")
@@ -54,12 +55,13 @@ def receive(client: Client, future: Future, deadline: float) -> Any:
 
 
 def call(client: Client, request: Any, timeout: float) -> Any:
+    """Calls a service, allowing `timeout` seconds in all for the server to appear and to answer."""
     deadline = time.monotonic() + timeout
     return receive(client, send(client, request, timeout), deadline)
 
 
 def succeeded(response: Any) -> Any:
-    """`response`, unless its `status` or `success` tells of a failure, which is raised."""
+    """Returns `response`, unless its `status` or `success` tells of a failure, which is raised."""
     if hasattr(response, "status") and response.status != Status.OK:
         raise GrasplineError(response.message, status_from_ros(response.status))
     if not getattr(response, "success", True):

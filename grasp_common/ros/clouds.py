@@ -15,50 +15,79 @@ from grasp_common.types.cloud import Cloud
 
 __all__ = ["cloud_from_ros", "cloud_to_ros", "is_absent", "points_to_ros"]
 
+RGB_FIELDS = ("rgb",)
+RGB_PLACE_VALUES = np.array([1 << 16, 1 << 8, 1])  # RViz reads a colour as 0x00RRGGBB in a float32's bits
+
+# The arrays (N, K) that make up a cloud, each under the names of its K fields in the message.
+Columns = Mapping[Any, NDArray[Any]]
+
 
 def is_absent(message: PointCloud2) -> bool:
-    """Whether a request's cloud was left out, as opposed to sent with no points."""
+    """Returns whether a request's cloud was left out, as opposed to sent with no points."""
     return not (message.fields or len(message.data) or message.width)
 
 
 def cloud_to_ros(cloud: Cloud, header: Header | None = None) -> PointCloud2:
-    """The same numbers exactly: float32 where that loses nothing, and float64 otherwise."""
-    parts = {POINT_FIELDS: cloud.points, NORMAL_FIELDS: cloud.normals, VIEWPOINT_FIELDS: cloud.viewpoints}
-    given = {names: _narrowed(values) for names, values in parts.items() if values is not None}
-    return _packed(given, len(cloud), header)
+    """Returns exactly the same numbers: as float32 where that loses nothing, and as float64 otherwise."""
+    columns = {POINT_FIELDS: cloud.points, NORMAL_FIELDS: cloud.normals, VIEWPOINT_FIELDS: cloud.viewpoints}
+    given = {names: _float32_if_exact(values) for names, values in columns.items() if values is not None}
+    return _pack(given, len(cloud), header)
 
 
 def points_to_ros(points: Floats, header: Header, colours: NDArray[np.uint8] | None = None) -> PointCloud2:
-    """Points (N, 3) or an image of them (rows, columns, 3) as float32, with `colours` (N, 3) for RViz."""
-    parts: dict[tuple[str, ...], NDArray[Any]] = {POINT_FIELDS: points.reshape(-1, 3).astype(np.float32)}
+    """Returns points as float32, as a camera or a display would send them.
+
+    Args:
+        points: Points (N, 3) in metres, or an image of them (rows, columns, 3), which stays organised.
+        header: Their frame and stamp.
+        colours: Red, green and blue (N, 3) from 0 to 255, for RViz.
+    """
+    flat_points = points.reshape(-1, 3).astype(np.float32)
+    columns: dict[tuple[str, ...], NDArray[Any]] = {POINT_FIELDS: flat_points}
     if colours is not None:
-        parts["rgb",] = (colours @ np.array([1 << 16, 1 << 8, 1])).astype(np.uint32).view(np.float32)[:, None]
-    message = _packed(parts, points.size // 3, header)
+        packed_colours = (colours @ RGB_PLACE_VALUES).astype(np.uint32)
+        columns[RGB_FIELDS] = packed_colours.view(np.float32)[:, None]
+    message = _pack(columns, len(flat_points), header)
     if points.ndim == 3:
         message.height, message.width = points.shape[:2]
         message.row_step = message.width * message.point_step
     return message
 
 
-def _narrowed(values: Floats) -> Floats:
+def _float32_if_exact(values: Floats) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         narrow = values.astype(np.float32)
-        return narrow if ((narrow == values) | np.isnan(narrow)).all() else values
+        is_exact = ((narrow == values) | np.isnan(narrow)).all()
+    return narrow if is_exact else values
 
 
-def _packed(parts: Mapping[Any, NDArray[Any]], count: int, header: Header | None) -> PointCloud2:
-    layout = np.dtype([(names[0], values.dtype, (len(names),)) for names, values in parts.items()])
-    message = PointCloud2(header=header or Header(), height=1, width=count, point_step=layout.itemsize)
-    message.row_step, offset = count * layout.itemsize, 0
-    for names, values in parts.items():
-        datatype = PointField.FLOAT32 if values.itemsize == 4 else PointField.FLOAT64
-        for name in names:
-            message.fields.append(PointField(name=name, offset=offset, datatype=datatype, count=1))
-            offset += values.itemsize
-    records = parts[POINT_FIELDS]
-    if len(parts) > 1:
+def _pack(columns: Columns, count: int, header: Header | None) -> PointCloud2:
+    """Returns an unorganised cloud of `count` points, each a record of its row in every array."""
+    layout = np.dtype([(names[0], values.dtype, (len(names),)) for names, values in columns.items()])
+    message = PointCloud2(
+        header=header or Header(),
+        height=1,
+        width=count,
+        fields=_point_fields(columns),
+        point_step=layout.itemsize,
+        row_step=count * layout.itemsize,
+    )
+    if len(columns) == 1:
+        records = columns[POINT_FIELDS]  # Bare points are laid out as records already.
+    else:
         records = np.empty(count, layout)
-        for names, values in parts.items():
+        for names, values in columns.items():
             records[names[0]] = values
     fill(message.data, np.ascontiguousarray(records).reshape(-1).view(np.uint8))
     return message
+
+
+def _point_fields(columns: Columns) -> list[PointField]:
+    point_fields = []
+    offset = 0
+    for names, values in columns.items():
+        datatype = PointField.FLOAT32 if values.itemsize == 4 else PointField.FLOAT64
+        for name in names:
+            point_fields.append(PointField(name=name, offset=offset, datatype=datatype, count=1))
+            offset += values.itemsize
+    return point_fields

@@ -14,6 +14,7 @@ from grasp_common.types.status import InputError
 
 
 def trajectory_to_ros(trajectory: Trajectory, joint_names: Sequence[str]) -> JointTrajectory:
+    """Returns the message of a trajectory whose columns are the joints `joint_names`."""
     points = [
         JointTrajectoryPoint(positions=positions, time_from_start=seconds_to_ros(time, Duration))
         for time, positions in zip(trajectory.times.tolist(), trajectory.positions.tolist(), strict=True)
@@ -22,7 +23,7 @@ def trajectory_to_ros(trajectory: Trajectory, joint_names: Sequence[str]) -> Joi
 
 
 def trajectory_from_ros(message: JointTrajectory, joint_names: Sequence[str]) -> Trajectory:
-    """With its columns in the order of `joint_names`, whichever order the message has."""
+    """Returns a trajectory with its columns in the order of `joint_names`, whichever the message has."""
     names = list(message.joint_names)
     if sorted(names) != sorted(joint_names):
         raise InputError(f"A trajectory must name the joints {', '.join(joint_names)}, not {names}.")
@@ -30,7 +31,8 @@ def trajectory_from_ros(message: JointTrajectory, joint_names: Sequence[str]) ->
         raise InputError(f"Each point of a trajectory needs {len(names)} positions.")
     positions = np.array([point.positions for point in message.points]).reshape(-1, len(names))
     times = np.array([seconds_from_ros(point.time_from_start) for point in message.points])
-    return Trajectory(times, positions[:, [names.index(name) for name in joint_names]])
+    columns = [names.index(name) for name in joint_names]
+    return Trajectory(times, positions[:, columns])
 
 
 def gripper_command_to_ros(command: GripperCommand) -> msg.GripperCommand:

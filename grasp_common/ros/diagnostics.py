@@ -2,13 +2,22 @@
 
 import os
 import threading
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+OK = DiagnosticStatus.OK
+WARN = DiagnosticStatus.WARN
+ERROR = DiagnosticStatus.ERROR
 PERIOD = 1.0  # s, ROS's usual
+QUEUE_DEPTH = 10  # messages, ROS's usual
+
+
+class _Report(NamedTuple):
+    level: bytes
+    message: str
 
 
 class Diagnostics:
@@ -16,17 +25,17 @@ class Diagnostics:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._reports: dict[str, tuple[bytes, str]] = {}
+        self._reports: dict[str, _Report] = {}
         self._lock = threading.Lock()
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", QUEUE_DEPTH)
         node.create_timer(PERIOD, self._publish, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def report(self, subject: str, level: bytes, message: str, log: bool = True) -> None:
-        """A subject that has just gone wrong is also logged."""
+        """Sets a subject's `level` (OK, WARN or ERROR). With `log`, a new fault is also logged."""
         with self._lock:
-            before, _ = self._reports.get(subject, (OK, ""))
-            self._reports[subject] = (level, message)
-        if log and level not in (OK, before):
+            previous = self._reports.get(subject, _Report(OK, ""))
+            self._reports[subject] = _Report(level, message)
+        if log and level not in (OK, previous.level):
             self._node.get_logger().warning(message)
 
     def _publish(self) -> None:

@@ -1,4 +1,7 @@
-"""Points, directions, poses and times to and from ROS."""
+"""Points, directions, poses and times to and from ROS.
+
+On our side a point or a direction is an array (3,), and a pose is a matrix (4, 4). Lengths are in metres.
+"""
 
 from collections.abc import Sequence
 
@@ -11,6 +14,9 @@ from scipy.spatial.transform import Rotation
 from grasp_common.geometry.poses import pose_from_quaternion
 from grasp_common.types.arrays import Floats, as_direction, as_vector
 
+NANOSECONDS_PER_SECOND = 10**9
+NANOSECOND = 1e-9  # s
+
 
 def point_to_ros(point: Floats) -> Point:
     return Point(x=float(point[0]), y=float(point[1]), z=float(point[2]))
@@ -21,19 +27,19 @@ def point_from_ros(message: Point | Vector3) -> Floats:
 
 
 def direction_to_ros(direction: ArrayLike | None, name: str = "A direction") -> Vector3:
-    """None becomes the zero vector."""
+    """Returns the vector, or the zero vector for None. `name` is what an error calls it."""
     x, y, z = (0.0, 0.0, 0.0) if direction is None else as_vector(direction, name).tolist()
     return Vector3(x=x, y=y, z=z)
 
 
 def direction_from_ros(message: Vector3, name: str) -> Floats | None:
-    """A unit vector, or None for the zero vector."""
+    """Returns a unit vector, or None for the zero vector. `name` is what an error calls it."""
     vector = (message.x, message.y, message.z)
     return as_direction(vector, name) if any(vector) else None
 
 
 def poses_to_ros(poses: Sequence[Floats] | Floats) -> list[Pose]:
-    """Many poses at once, which is far quicker than one by one."""
+    """Converts many poses (N, 4, 4) at once, which is far quicker than one by one."""
     if not len(poses):
         return []
     stack = np.array(poses)
@@ -57,8 +63,9 @@ def transform_to_ros(T_parent_child: Floats) -> Transform:
 
 
 def transform_of(pose: Pose) -> Transform:
-    at = pose.position
-    return Transform(translation=Vector3(x=at.x, y=at.y, z=at.z), rotation=pose.orientation)
+    """Returns the same rigid motion as a `Transform` message."""
+    translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
+    return Transform(translation=translation, rotation=pose.orientation)
 
 
 def transform_from_ros(message: Transform) -> Floats:
@@ -66,14 +73,16 @@ def transform_from_ros(message: Transform) -> Floats:
 
 
 def seconds_to_ros(seconds: float, kind: type = Time) -> Time:
-    """A `Time`, or a `Duration` if that is the `kind`."""
-    sec, nanosec = divmod(round(seconds * 1e9), 10**9)
+    """Returns a `Time`, or a `Duration` if that is the `kind`."""
+    sec, nanosec = divmod(round(seconds * NANOSECONDS_PER_SECOND), NANOSECONDS_PER_SECOND)
     return kind(sec=sec, nanosec=nanosec)
 
 
 def seconds_from_ros(message: Time) -> float:
-    return float(message.sec + message.nanosec * 1e-9)
+    return float(message.sec + message.nanosec * NANOSECOND)
 
 
-def _pose(position: Point | Vector3, turn: Quaternion) -> Floats:
-    return pose_from_quaternion((position.x, position.y, position.z), (turn.x, turn.y, turn.z, turn.w))
+def _pose(position: Point | Vector3, rotation: Quaternion) -> Floats:
+    xyz = (position.x, position.y, position.z)
+    xyzw = (rotation.x, rotation.y, rotation.z, rotation.w)
+    return pose_from_quaternion(xyz, xyzw)

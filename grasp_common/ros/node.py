@@ -23,16 +23,18 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from grasp_common.io.parameter_files import matches, read_parameters, write_parameters
 from grasp_common.ros import qos
 from grasp_common.ros.diagnostics import OK, WARN, Diagnostics
+from grasp_common.ros.parameter_checks import check_parameter_names, with_clean_files
 from grasp_common.ros.parameters import Parameters, S
 from grasp_common.ros.transport import large_messages
 from grasp_common.runtime.machine import keep_freed_memory
-from grasp_common.types.status import GrasplineError, InputError, Status, unknown_name
+from grasp_common.types.status import GrasplineError, InputError, Status
 
+EXIT_FAILED = 1
 EXIT_MISCONFIGURED = 2  # starting the node again would not help
-LONGEST_MESSAGE = 2000  # characters; a message may quote a request, which can be any size
+MAX_MESSAGE_LENGTH = 2000  # characters; a message may quote a request, which can be any size
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 # Takes the request and the monotonic time of its arrival, and returns the response.
 Handler = Callable[[Any, float], Any]
@@ -48,10 +50,10 @@ class GraphNode(Node):
         self.concurrent = ReentrantCallbackGroup()
 
     def start(self) -> None:
-        """Slow set-up, such as compiling. It runs on the main thread while another spins the node."""
+        """Does the slow set-up, such as compiling, on the main thread while another spins the node."""
 
     def run(self) -> None:
-        """The main thread's work from then on, until KeyboardInterrupt."""
+        """Does the main thread's work after `start`, until KeyboardInterrupt."""
         while self.context.ok():
             time.sleep(1.0)
 
@@ -59,18 +61,32 @@ class GraphNode(Node):
         """Runs on the way out, while the node can still publish."""
 
     def declare(self, defaults: S, live: bool = True, prefix: str = "") -> Parameters[S]:
-        """One parameter for each setting. Those that are not `live` are read-only."""
+        """Declares a ROS parameter for each setting.
+
+        Args:
+            defaults: The settings, with the values that hold where the launch gives none.
+            live: Whether they may be changed while the node runs.
+            prefix: What comes before each setting's name in its parameter's, such as "pick.".
+        """
         return Parameters(self, defaults, live, prefix)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
-        """A timer on the wall clock, whatever `use_sim_time` says."""
+        """Calls `callback` every so many `seconds` of the wall clock, whatever `use_sim_time` says."""
         self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def connect(self, kind: Any, name: str) -> Client:
+        """Returns a client of the service `name`, whose type is `kind`."""
         return self.create_client(kind, name, qos_profile=qos.CALLS, callback_group=self.concurrent)
 
     def serve(self, kind: Any, name: str, handler: Handler, workers: int = 1) -> None:
-        """Offers a service. What `handler` raises becomes the response's status and message."""
+        """Offers a service, whose requests are handled off the spinning thread.
+
+        Args:
+            kind: The service's type.
+            name: The service's name.
+            handler: Answers a request. What it raises becomes the response's status and message.
+            workers: How many requests are handled at once. Any more wait.
+        """
         pool = ThreadPoolExecutor(workers)
 
         def answer(request: Any, arrival: float) -> Any:
@@ -85,7 +101,7 @@ class GraphNode(Node):
         self.create_service(kind, name, callback, qos_profile=qos.SERVICES, callback_group=self.concurrent)
 
     def in_thread(self, pool: ThreadPoolExecutor, work: Callable[..., Any], *arguments: Any) -> Future:
-        """Something for a callback to await. `work` must not raise."""
+        """Starts `work(*arguments)` in `pool`, and returns a future to await. `work` must not raise."""
         executor = self.executor
         future = Future(executor=executor)
 
@@ -97,15 +113,15 @@ class GraphNode(Node):
         return future
 
     def failure(self, response: Any, error: Exception) -> Any:
-        """`response` with `error` in its `message` and, if it has one, its `status`."""
+        """Returns `response` with `error` in its `message` and, if it has one, its `status`."""
         explained = self.explained(error)
-        response.message = str(explained)[:LONGEST_MESSAGE]
+        response.message = str(explained)[:MAX_MESSAGE_LENGTH]
         if hasattr(response, "status"):
             response.status = int(explained.status)
         return response
 
     def explained(self, error: Exception) -> GrasplineError:
-        """`error` as a caller should hear it. One that nobody foresaw is logged with its traceback."""
+        """Returns `error` as a caller should hear it. An unforeseen one is logged with its traceback."""
         if isinstance(error, GrasplineError):
             return error
         if isinstance(error, ModuleNotFoundError):
@@ -129,15 +145,21 @@ def spin(executor: SingleThreadedExecutor, node: Node) -> None:
 
 
 def run_node(make: Callable[[], GraphNode], takes_clouds: bool = False) -> NoReturn:
-    """The main function of a node's process. `takes_clouds` is for one that others send clouds to."""
+    """Runs a node as the whole of this process, until a signal or an error ends it.
+
+    Args:
+        make: Creates the node, once ROS is initialised.
+        takes_clouds: Whether programs other than ours send clouds to this node.
+    """
     keep_freed_memory()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, _interrupt)
-    spinning, code = False, 0
+    has_spun = False
+    exit_code = 0
     try:
-        node = _made(make, takes_clouds)
-        with _spun(node):
-            spinning = True
+        node = _create_node(make, takes_clouds)
+        with _spinning(node):
+            has_spun = True
             node.start()
             node.diagnostics.report("state", OK, "Ready.")
             node.get_logger().info("Ready.")
@@ -146,21 +168,22 @@ def run_node(make: Callable[[], GraphNode], takes_clouds: bool = False) -> NoRet
         pass
     except GrasplineError as error:
         print(f"Error: {error}", file=sys.stderr)
-        code = EXIT_MISCONFIGURED if error.status == Status.BAD_INPUT else 1
+        exit_code = EXIT_MISCONFIGURED if error.status == Status.BAD_INPUT else EXIT_FAILED
     except ModuleNotFoundError:
-        raise  # the caller knows what to install
+        raise  # The caller knows what to install.
     except Exception:
         traceback.print_exc()
-        code = 1
-    if not spinning:
-        sys.exit(code)
+        exit_code = EXIT_FAILED
+    if not has_spun:
+        sys.exit(exit_code)
     sys.stdout.flush()
-    os._exit(code)  # a worker may be deep in a compiled loop, and Python would wait for it
+    os._exit(exit_code)  # A worker may be deep in a compiled loop, and Python would wait for it.
 
 
-def _made(make: Callable[[], GraphNode], takes_clouds: bool) -> GraphNode:
+def _create_node(make: Callable[[], GraphNode], takes_clouds: bool) -> GraphNode:
+    """Initialises ROS from the command line, and creates the node."""
     with tempfile.TemporaryDirectory(prefix="graspline-") as scratch, large_messages(takes_clouds):
-        arguments, files = _with_clean_files(list(sys.argv), Path(scratch))
+        arguments, files = with_clean_files(sys.argv, Path(scratch))
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
@@ -169,12 +192,13 @@ def _made(make: Callable[[], GraphNode], takes_clouds: bool) -> GraphNode:
             node = make()
         except NameValidationException as error:
             raise InputError(str(error)) from None
-    _check_names(node, files)
+    check_parameter_names(node, files)
     return node
 
 
 @contextmanager
-def _spun(node: GraphNode) -> Iterator[None]:
+def _spinning(node: GraphNode) -> Iterator[None]:
+    """Spins the node in another thread inside the block, and shuts it down afterwards."""
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     spinner = threading.Thread(target=spin, args=(executor, node), daemon=True)
@@ -191,31 +215,7 @@ def _spun(node: GraphNode) -> Iterator[None]:
 
 
 def _interrupt(*_: object) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    """Raises KeyboardInterrupt once. Later signals are ignored, and cannot cut the shutdown short."""
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
-
-
-def _with_clean_files(arguments: list[str], scratch: Path) -> tuple[list[str], dict[Path, Any]]:
-    """Swaps each parameter file for a copy that ROS's parser accepts, however the file was saved."""
-    files = {}
-    for index in (index + 1 for index, word in enumerate(arguments[:-1]) if word == "--params-file"):
-        path = Path(arguments[index])
-        if path.is_file() and b"!!python/" in path.read_bytes():
-            continue  # `ros2 launch` wrote it
-        files[path] = read_parameters(path)
-        arguments[index] = str(scratch / f"{index}.yaml")
-        write_parameters(Path(arguments[index]), files[path])
-    return arguments, files
-
-
-def _check_names(node: GraphNode, files: dict[Path, Any]) -> None:
-    """ROS ignores a misspelt parameter. Here it is an error, in a section that names the node."""
-    declared = node.get_parameters_by_prefix("")
-    for path, sections in files.items():
-        for pattern, values in sections.items():
-            if pattern.endswith("*") or not matches(pattern, node.get_fully_qualified_name()):
-                continue
-            for name in values:
-                if name not in declared and not name.startswith("qos_overrides."):
-                    raise InputError(f"{path}: {unknown_name('parameter', name, declared)}")

@@ -34,20 +34,24 @@ from grasp_common.types.request import Cone, PlanRequest, Target
 from grasp_common.types.status import InputError, Status
 
 GRASP_FIELDS = msg.Grasp.get_fields_and_field_types()
+# The joint positions that a grasp's message has fields for. Any other number travels among its extras.
 JOINT_FIELDS = [
     spec.name for spec in fields(Grasp) if spec.name.endswith("_joints") and spec.name in GRASP_FIELDS
 ]
-PLAIN_NAME = re.compile(r"\w[\w.+ -]{0,99}")
+MAX_NAME_LENGTH = 100  # characters
+PLAIN_NAME = re.compile(r"\w[\w.+ -]*")
 
 
 def checked_name(name: str, kind: str) -> str:
-    """A name from the network, which must not reach outside the folder that it is looked up in."""
-    if not PLAIN_NAME.fullmatch(name):
-        raise InputError(f"A request gives a {kind} by its name, never by a path: '{name[:100]}' is no name.")
+    """Returns a request's `name` for a `kind` of thing, unless it could lead out of the folder of those."""
+    if len(name) > MAX_NAME_LENGTH or not PLAIN_NAME.fullmatch(name):
+        quoted = name[:MAX_NAME_LENGTH]
+        raise InputError(f"A request gives a {kind} by its name, never by a path: '{quoted}' is no name.")
     return name
 
 
 def target_to_ros(target: Target | None) -> msg.Target:
+    """Returns the target's message, which is empty for None."""
     message = msg.Target()
     if target is not None:
         message.object_id = target.object_id or 0
@@ -57,12 +61,23 @@ def target_to_ros(target: Target | None) -> msg.Target:
 
 
 def target_from_ros(message: msg.Target) -> Target | None:
-    parts: list[Any] = [message.object_id or None, list(message.point) or None, list(message.box) or None]
-    return Target(*parts) if any(parts) else None
+    """Returns the target, or None for an empty message."""
+    given: dict[str, Any] = {
+        "object_id": message.object_id or None,
+        "point": list(message.point) or None,
+        "box": list(message.box) or None,
+    }
+    return Target(**given) if any(given.values()) else None
 
 
 def options_to_ros(target: Target | None, approach: Cone | None, avoid: Sequence[Any]) -> dict[str, Any]:
-    """The fields that `PlanGrasp` and `ProposeGrasps` share and that need converting."""
+    """Returns the fields that `PlanGrasp` and `ProposeGrasps` share and that need converting, by name.
+
+    Args:
+        target: The object to grasp, or None for any.
+        approach: The cone of allowed approach directions, or None for any.
+        avoid: The poses (4, 4) of grasps that have failed.
+    """
     return {
         "target": target_to_ros(target),
         "approach_axis": direction_to_ros(approach.axis if approach else None),
@@ -72,7 +87,7 @@ def options_to_ros(target: Target | None, approach: Cone | None, avoid: Sequence
 
 
 def request_from_ros(message: Any, gripper: Gripper, planner: str) -> PlanRequest:
-    """From a request of `PlanGrasp` or `ProposeGrasps`, whose gripper and planner the caller has resolved."""
+    """Reads a request of `PlanGrasp` or `ProposeGrasps`, with its gripper and planner resolved."""
     axis = direction_from_ros(message.approach_axis, "approach_axis")
     if (axis is None) != (message.approach_half_angle == 0):
         raise InputError("An approach cone needs both approach_axis and approach_half_angle.")
@@ -89,6 +104,7 @@ def request_from_ros(message: Any, gripper: Gripper, planner: str) -> PlanReques
 
 
 def proposal_request_to_ros(scene: msg.Scene, request: PlanRequest, timeout: float) -> ProposeGrasps.Request:
+    """Returns what a planner's node is asked, with `timeout` seconds to answer."""
     return ProposeGrasps.Request(
         scene=scene,
         gripper=gripper_to_ros(request.gripper),
@@ -106,6 +122,7 @@ def proposal_request_from_ros(message: ProposeGrasps.Request) -> PlanRequest:
 
 
 def gripper_to_ros(gripper: Gripper) -> str:
+    """Returns the content of the gripper's file as JSON, so that the receiver needs no such file."""
     return json.dumps(gripper_to_mapping(gripper))
 
 
@@ -150,6 +167,7 @@ def grasp_from_ros(message: msg.Grasp) -> Grasp:
 
 
 def result_to_ros(result: PlanResult, header: Header, with_scene: bool = False) -> PlanGrasp.Response:
+    """Returns the response, in the frame of `header`. `with_scene` adds what a viewer needs to draw it."""
     response = PlanGrasp.Response(
         status=int(result.status),
         message=result.message,
@@ -166,6 +184,7 @@ def result_to_ros(result: PlanResult, header: Header, with_scene: bool = False) 
 
 
 def plan_to_ros(result: PlanResult, gripper: Gripper, header: Header) -> msg.Plan:
+    """Returns the message of the topic `grasp_plan`: the whole response, and the gripper."""
     response = result_to_ros(result, header, with_scene=True)
     content = {name: getattr(response, name) for name in response.get_fields_and_field_types()}
     return msg.Plan(gripper=gripper_to_ros(gripper), **content)
@@ -185,4 +204,5 @@ def result_from_ros(response: PlanGrasp.Response | msg.Plan) -> PlanResult:
 
 
 def status_from_ros(number: int) -> Status:
+    """Returns the status of that number, or UNKNOWN for one that this release does not have."""
     return Status(number) if number in list(Status) else Status.UNKNOWN

@@ -10,6 +10,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Reliable and only the newest: for clouds, which best effort loses, and for state.
 NEWEST = QoSProfile(depth=1)
 
+# Reliable and queued: for commands and joint states, of which none should be lost.
 COMMANDS = QoSProfile(depth=10)
 
 # ROS's default of 10 would silently drop requests from more callers than that at once.
@@ -18,12 +19,13 @@ SERVICES = QoSProfile(depth=64)
 # A node's own calls are fewer. This many stay in memory while a dead server does not acknowledge them.
 CALLS = QoSProfile(depth=10)
 
+# These two are as deep as the queues of tf2_ros's own listener.
 TF = QoSProfile(depth=100)
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def matching(publishers: Sequence[QoSProfile]) -> QoSProfile:
-    """The strongest subscription that hears every one of `publishers`.
+    """Returns the strongest subscription that hears every one of `publishers`.
 
     A reliable subscriber hears nothing from a best-effort camera, and a best-effort one loses most large
     clouds from a reliable camera.

@@ -13,7 +13,7 @@ from grasp_common.types.status import InputError
 
 SCENE_ARRAYS = ("points", "normals", "labels", "estimated", "views", "viewpoints", "table", "up")
 CANDIDATE_ARRAYS = ("poses", "contacts", "normals", "widths", "quality", "object_ids")
-MAX_TURNS = 360
+MAX_TURNS = 360  # of each candidate about its closing axis, which is one a degree
 
 
 def scene_to_ros(scene: Scene) -> msg.Scene:
@@ -26,7 +26,7 @@ def scene_to_ros(scene: Scene) -> msg.Scene:
 
 
 def scene_from_ros(message: msg.Scene) -> Scene:
-    """Checks sizes and indices, since compiled loops do not."""
+    """Returns the scene, after checking its sizes and indices, which compiled loops do not."""
     points = shaped(message.points, "scene.points", -1, 3)
     viewpoints = shaped(message.viewpoints, "scene.viewpoints", -1, 3)
     labels = shaped(message.labels, "scene.labels", len(points))
@@ -68,6 +68,7 @@ def candidates_to_ros(candidates: Candidates) -> msg.Candidates:
 
 
 def candidates_from_ros(message: msg.Candidates) -> Candidates:
+    """Returns the candidates, after checking that their arrays agree in size."""
     count = len(message.widths)
     if not 1 <= message.turns <= MAX_TURNS or (count and message.fingers < 2):
         raise InputError(f"Candidates need from 1 to {MAX_TURNS} turns, and at least two fingers.")
@@ -99,6 +100,7 @@ def shape_from_ros(message: msg.Shape) -> Shape:
 
 
 def counts_to_ros(removed: Mapping[str, int]) -> list[msg.FilterCount]:
+    """Converts how many candidates each filter has removed, by the filter's name."""
     return [msg.FilterCount(filter=name, count=int(count)) for name, count in removed.items()]
 
 

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -32,17 +31,25 @@ class Transforms:
 
     def __init__(self, node: Node, diagnostics: Diagnostics | None = None) -> None:
         self._diagnostics = diagnostics
-        self._source = _OwnListener(node) if tf2_ros is None else _UpstreamListener(node)
+        self._listener = _OwnListener(node) if tf2_ros is None else _UpstreamListener(node)
 
     def lookup(self, target: str, source: str, stamp: Time | None = None, timeout: float = 1.0) -> Floats:
-        """T_target_source at `stamp`, or the latest. Raises `NoTransform`, which names both frames."""
-        target, source = target.lstrip("/"), source.lstrip("/")
+        """Returns T_target_source (4, 4), or raises `NoTransform`, which names both frames.
+
+        Args:
+            target: The frame that the transform takes points to.
+            source: The frame that it takes them from.
+            stamp: The time at which it holds, or None for the latest.
+            timeout: How long to wait for it to arrive, in seconds.
+        """
+        target = target.lstrip("/")
+        source = source.lstrip("/")
         if target == source:
             return np.eye(4)
         deadline = time.monotonic() + timeout
         while True:
             try:
-                pose = self._source.lookup(target, source, stamp or Time())
+                pose = self._listener.lookup(target, source, stamp or Time())
             except NoTransform as error:
                 if time.monotonic() < deadline and target and source:
                     time.sleep(POLL)
@@ -71,7 +78,7 @@ class Broadcaster:
         self._moving.publish(transforms_to_ros(poses, stamp))
 
     def send_static(self, poses: Mapping[tuple[str, str], Floats], stamp: Time) -> None:
-        self._fixed.update(poses)  # only the last message is latched, so it carries them all
+        self._fixed.update(poses)  # Only the last message is latched, so it carries them all.
         self._static.publish(transforms_to_ros(self._fixed, stamp))
 
 
@@ -86,23 +93,31 @@ def transforms_to_ros(poses: Mapping[tuple[str, str], Floats], stamp: Time) -> T
 
 
 class _OwnListener:
-    def __init__(self, node: Node) -> None:
-        self._tree, self._lock = FrameTree(), threading.Lock()
-        node.create_subscription(TFMessage, "/tf", partial(self._add, False), qos.TF)
-        node.create_subscription(TFMessage, "/tf_static", partial(self._add, True), qos.TF_STATIC)
+    """Listens to TF without `tf2_ros`, which an install from pip does not have."""
 
-    def _add(self, static: bool, message: TFMessage) -> None:
+    def __init__(self, node: Node) -> None:
+        self._tree = FrameTree()
+        self._lock = threading.Lock()
+        node.create_subscription(TFMessage, "/tf", self._add_moving, qos.TF)
+        node.create_subscription(TFMessage, "/tf_static", self._add_static, qos.TF_STATIC)
+
+    def _add_moving(self, message: TFMessage) -> None:
+        self._add(message, static=False)
+
+    def _add_static(self, message: TFMessage) -> None:
+        self._add(message, static=True)
+
+    def _add(self, message: TFMessage, static: bool) -> None:
         with self._lock:
             for link in message.transforms:
-                at, turn = link.transform.translation, link.transform.rotation
-                sample = (
-                    seconds_from_ros(link.header.stamp),
-                    (at.x, at.y, at.z),
-                    (turn.x, turn.y, turn.z, turn.w),
-                )
-                self._tree.add(
-                    link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/"), sample, static
-                )
+                parent = link.header.frame_id.lstrip("/")
+                child = link.child_frame_id.lstrip("/")
+                translation = link.transform.translation
+                rotation = link.transform.rotation
+                position = (translation.x, translation.y, translation.z)
+                xyzw = (rotation.x, rotation.y, rotation.z, rotation.w)
+                sample = (seconds_from_ros(link.header.stamp), position, xyzw)
+                self._tree.add(parent, child, sample, static)
 
     def lookup(self, target: str, source: str, stamp: Time) -> Floats:
         with self._lock:
@@ -110,6 +125,8 @@ class _OwnListener:
 
 
 class _UpstreamListener:
+    """Listens to TF through `tf2_ros`."""
+
     def __init__(self, node: Node) -> None:
         self._buffer = tf2_ros.Buffer()
         self._listener = tf2_ros.TransformListener(self._buffer, node)

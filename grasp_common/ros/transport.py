@@ -10,20 +10,30 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import rclpy
 
 from grasp_common.runtime.machine import LARGE_BUFFER, largest_socket_buffer
 
-SEGMENT = 16 << 20  # bytes of shared memory: a few clouds, or a scene for each planner
-ROOMY = 1 << 30  # bytes free in /dev/shm, below which it is spared. Docker gives 64 MB.
-HEARTBEAT = 50_000_000  # ns until a lost message is noticed
+SEGMENT_SIZE = 16 << 20  # bytes of shared memory: a few clouds, or a scene for each planner
+MIN_FREE_SHARED_MEMORY = 1 << 30  # bytes free in /dev/shm, below which it is spared. Docker gives 64 MB.
+MAX_RECEIVE_BUFFER = 4 * LARGE_BUFFER  # bytes
+HEARTBEAT_PERIOD = 50_000_000  # ns until a lost message is noticed
 
-# By the library's name, the variable that names a profile and the heartbeat's tag: Kilted's, then Jazzy's.
-RELEASES = {
-    "libfastdds.so": ("FASTDDS_DEFAULT_PROFILES_FILE", "heartbeat_period"),
-    "libfastrtps.so": ("FASTRTPS_DEFAULT_PROFILES_FILE", "heartbeatPeriod"),
-}
+
+class _Release(NamedTuple):
+    """The names that differ between the releases of Fast DDS."""
+
+    library: str
+    profile_variable: str  # the environment variable that names a profile
+    heartbeat_tag: str  # in that profile
+
+
+RELEASES = (
+    _Release("libfastdds.so", "FASTDDS_DEFAULT_PROFILES_FILE", "heartbeat_period"),  # Kilted's
+    _Release("libfastrtps.so", "FASTRTPS_DEFAULT_PROFILES_FILE", "heartbeatPeriod"),  # Jazzy's
+)
 
 
 @contextmanager
@@ -33,50 +43,54 @@ def large_messages(from_strangers: bool = False) -> Iterator[None]:
     A stranger, such as a camera's driver, keeps its small shared memory. With `from_strangers` this process
     takes its messages by UDP instead, where the buffer is the receiver's to choose.
     """
-    release = _release()
-    if release is None or any(os.environ.get(variable) for variable, _ in RELEASES.values()):
+    release = _loaded_release()
+    if release is None or _user_has_profile():
         yield
         return
-    variable, heartbeat = release
     with tempfile.NamedTemporaryFile("w", prefix="graspline-", suffix=".xml") as profile:
-        print(_profile(heartbeat, from_strangers), file=profile, flush=True)
-        os.environ[variable] = profile.name
+        print(_profile(release.heartbeat_tag, from_strangers), file=profile, flush=True)
+        os.environ[release.profile_variable] = profile.name
         try:
             yield
         finally:
-            os.environ.pop(variable, None)
+            os.environ.pop(release.profile_variable, None)
 
 
-def _release() -> tuple[str, str] | None:
+def _loaded_release() -> _Release | None:
+    """Returns the release of Fast DDS that this process uses, or None for another middleware."""
     with suppress(OSError):
-        if (
-            "fastrtps" in rclpy.get_rmw_implementation_identifier()
-            and not Path("DEFAULT_FASTDDS_PROFILES.xml").exists()
-        ):
+        if "fastrtps" in rclpy.get_rmw_implementation_identifier():
             loaded = Path("/proc/self/maps").read_text(errors="replace")
-            return next((release for name, release in RELEASES.items() if name in loaded), None)
+            return next((release for release in RELEASES if release.library in loaded), None)
     return None
 
 
-def _profile(heartbeat: str, from_strangers: bool) -> str:
-    transports, locators = {}, ""
-    if os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > ROOMY:
-        transports["SHM"] = f"<segment_size>{SEGMENT}</segment_size>"
-    if from_strangers and (size := min(largest_socket_buffer(), 4 * LARGE_BUFFER)) >= LARGE_BUFFER:
+def _user_has_profile() -> bool:
+    is_named = any(os.environ.get(release.profile_variable) for release in RELEASES)
+    return is_named or os.path.exists("DEFAULT_FASTDDS_PROFILES.xml")
+
+
+def _profile(heartbeat_tag: str, from_strangers: bool) -> str:
+    """Returns a Fast DDS profile as XML, with the larger transports that this machine allows."""
+    transports = {}  # the options of each, by its kind
+    locators = ""
+    if os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > MIN_FREE_SHARED_MEMORY:
+        transports["SHM"] = f"<segment_size>{SEGMENT_SIZE}</segment_size>"
+    if from_strangers and (size := min(largest_socket_buffer(), MAX_RECEIVE_BUFFER)) >= LARGE_BUFFER:
         transports["UDPv4"] = f"<receiveBufferSize>{size}</receiveBufferSize>"
         locators = "<defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>"
     ids = {kind: f"<transport_id>{kind}</transport_id>" for kind in transports}
-    described = "".join(
+    descriptors = "".join(
         f"<transport_descriptor>{ids[kind]}<type>{kind}</type>{options}</transport_descriptor>"
         for kind, options in transports.items()
     )
     participant = f"""
-      <transport_descriptors>{described}</transport_descriptors>
+      <transport_descriptors>{descriptors}</transport_descriptors>
       <participant profile_name="graspline" is_default_profile="true">
         <rtps>{locators}<userTransports>{"".join(ids.values())}</userTransports></rtps>
       </participant>"""
     return f"""<profiles xmlns="http://www.eprosima.com">{participant if transports else ""}
       <data_writer profile_name="graspline_writer" is_default_profile="true">
-        <times><{heartbeat}><sec>0</sec><nanosec>{HEARTBEAT}</nanosec></{heartbeat}></times>
+        <times><{heartbeat_tag}><sec>0</sec><nanosec>{HEARTBEAT_PERIOD}</nanosec></{heartbeat_tag}></times>
       </data_writer>
     </profiles>"""

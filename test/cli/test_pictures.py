@@ -12,7 +12,8 @@ from graspline.pictures import draw_result
 from graspline.pictures.canvas import MARGIN, Canvas
 from graspline.pictures.parts import ColouredMesh, Dots, boxes_mesh
 
-RED, BLUE = (255, 0, 0), (0, 0, 255)
+RED = (255, 0, 0)
+BLUE = (0, 0, 255)
 BOX = ColouredMesh(*boxes_mesh(np.array([[-0.1, -0.1, -0.05, 0.1, 0.1, 0.05]])), RED)
 
 
@@ -42,7 +43,8 @@ def test_a_box_s_faces_point_outwards():
 
 @pytest.mark.parametrize("count", [0, 1, 200])
 def test_a_planner_s_shapes_are_drawn_where_the_cloud_s_frame_puts_them(count):
-    points, ones = np.random.default_rng(0).uniform(-0.01, 0.01, (count, 3)), np.ones(count, int)
+    points = np.random.default_rng(0).uniform(-0.01, 0.01, (count, 3))
+    ones = np.ones(count, int)
     scene = Scene(points, 0 * points, ones, ones == 0, -ones, T_cloud_scene=make_pose(None, (5e5, 0, 0)))
     shape = Shape("region", 1, np.array([[5e5 + 0.03, 0, 0]]))
     plain, marked = (

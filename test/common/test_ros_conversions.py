@@ -35,7 +35,8 @@ def wired(message):
 def assert_same(arrived, sent):
     """Equal in type as well: another dtype would make Numba compile during a request."""
     for name in (spec.name for spec in fields(sent) if spec.name != "shapes"):
-        left, right = getattr(arrived, name), getattr(sent, name)
+        left = getattr(arrived, name)
+        right = getattr(sent, name)
         np.testing.assert_array_equal(left, right, err_msg=name)
         if isinstance(right, np.ndarray):
             assert (left.dtype, left.flags.writeable) == (right.dtype, True), name
@@ -142,7 +143,8 @@ def test_fields_that_a_message_lacks_travel_as_extras():
 
 @pytest.mark.parametrize("gripper", preset_names())
 def test_a_request_reaches_a_planner(result, gripper):
-    pose, target = pose_from_quaternion((1, 2, 3), (1, 2, 3, 4)), Target(point=(0, 0, 0))
+    pose = pose_from_quaternion((1, 2, 3), (1, 2, 3, 4))
+    target = Target(point=(0, 0, 0))
     sent = PlanRequest(load_gripper(gripper), "auto", 7, 2**40, target, Cone((0, 0, -1), 0.5), "mug", (pose,))
     message = plans.proposal_request_to_ros(scenes.scene_to_ros(result.scene), sent, 1.0)
     arrived = plans.proposal_request_from_ros(wired(message))

@@ -191,7 +191,8 @@ def test_a_late_viewer_gets_the_last_markers(client):
 
 
 def test_bad_requests_name_their_cause_and_no_node_dies(running, client):
-    pids, cut = running.graph.pids, cloud_to_ros(CLOUD)
+    pids = running.graph.pids
+    cut = cloud_to_ros(CLOUD)
     cut.data = cut.data[:1000]
     for cause, fields in {
         "empty": {"cloud": cloud_to_ros(Cloud(np.empty((0, 3))))},

@@ -130,10 +130,8 @@ def test_a_planner_serves_from_another_host(environment, one_planner, tmp_path):
     # The far host gets shared memory and an identity of its own, or DDS would go round the cable.
     apart = 'mount -t tmpfs none /dev/shm; id=/etc/machine-id; [ ! -e $id ] || mount -B "$0" $id; exec "$@"'
     with two_hosts() as ((near, near_address), (far, far_address)):
-        here, there = (
-            ("ip", "netns", "exec", near),
-            ("ip", "netns", "exec", far, "sh", "-ec", apart, identity),
-        )
+        here = ("ip", "netns", "exec", near)
+        there = ("ip", "netns", "exec", far, "sh", "-ec", apart, identity)
         ours, theirs = ({**environment, "ROS_STATIC_PEERS": peer} for peer in (far_address, near_address))
         with (
             process(

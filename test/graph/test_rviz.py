@@ -32,7 +32,8 @@ from support.graphs import PATIENCE, eventually, heard
 
 FILE = share_dir() / "config" / "rviz" / "graspline.rviz"
 KINDS = {"RobotModel": String, "PointCloud2": PointCloud2, "MarkerArray": MarkerArray}
-PG70, HEADER = load_gripper("pg70"), Header(stamp=seconds_to_ros(12.5), frame_id="camera")
+PG70 = load_gripper("pg70")
+HEADER = Header(stamp=seconds_to_ros(12.5), frame_id="camera")
 T_CLOUD_SCENE = pose_from_quaternion((0.1, -0.2, 0.9), (0.8, 0.1, -0.3, 0.5))
 
 
@@ -82,7 +83,8 @@ def test_every_marker_is_one_that_rviz_draws(result):
     namespaces = "table objects obstacles estimated superquadrics regions hands best contacts"
     assert {marker.ns for marker in markers} == set(namespaces.split())
     for marker in markers:
-        turn, scale = marker.pose.orientation, point_from_ros(marker.scale)
+        turn = marker.pose.orientation
+        scale = point_from_ros(marker.scale)
         assert (marker.header, marker.action, marker.lifetime.sec) == (HEADER, Marker.ADD, 0)
         assert np.linalg.norm([turn.x, turn.y, turn.z, turn.w]) == pytest.approx(1)
         used = {Marker.LINE_LIST: (1, 0, 0), Marker.TEXT_VIEW_FACING: (0, 0, 1)}.get(marker.type, (1, 1, 1))
@@ -92,7 +94,8 @@ def test_every_marker_is_one_that_rviz_draws(result):
 
 
 def test_markers_lie_where_the_things_are(result):
-    scene, best = result.scene, result.grasps[0]
+    scene = result.scene
+    best = result.grasps[0]
     (table,), (hand, label), (contacts,) = (drawn(result, name) for name in ("table", "best", "contacts"))
     assert np.abs(transform_points(invert(T_CLOUD_SCENE), points_of(table))[:, 2]).max() < 0.003
     corners = transform_points(invert(best.pose), points_of(hand))
@@ -143,20 +146,20 @@ def test_a_late_rviz_gets_every_topic_of_its_file(tmp_path, monkeypatch):
         [node for node in Description("sim", values).nodes if node.name in needed], values
     ) as graph:
         graph.wait_until_ready()
-        client, node = graph.client, graph.client.node
+        client = graph.client
+        node = graph.client.node
         for service in ("sim/capture", "planners/surface/plan"):
             eventually(lambda name=f"/cell/{service}": name in dict(node.get_service_names_and_types()))
         client.add_view()
         assert client.plan(planner="surface", timeout=PATIENCE).status == Status.OK
-        called, transforms = (tmp_path / "called").read_text(), Transforms(node)
+        called = (tmp_path / "called").read_text()
+        transforms = Transforms(node)
         assert f"-d {FILE} -f lbr_link_0" in called and "__ns:=/cell" in called
 
         displays = [shown for shown in manager["Displays"] if not shown["Class"].endswith("Grid")]
         for display in displays:
-            topic, kind = (
-                display.get("Topic") or display["Description Topic"],
-                KINDS[display["Class"].split("/")[1]],
-            )
+            topic = display.get("Topic") or display["Description Topic"]
+            kind = KINDS[display["Class"].split("/")[1]]
             profile = QoSProfile(
                 depth=topic["Depth"],
                 reliability=ReliabilityPolicy[topic["Reliability Policy"].upper()],

@@ -18,12 +18,15 @@ if CHROMIUM is None:
 
 PATIENCE = 180  # s; only a failing test, or one that compiles the kernels, waits this long
 VIEW_WIDTH = 470  # pixels left of the panel
+MIN_TINT = 35  # of 255: a pixel that is closer to grey has no colour
+MIN_HUE_COSINE = 0.985  # between a pixel's tint and the wanted one
 ARGUMENTS = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
 class Page:
     def __init__(self, page, folder):
-        self.page, self._folder = page, folder
+        self.page = page
+        self._folder = folder
 
     def says(self, text):
         found = self.page.get_by_text(text).first
@@ -46,10 +49,11 @@ class Page:
         while True:
             shot = self.page.screenshot(path=self._folder / f"{name}.png")
             image = np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), float)[:, :VIEW_WIDTH]
-            tint, wanted = image - image.mean(axis=-1, keepdims=True), colour - np.mean(colour)
+            tint = image - image.mean(axis=-1, keepdims=True)
+            wanted = colour - np.mean(colour)
             strength = np.linalg.norm(tint, axis=-1)
             pixels = np.argwhere(
-                (strength > 35) & (tint @ wanted > 0.985 * strength * np.linalg.norm(wanted))
+                (strength > MIN_TINT) & (tint @ wanted > MIN_HUE_COSINE * strength * np.linalg.norm(wanted))
             )
             if where(pixels):
                 return pixels[:, ::-1]
@@ -66,7 +70,9 @@ def opened(url, folder):
     """The page at `url`. It must raise no script error, and ask nothing of any other server."""
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM, args=ARGUMENTS)
-        page, errors, asked = browser.new_page(viewport={"width": 800, "height": 600}), [], []
+        page = browser.new_page(viewport={"width": 800, "height": 600})
+        errors = []
+        asked = []
         page.set_default_timeout(1000 * PATIENCE)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: asked.append(request.url))
