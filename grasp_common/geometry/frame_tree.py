@@ -3,7 +3,8 @@
 from bisect import bisect_left, insort
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from operator import itemgetter
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,89 +14,137 @@ from grasp_common.types.status import GrasplineError, Status
 
 HISTORY = 10.0  # s, as tf2 keeps
 CLOCK_RESET = 1.0  # s; a stamp this far behind the newest means that the clock has started again
+QUATERNION_TOLERANCE = 0.01  # by which a quaternion's squared length may differ from one
 
-Sample = tuple[float, Sequence[float], Sequence[float]]  # time, position, xyzw
-_time = itemgetter(0)
+_by_time = attrgetter("time")
+
+
+class Sample(NamedTuple):
+    """A child frame's pose in its parent, at one time."""
+
+    time: float  # s
+    position: Sequence[float]  # x, y, z, m
+    xyzw: Sequence[float]  # a unit quaternion
 
 
 class NoTransform(GrasplineError):
+    """Two frames are not connected, or not at the time that was asked for."""
+
     status = Status.NO_TRANSFORM
 
 
 @dataclass
 class _Link:
+    """What is known of one frame's pose in its parent."""
+
     parent: str
     static: bool
-    samples: list[Sample] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)  # by rising time
 
 
 class FrameTree:
-    """Keeps `history` seconds of each link; a recording needs infinity. Not thread-safe."""
+    """The poses of named frames over time. It is not thread-safe.
+
+    Args:
+        history: How long each link's samples are kept, s. A recording needs infinity.
+    """
 
     def __init__(self, history: float = HISTORY) -> None:
         self._history = history
-        self._links: dict[str, _Link] = {}
+        self._links: dict[str, _Link] = {}  # by the child's name
 
-    def add(self, parent: str, child: str, sample: Sample, static: bool = False) -> None:
-        """Records T_parent_child. A sample that is no rigid motion, or would close a loop, is dropped."""
-        time, position, xyzw = sample
-        if not (np.isfinite(sum(position)) and abs(sum(q * q for q in xyzw) - 1) < 0.01):
+    def add(
+        self,
+        parent: str,
+        child: str,
+        sample: tuple[float, Sequence[float], Sequence[float]],
+        static: bool = False,
+    ) -> None:
+        """Records T_parent_child. A sample that is no rigid motion, or would close a loop, is dropped.
+
+        Args:
+            parent: The parent frame's name.
+            child: The child frame's name. If it had another parent, its history starts again.
+            sample: The time, the position and the quaternion, as in `Sample`.
+            static: Whether the pose holds at all times.
+        """
+        sample = Sample(*sample)
+        if not _is_rigid_motion(sample):
             return
         link = self._links.get(child)
-        if link is None or static or link.parent != parent or self._clock_was_reset(link, time):
-            if child in self._ancestors(parent):
+        if link is None or static or link.parent != parent or self._clock_was_reset(link, sample.time):
+            if child in self._path_to_root(parent):
                 return
-            link = self._links[child] = _Link(parent, static)
+            link = _Link(parent, static)
+            self._links[child] = link
         link.static = static
-        insort(link.samples, sample, key=_time)
-        del link.samples[: bisect_left(link.samples, link.samples[-1][0] - self._history, key=_time)]
+        insort(link.samples, sample, key=_by_time)
+        oldest_kept = link.samples[-1].time - self._history
+        del link.samples[: bisect_left(link.samples, oldest_kept, key=_by_time)]
 
     def lookup(self, target: str, source: str, time: float = 0.0) -> Floats:
-        """T_target_source at `time`. Zero means each link's latest."""
-        up_target, up_source = self._ancestors(target), self._ancestors(source)
-        common = next((frame for frame in up_source if frame in up_target), None)
+        """T_target_source (4, 4) at `time`, in seconds. A time of zero means each link's latest pose.
+
+        Raises:
+            NoTransform: The frames are not connected, or `time` lies outside a link's history.
+        """
+        from_target = self._path_to_root(target)
+        from_source = self._path_to_root(source)
+        common = next((frame for frame in from_source if frame in from_target), None)
         if common is None:
-            known = sorted({*self._links, *(link.parent for link in self._links.values())})
-            lacking = [frame for frame in (target, source) if frame not in known]
-            cause = f"nobody publishes '{lacking[0]}'" if lacking else "they are in separate trees"
-            raise NoTransform(f"{cause}. Known frames: {', '.join(known) or 'none'}")
-        T_common_target = self._chain(up_target[: up_target.index(common)], time)
-        return invert(T_common_target) @ self._chain(up_source[: up_source.index(common)], time)
+            raise NoTransform(self._explain_disconnection(target, source))
+        T_common_target = self._compose(from_target[: from_target.index(common)], time)
+        T_common_source = self._compose(from_source[: from_source.index(common)], time)
+        return invert(T_common_target) @ T_common_source
+
+    def _explain_disconnection(self, target: str, source: str) -> str:
+        known = sorted({*self._links, *(link.parent for link in self._links.values())})
+        unknown = [frame for frame in (target, source) if frame not in known]
+        cause = f"nobody publishes '{unknown[0]}'" if unknown else "they are in separate trees"
+        return f"{cause}. Known frames: {', '.join(known) or 'none'}"
 
     def _clock_was_reset(self, link: _Link, time: float) -> bool:
-        return self._history < np.inf and time < link.samples[-1][0] - CLOCK_RESET
+        return self._history < np.inf and time < link.samples[-1].time - CLOCK_RESET
 
-    def _ancestors(self, frame: str) -> list[str]:
-        chain = [frame]
-        while link := self._links.get(chain[-1]):
-            chain.append(link.parent)
-        return chain
+    def _path_to_root(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on up."""
+        path = [frame]
+        while link := self._links.get(path[-1]):
+            path.append(link.parent)
+        return path
 
-    def _chain(self, children: list[str], time: float) -> Floats:
+    def _compose(self, path: list[str], time: float) -> Floats:
+        """The pose of the first frame of an upward `path` in the parent of its last."""
         pose: Floats = np.eye(4)
-        for child in children:
-            pose = self._at(child, time) @ pose
+        for child in path:
+            sample = self._sample_at(child, time)
+            pose = pose_from_quaternion(sample.position, sample.xyzw) @ pose
         return pose
 
-    def _at(self, child: str, time: float) -> Floats:
+    def _sample_at(self, child: str, time: float) -> Sample:
         link = self._links[child]
-        samples = link.samples
+        oldest = link.samples[0]
+        newest = link.samples[-1]
         if link.static or time == 0:
-            return pose_from_quaternion(*samples[-1][1:])
-        if not samples[0][0] <= time <= samples[-1][0]:
-            span = f"from {samples[0][0]:.3f} to {samples[-1][0]:.3f} s"
+            return newest
+        if not oldest.time <= time <= newest.time:
+            span = f"from {oldest.time:.3f} to {newest.time:.3f} s"
             raise NoTransform(f"'{child}' is known {span}, not at {time:.3f} s. Do all share one clock?")
-        index = bisect_left(samples, time, key=_time)
-        if samples[index][0] == time:
-            return pose_from_quaternion(*samples[index][1:])
-        return _between(samples[index - 1], samples[index], time)
+        index = bisect_left(link.samples, time, key=_by_time)
+        after = link.samples[index]
+        return after if after.time == time else _interpolate(link.samples[index - 1], after, time)
 
 
-def _between(before: Sample, after: Sample, time: float) -> Floats:
+def _is_rigid_motion(sample: Sample) -> bool:
+    squared_length = sum(part * part for part in sample.xyzw)
+    return bool(np.isfinite(sum(sample.position)) and abs(squared_length - 1) < QUATERNION_TOLERANCE)
+
+
+def _interpolate(before: Sample, after: Sample, time: float) -> Sample:
+    """The pose at `time`, moving in a straight line and turning about one axis."""
     from scipy.spatial.transform import Rotation, Slerp
 
-    turn = Slerp([before[0], after[0]], Rotation.from_quat([before[2], after[2]]))(time)
-    share = (time - before[0]) / (after[0] - before[0])
-    return pose_from_quaternion(
-        (1 - share) * np.array(before[1]) + share * np.array(after[1]), turn.as_quat()
-    )
+    rotation = Slerp([before.time, after.time], Rotation.from_quat([before.xyzw, after.xyzw]))(time)
+    share = (time - before.time) / (after.time - before.time)
+    position = (1 - share) * np.array(before.position) + share * np.array(after.position)
+    return Sample(time, position.tolist(), rotation.as_quat().tolist())

@@ -1,4 +1,7 @@
-"""Rigid motions as 4 x 4 matrices. `T_a_b` takes b's coordinates into a's; quaternions are xyzw."""
+"""Rigid motions as 4 x 4 matrices. `T_a_b` takes b's coordinates into a's; quaternions are xyzw.
+
+Positions are in metres. SciPy is imported only where it is needed, because it is slow to load.
+"""
 
 import math
 
@@ -8,9 +11,13 @@ from numpy.typing import ArrayLike
 from grasp_common.types.arrays import Floats, as_vector, cross, lengths, unit
 from grasp_common.types.status import InputError
 
+ROTATION_TOLERANCE = 1e-3  # on R R^T; it admits a rotation matrix that was printed to four decimals
+ZERO_LENGTH = 1e-9  # a quaternion or a vector shorter than this has no direction
+PARALLEL_SINE = 1e-6  # two directions whose angle has a smaller sine count as parallel
+
 
 def make_pose(rotation: ArrayLike | None = None, position: ArrayLike = (0.0, 0.0, 0.0)) -> Floats:
-    """A pose from a rotation matrix (none by default) and a position."""
+    """A pose (4, 4) from a `rotation` matrix (3, 3), which is none by default, and a `position` (3,)."""
     pose = np.eye(4)
     if rotation is not None:
         pose[:3, :3] = rotation
@@ -19,7 +26,7 @@ def make_pose(rotation: ArrayLike | None = None, position: ArrayLike = (0.0, 0.0
 
 
 def as_pose(value: ArrayLike, name: str) -> Floats:
-    """`value` as a 4 x 4 matrix, checked to be a rigid motion."""
+    """`value` as a pose (4, 4). Raises `InputError`, calling it `name`, unless it is a rigid motion."""
     try:
         pose = np.array(value, dtype=np.float64)
     except (TypeError, ValueError):
@@ -27,66 +34,83 @@ def as_pose(value: ArrayLike, name: str) -> Floats:
     if pose.shape != (4, 4) or not np.isfinite(pose).all():
         raise InputError(f"{name} must be a 4 x 4 matrix of finite numbers.")
     rotation = pose[:3, :3]
-    rigid = np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-3) and np.linalg.det(rotation) > 0
-    if not rigid or not np.allclose(pose[3], (0, 0, 0, 1)):
+    orthonormal = np.allclose(rotation @ rotation.T, np.eye(3), atol=ROTATION_TOLERANCE)
+    if not (orthonormal and np.linalg.det(rotation) > 0 and np.allclose(pose[3], (0, 0, 0, 1))):
         raise InputError(f"{name} is not a rigid motion: it scales, shears or mirrors.")
     return pose
 
 
 def pose_from_quaternion(position: ArrayLike, xyzw: ArrayLike) -> Floats:
-    """A pose from a position and a quaternion, which is normalised first."""
+    """A pose (4, 4) from a `position` (3,) and a quaternion `xyzw` (4,), which is normalised first."""
     from scipy.spatial.transform import Rotation
 
     quaternion = as_vector(xyzw, "A quaternion", 4)
-    if np.linalg.norm(quaternion) < 1e-9:
+    if np.linalg.norm(quaternion) < ZERO_LENGTH:
         raise InputError("A quaternion cannot be zero.")
     return make_pose(Rotation.from_quat(quaternion).as_matrix(), as_vector(position, "A position"))
 
 
 def quaternion_of(pose: Floats) -> Floats:
-    """The xyzw quaternion, w >= 0, of a pose or a rotation matrix."""
+    """The xyzw quaternion (4,), with w >= 0, of a pose (4, 4) or a rotation matrix (3, 3)."""
     from scipy.spatial.transform import Rotation
 
     return np.asarray(Rotation.from_matrix(np.array(pose[:3, :3])).as_quat(canonical=True))
 
 
 def invert(T_a_b: Floats) -> Floats:
-    """T_b_a."""
-    return make_pose(T_a_b[:3, :3].T, -T_a_b[:3, :3].T @ T_a_b[:3, 3])
+    """The inverse T_b_a (4, 4) of the pose `T_a_b` (4, 4)."""
+    R_b_a = T_a_b[:3, :3].T
+    return make_pose(R_b_a, -R_b_a @ T_a_b[:3, 3])
 
 
 def transform_points(T_a_b: Floats, points_b: Floats) -> Floats:
-    """Points (..., 3) in a's coordinates."""
+    """Takes points (..., 3) from b's coordinates into a's, by the pose `T_a_b` (4, 4)."""
     return points_b @ T_a_b[:3, :3].T + T_a_b[:3, 3]
 
 
 def transform_vectors(T_a_b: Floats, vectors_b: Floats) -> Floats:
-    """Directions (..., 3) in a's coordinates."""
+    """Takes directions (..., 3) from b's coordinates into a's, by the rotation of `T_a_b` (4, 4)."""
     return vectors_b @ T_a_b[:3, :3].T
 
 
 def perpendicular(vectors: Floats) -> Floats:
     """Some unit vector at right angles to each of `vectors` (..., 3)."""
     vectors = np.asarray(vectors)
-    return unit(cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=-1)]))
+    least_aligned_axes = np.eye(3)[np.abs(vectors).argmin(axis=-1)]
+    return unit(cross(vectors, least_aligned_axes))
 
 
 def unit_frame(direction: Floats) -> Floats:
-    """Three right-handed unit rows (3, 3), the last along `direction`, or along z if that is zero."""
+    """Three right-handed unit rows (3, 3), the last along `direction` (3,), or along z if that is zero."""
     length = math.hypot(*direction)
     x, y, z = (float(part) / length for part in direction) if length > 0 else (0.0, 0.0, 1.0)
-    level = math.hypot(x, y)
-    cos, sin = (x / level, y / level) if level > 1e-9 else (1.0, 0.0)
-    return np.array([[z * cos, z * sin, -level], [-sin, cos, 0.0], [x, y, z]])
+    horizontal = math.hypot(x, y)
+    cos_azimuth = x / horizontal if horizontal > ZERO_LENGTH else 1.0
+    sin_azimuth = y / horizontal if horizontal > ZERO_LENGTH else 0.0
+    return np.array(
+        [[z * cos_azimuth, z * sin_azimuth, -horizontal], [-sin_azimuth, cos_azimuth, 0.0], [x, y, z]]
+    )
 
 
 def grasp_poses(positions: Floats, closing: Floats, approach: Floats) -> Floats:
-    """TCP poses (..., 4, 4): y is `closing`, and z the part of `approach` at right angles to it."""
-    y = unit(closing)
-    x = cross(y, np.asarray(approach))
-    lost = lengths(x)[..., None] < 1e-6
-    x = unit(np.where(lost, perpendicular(y), x) if lost.any() else x)
-    poses = np.zeros((*x.shape[:-1], 4, 4))
-    poses[..., :3, 0], poses[..., :3, 1], poses[..., :3, 2] = x, y, cross(x, y)
-    poses[..., :3, 3], poses[..., 3, 3] = positions, 1.0
+    """Builds poses (..., 4, 4) of the tool centre point (TCP).
+
+    Args:
+        positions: (..., 3), of the TCP, m.
+        closing: (..., 3), the direction in which the fingers close. It becomes the y axis.
+        approach: (..., 3), the direction in which the hand moves in. The part of it at right angles to
+            `closing` becomes the z axis. Where the two are parallel, any such direction is taken.
+    """
+    y_axes = unit(closing)
+    x_axes = cross(y_axes, np.asarray(approach))
+    parallel = lengths(x_axes)[..., None] < PARALLEL_SINE
+    if parallel.any():
+        x_axes = np.where(parallel, perpendicular(y_axes), x_axes)
+    x_axes = unit(x_axes)
+    poses = np.zeros((*x_axes.shape[:-1], 4, 4))
+    poses[..., :3, 0] = x_axes
+    poses[..., :3, 1] = y_axes
+    poses[..., :3, 2] = cross(x_axes, y_axes)
+    poses[..., :3, 3] = positions
+    poses[..., 3, 3] = 1.0
     return poses

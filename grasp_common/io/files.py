@@ -15,15 +15,18 @@ import yaml
 
 from grasp_common.types.status import GrasplineError, InputError
 
-MAX_YAML_BYTES = 1_000_000
+MAX_YAML_BYTES = 1_000_000  # far more than any file of settings; a larger one was given by mistake
+SNIFFED_BYTES = 8  # at the start of a text, by which UTF-16 without a byte-order mark is recognised
+END_OF_FILE_MARK = "\x1a"  # which some DOS and Windows programs append
 
 
 @cache
 def share_dir() -> Path:
     """The folder that holds `config/` and `launch/`: the checkout, or `share/graspline`."""
     here = Path(__file__).resolve()
-    prefixes = [*here.parents, Path(sys.prefix)]
-    for folder in [here.parents[2], *(prefix / "share" / "graspline" for prefix in prefixes)]:
+    checkout = here.parents[2]
+    installs = [prefix / "share" / "graspline" for prefix in [*here.parents, Path(sys.prefix)]]
+    for folder in [checkout, *installs]:
         if (folder / "config" / "grippers").is_dir():
             return folder
     raise GrasplineError("graspline's config folder is missing. Install the package again.")
@@ -35,13 +38,14 @@ def cache_dir() -> Path:
 
 
 def decode_text(data: bytes) -> str:
-    """Text as editors and spreadsheets save it: by its byte-order mark, else UTF-8, else Windows'."""
+    """Decodes text as editors and spreadsheets save it: by its byte-order mark, or as UTF-8 or cp1252."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return data.decode("utf-32", errors="replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
-    head = data[:8]
-    if len(head) == 8 and bool(any(head[0::2])) != bool(any(head[1::2])):
+    head = data[:SNIFFED_BYTES]
+    every_other_byte_is_zero = any(head[0::2]) != any(head[1::2])
+    if len(head) == SNIFFED_BYTES and every_other_byte_is_zero:
         return data.decode("utf-16-le" if head[0] else "utf-16-be", errors="replace")
     try:
         return data.decode("utf-8-sig")
@@ -70,8 +74,10 @@ def parse_yaml(text: str) -> Any:
 
     A tab after the indentation counts as a space. A last `---`, as `ros2 topic echo` prints, is ignored.
     """
-    text = re.sub(r"(?<=\S)[ \t]*\t", " ", text.replace("\N{NO-BREAK SPACE}", " "))
-    text = re.sub(r"(?m)^[ \t]+(?=\r?$|#)", "", text).rstrip("\x1a \r\n").removesuffix("\n---")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"(?<=\S)[ \t]*\t", " ", text)  # tabs after the indentation
+    text = re.sub(r"(?m)^[ \t]+(?=\r?$|#)", "", text)  # the indentation of blank lines and comments
+    text = text.rstrip(f"{END_OF_FILE_MARK} \r\n").removesuffix("\n---")
     try:
         return yaml.load(text, _Loader)
     except ValueError as error:  # from a value such as the date 2024-13-01
@@ -79,7 +85,7 @@ def parse_yaml(text: str) -> Any:
 
 
 def read_small_text(path: Path) -> str:
-    """The text of a file of settings."""
+    """The text of a file of settings. Raises `InputError` if it is missing, unreadable or too large."""
     try:
         if not path.is_file():
             raise InputError(f"There is no file {path}.")
@@ -91,7 +97,7 @@ def read_small_text(path: Path) -> str:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file."""
+    """The mapping in a YAML file. Raises `InputError`, with the line if it is known, for anything else."""
     try:
         content = parse_yaml(read_small_text(path))
     except yaml.MarkedYAMLError as error:

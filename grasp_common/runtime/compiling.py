@@ -8,31 +8,45 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from grasp_common.io.files import cache_dir
 
-LONGEST_WAIT = 600.0  # s; then a node compiles beside whoever holds the turn
-POLL = 0.05  # s
+MAX_WAIT = 600.0  # s; then a node compiles beside whoever holds the turn
+POLL_PERIOD = 0.05  # s between attempts at the lock
 
 
 @contextmanager
-def turn_to_compile(patience: float = LONGEST_WAIT) -> Iterator[bool]:
-    """Yields whether the turn was had. Whoever comes later finds the kernels in Numba's cache."""
+def turn_to_compile(patience: float = MAX_WAIT) -> Iterator[bool]:
+    """Waits until no other process is compiling, and keeps the others waiting until the block ends.
+
+    Whoever comes later finds the kernels in Numba's cache.
+
+    Args:
+        patience: How long to wait, s. After that the block runs anyway.
+
+    Yields:
+        Whether this process has the turn.
+    """
     deadline = time.monotonic() + patience
-    path = cache_dir() / f"compiling-{zlib.crc32(__file__.encode()):08x}.lock"  # one for each install
+    install = zlib.crc32(__file__.encode())  # each install has its own kernels, and so its own lock
+    path = cache_dir() / f"compiling-{install:08x}.lock"
     with ExitStack() as stack:
-        had = True  # where there can be no lock file, nobody waits
+        has_turn = True  # where there can be no lock file, nobody waits
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context(path.open("w"))
-            while not (had := _locked(lock.fileno())) and time.monotonic() < deadline:
-                time.sleep(POLL)
-        yield had
+            lock_file = stack.enter_context(path.open("w"))
+            has_turn = _try_lock(lock_file.fileno())
+            while not has_turn and time.monotonic() < deadline:
+                time.sleep(POLL_PERIOD)
+                has_turn = _try_lock(lock_file.fileno())
+        yield has_turn
 
 
 def someone_is_compiling() -> bool:
-    with turn_to_compile(0.0) as had:
-        return not had
+    """Whether another process has the turn to compile at this moment."""
+    with turn_to_compile(patience=0.0) as has_turn:
+        return not has_turn
 
 
-def _locked(descriptor: int) -> bool:
+def _try_lock(descriptor: int) -> bool:
+    """Takes the lock on an open file if it is free, and tells whether it was."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:

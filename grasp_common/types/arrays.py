@@ -11,9 +11,11 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
+MIN_LENGTH = 1e-30  # stands in for the length of a zero vector, so that it can be divided by
+
 
 def as_vector(value: ArrayLike, name: str, size: int = 3) -> Floats:
-    """`value` as `size` finite numbers."""
+    """`value` as an array (size,) of finite numbers. Otherwise raises `InputError`, calling it `name`."""
     try:
         vector = np.array(value, dtype=np.float64)
     except (TypeError, ValueError):
@@ -24,23 +26,23 @@ def as_vector(value: ArrayLike, name: str, size: int = 3) -> Floats:
 
 
 def as_direction(value: ArrayLike, name: str) -> Floats:
-    """`value` as a unit vector."""
+    """`value` as a unit vector (3,). Raises `InputError`, calling it `name`, if it gives no direction."""
     vector = as_vector(value, name)
     if not vector.any():
         raise InputError(f"{name} is a direction and cannot be zero.")
-    return unit(vector / np.abs(vector).max())
+    return unit(vector / np.abs(vector).max())  # scaled first, so that its squares cannot overflow
 
 
 def unit(vectors: Floats) -> Floats:
     """Vectors (..., 3) scaled to length one. Zero stays zero."""
-    return vectors / np.maximum(lengths(vectors), 1e-30)[..., None]
+    return vectors / np.maximum(lengths(vectors), MIN_LENGTH)[..., None]
 
 
 def lengths(vectors: Floats) -> Floats:
-    """Of vectors (..., 3). On short rows this is several times faster than `np.linalg.norm`."""
+    """The lengths (...) of vectors (..., 3). On such rows it is several times faster than NumPy's norm."""
     return np.asarray(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)))
 
 
 def cross(a: Floats, b: Floats) -> Floats:
-    """Of vectors (..., 3), without the overhead of `np.cross`."""
+    """The cross products (..., 3) of vectors (..., 3), without the overhead of `np.cross`."""
     return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]

@@ -7,25 +7,28 @@ from grasp_common.geometry.poses import transform_points, transform_vectors
 from grasp_common.types.arrays import Floats
 from grasp_common.types.status import InputError
 
-MAX_POINTS = 20_000_000
+MAX_POINTS = 20_000_000  # 480 MB of coordinates; a larger cloud is refused before it exhausts the memory
 
 
 class Cloud:
-    """Points (N, 3) in metres, in any frame. Rows that are not finite are kept, and ignored.
+    """A point cloud, in any frame. The arrays that it is given are never altered.
 
-    `normals` is (N, 3). `viewpoints` is where the camera stood: (3,), or (N, 3) for stitched views.
-    An organised (rows, columns, 3) array is flattened. The arrays are never altered.
+    Args:
+        points: (N, 3), m. An organised (rows, columns, 3) array is flattened. Rows that are not finite are
+            kept, and ignored.
+        normals: (N, 3), if they are known.
+        viewpoints: Where the camera stood, m: (3,), or (N, 3) for stitched views.
     """
 
     def __init__(
         self, points: ArrayLike, normals: ArrayLike | None = None, viewpoints: ArrayLike | None = None
     ) -> None:
-        self.points = _rows(points, "points")
-        self.normals = None if normals is None else _rows(normals, "normals", len(self))
+        self.points = _as_rows(points, "points")
+        self.normals = None if normals is None else _as_rows(normals, "normals", len(self))
         self.viewpoints: Floats | None = None
         if viewpoints is not None:
-            rows = _rows(viewpoints, "viewpoints")
-            self.viewpoints = rows[0] if len(rows) == 1 else _rows(rows, "viewpoints", len(self))
+            rows = _as_rows(viewpoints, "viewpoints")
+            self.viewpoints = rows[0] if len(rows) == 1 else _as_rows(rows, "viewpoints", len(self))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -35,7 +38,7 @@ class Cloud:
         return f"Cloud({', '.join([f'{len(self)} points', *extras])})"
 
     def transformed(self, T_new_old: Floats) -> "Cloud":
-        """The same cloud in another frame."""
+        """The same cloud in another frame. `T_new_old` (4, 4) is the present frame's pose in the new one."""
         with np.errstate(invalid="ignore", over="ignore"):
             return Cloud(
                 transform_points(T_new_old, self.points),
@@ -44,7 +47,8 @@ class Cloud:
             )
 
 
-def _rows(value: ArrayLike, name: str, count: int | None = None) -> Floats:
+def _as_rows(value: ArrayLike, name: str, count: int | None = None) -> Floats:
+    """`value` as a contiguous (N, 3) array of floats, where N must be `count` if that is given."""
     try:
         array = np.asarray(value)
     except ValueError:

@@ -31,10 +31,11 @@ class Trajectory:
 
     @property
     def duration(self) -> float:
+        """The time of the last position, s."""
         return float(self.times[-1])
 
     def at(self, times: Floats) -> Floats:
-        """The positions (T, joints) at `times` (T,)."""
+        """The positions (T, joints) at `times` (T,), which are in seconds from the start."""
         return np.stack([np.interp(times, self.times, joint) for joint in self.positions.T], axis=-1)
 
 
@@ -49,22 +50,29 @@ class GripperCommand:
 
 @dataclass(frozen=True)
 class GripperState:
+    """What a gripper reports."""
+
     width: float  # m, the gap between the pads
     holding: bool  # the fingers were told to close, and something has stopped them
 
 
 def open_command(gripper: Gripper, grasp: Grasp | None = None) -> GripperCommand:
-    """The hand's shape on its way to `grasp`, and for letting go."""
+    """The command that opens the hand, on its way to `grasp` and for letting go."""
     return GripperCommand(gripper.opening, gripper.force)
 
 
 def close_command(gripper: Gripper, grasp: Grasp | None = None) -> GripperCommand:
-    """The squeeze that holds `grasp`."""
+    """The command that squeezes, to hold `grasp`. With no grasp it simply shuts the hand."""
     return GripperCommand(0.0, gripper.force, grasp.closed_joints if grasp else ())
 
 
 def close_commands(gripper: Gripper, grasp: Grasp | None = None) -> list[GripperCommand]:
-    """What to send in turn. Jointed fingers all reach their contacts before any of them presses."""
+    """The commands that close the hand on `grasp`, to be sent in turn.
+
+    Jointed fingers all reach their contacts before any of them presses.
+    """
+    squeeze = close_command(gripper, grasp)
     if grasp is None or not grasp.contact_joints:
-        return [close_command(gripper, grasp)]
-    return [GripperCommand(grasp.width, gripper.force, grasp.contact_joints), close_command(gripper, grasp)]
+        return [squeeze]
+    touch = GripperCommand(grasp.width, gripper.force, grasp.contact_joints)
+    return [touch, squeeze]

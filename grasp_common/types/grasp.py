@@ -13,9 +13,9 @@ from grasp_common.types.status import Status
 class Shape:
     """Something that a planner wants drawn: a fitted surface or a matched region, as points."""
 
-    kind: str  # "superquadric", "region"
+    kind: str  # "superquadric" or "region"
     object_id: int
-    points: Floats  # (N, 3)
+    points: Floats  # (N, 3), m
     error: float = 0.0  # m, the root mean square distance of the seen points from a fitted surface
 
 
@@ -23,15 +23,17 @@ class Shape:
 class Candidates:
     """One planner's proposals as rows of arrays, in the scene's frame, unranked and unchecked."""
 
-    planner: str
+    planner: str  # its name
     poses: Floats  # (K, 4, 4), of the TCP
-    contacts: Floats  # (K, fingers, 3)
+    contacts: Floats  # (K, fingers, 3), m
     normals: Floats  # (K, fingers, 3), the object's outward normals at the contacts
-    widths: Floats  # (K,)
-    quality: Floats  # (K,), in [0, 1]: the method's own metric, which the ranking multiplies by rho
+    widths: Floats  # (K,), m, the gap at contact
+    quality: Floats  # (K,), in [0, 1]: the method's own metric, which the ranking weighs by stability
     object_ids: Ints  # (K,)
     turns: int = 1  # each row stands for this many evenly spaced turns about its closing axis
-    removed: dict[str, int] = field(default_factory=dict)  # by each of the planner's own filters
+    removed: dict[str, int] = field(
+        default_factory=dict
+    )  # how many each of the planner's own filters removed
     reason: str = ""  # why there are no rows, as a phrase for the user
     shapes: tuple[Shape, ...] = ()
 
@@ -42,24 +44,31 @@ class Candidates:
     def none(
         cls, planner: str, reason: str, removed: dict[str, int] | None = None, shapes: tuple[Shape, ...] = ()
     ) -> "Candidates":
-        """No candidates, and why."""
-        contacts, numbers, ids = np.empty((0, 2, 3)), np.empty(0), np.empty(0, np.int64)
-        poses = np.empty((0, 4, 4))
+        """No candidates, and the `reason` why. The arguments are the fields of the same names."""
         return cls(
-            planner, poses, contacts, contacts, numbers, numbers, ids, 1, removed or {}, reason, shapes
+            planner=planner,
+            poses=np.empty((0, 4, 4)),
+            contacts=np.empty((0, 2, 3)),
+            normals=np.empty((0, 2, 3)),
+            widths=np.empty(0),
+            quality=np.empty(0),
+            object_ids=np.empty(0, np.int64),
+            removed=removed or {},
+            reason=reason,
+            shapes=shapes,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Grasp:
-    """Move the TCP to `pose` along its +z, and close along its y. In the cloud's frame."""
+    """One grasp, in the cloud's frame: move the TCP to `pose` along its +z, and close along its y."""
 
-    pose: Floats  # (4, 4)
+    pose: Floats  # (4, 4), of the tool centre point (TCP)
     width: float  # m, the gap at contact
     score: float  # in [0, 1]
-    contacts: Floats  # (fingers, 3)
+    contacts: Floats  # (fingers, 3), m
     object_id: int
-    planner: str
+    planner: str  # the name of the planner that proposed it
     # For a hand with more than two fingers, whose first contact is the thumb's. The positions are in the
     # order of its linkage's `joint_names`.
     open_joints: tuple[float, ...] = ()  # on the way in

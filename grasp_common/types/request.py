@@ -12,13 +12,20 @@ from grasp_common.types.arrays import as_direction, as_vector
 from grasp_common.types.settings import is_number
 from grasp_common.types.status import InputError
 
-MAX_GRASPS = 10_000
+MAX_GRASPS = 10_000  # that one request may ask for
+MAX_OBJECT_ID = 2**31 - 1  # labels are 32-bit integers
+MAX_SEED = 2**63 - 1  # a seed must fit a 64-bit integer
 
 
 class Target:
     """What to grasp, in the cloud's frame. Everything else stays an obstacle.
 
-    Give one of: an object's id, a point on or near the object, or a box (lowest x, y, z, highest x, y, z).
+    Give exactly one of the arguments.
+
+    Args:
+        object_id: An object's id, from 1, as segmentation numbers them.
+        point: (3,), a point on or near the object, m.
+        box: (6,), the lowest x, y, z and then the highest x, y, z of the part to grasp, m.
     """
 
     def __init__(
@@ -26,7 +33,9 @@ class Target:
     ) -> None:
         if sum(part is not None for part in (object_id, point, box)) != 1:
             raise InputError("A target is one of an object id, a point and a box.")
-        self.object_id = None if object_id is None else _whole(object_id, "object_id", 1, 2**31 - 1)
+        self.object_id = (
+            None if object_id is None else _whole_number(object_id, "object_id", 1, MAX_OBJECT_ID)
+        )
         self.point = None if point is None else as_vector(point, "The target point")
         self.box = None if box is None else as_vector(box, "The target box", 6)
         if self.box is not None and (self.box[:3] >= self.box[3:]).any():
@@ -34,7 +43,12 @@ class Target:
 
 
 class Cone:
-    """Approach directions within `half_angle` radians of `axis`, in the cloud's frame."""
+    """The directions from which the hand may approach.
+
+    Args:
+        axis: (3,), the direction in which the hand should move, in the cloud's frame. Its length is ignored.
+        half_angle: How far an approach may differ from `axis`, rad, above 0 and up to pi.
+    """
 
     def __init__(self, axis: ArrayLike, half_angle: float) -> None:
         if not is_number(half_angle) or not 0 < half_angle <= math.pi:
@@ -50,14 +64,14 @@ class PlanRequest:
     gripper: Gripper
     planner: str = "auto"
     max_grasps: int = 20
-    seed: int = 0
-    target: Target | None = None
-    approach: Cone | None = None
+    seed: int = 0  # fixes every random choice
+    target: Target | None = None  # None is every object
+    approach: Cone | None = None  # None is every direction
     model: str = ""  # the grasp model that `transfer` looks for
     avoid: tuple[np.ndarray, ...] = ()  # poses (4, 4), in the cloud's frame, that have just failed
 
     def __post_init__(self) -> None:
-        _whole(self.max_grasps, "max_grasps", 1, MAX_GRASPS)
+        _whole_number(self.max_grasps, "max_grasps", 1, MAX_GRASPS)
         checked_seed(self.seed)
         for name, kind in (("target", Target), ("approach", Cone)):
             if not isinstance(getattr(self, name), kind | None):
@@ -65,10 +79,11 @@ class PlanRequest:
 
 
 def checked_seed(seed: int) -> int:
-    return _whole(seed, "seed", 0, 2**63 - 1)
+    """`seed` as an int. Raises `InputError` unless it is a whole number from 0 to `MAX_SEED`."""
+    return _whole_number(seed, "seed", 0, MAX_SEED)
 
 
-def _whole(value: int, name: str, low: int, high: int) -> int:
+def _whole_number(value: int, name: str, low: int, high: int) -> int:
     if not isinstance(value, Integral) or not low <= value <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
     return int(value)

@@ -12,16 +12,21 @@ from grasp_common.types.arrays import Bools, Floats, Ints
 class SceneObject:
     """One object's rows of a `Scene`."""
 
-    id: int
-    points: Floats
-    normals: Floats
-    estimated: Bools
-    views: Ints
+    id: int  # from 1
+    points: Floats  # (M, 3), m
+    normals: Floats  # (M, 3), outward
+    estimated: Bools  # (M,), true on a side that no camera saw
+    views: Ints  # (M,), the row of the scene's `viewpoints` that saw the point, or -1
 
     def every(self, step: int) -> "SceneObject":
         """The same object with only every `step`-th point."""
-        points, normals = self.points[::step].copy(), self.normals[::step].copy()
-        return SceneObject(self.id, points, normals, self.estimated[::step], self.views[::step])
+        return SceneObject(
+            id=self.id,
+            points=self.points[::step].copy(),  # copied, because the kernels take contiguous arrays
+            normals=self.normals[::step].copy(),
+            estimated=self.estimated[::step],
+            views=self.views[::step],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +37,7 @@ class Scene:
     is a support plane it is z = 0, solid below, and its points are left out. Otherwise z means nothing.
     """
 
-    points: Floats  # (N, 3)
+    points: Floats  # (N, 3), m
     normals: Floats  # (N, 3), outward; may be zero for an obstacle
     labels: Ints  # (N,), the object's id from 1; 0 is an obstacle
     estimated: Bools  # (N,), true on a side that no camera saw
@@ -42,17 +47,21 @@ class Scene:
     up: Floats | None = None  # (3,), against gravity, where that is known
     spacing: float = 0.004  # m, the usual distance between neighbouring points
     noise: float = 0.0  # m, the sensor's standard deviation along its sight lines
-    T_cloud_scene: Floats = field(default_factory=lambda: np.eye(4))
+    T_cloud_scene: Floats = field(default_factory=lambda: np.eye(4))  # this frame's pose in the cloud's
     notes: tuple[str, ...] = ()  # what perception corrected in the input, for the user
 
     @cached_property
     def objects(self) -> tuple[SceneObject, ...]:
         """The objects, by rising id."""
         ids = np.flatnonzero(np.bincount(self.labels))
-        rows = {int(id_): np.flatnonzero(self.labels == id_) for id_ in ids[ids > 0]}
-        return tuple(
-            SceneObject(
-                id_, self.points.take(at, 0), self.normals.take(at, 0), self.estimated[at], self.views[at]
-            )
-            for id_, at in rows.items()
+        return tuple(self._object(int(object_id)) for object_id in ids[ids > 0])
+
+    def _object(self, object_id: int) -> SceneObject:
+        rows = np.flatnonzero(self.labels == object_id)
+        return SceneObject(
+            id=object_id,
+            points=self.points.take(rows, 0),
+            normals=self.normals.take(rows, 0),
+            estimated=self.estimated[rows],
+            views=self.views[rows],
         )

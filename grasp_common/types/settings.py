@@ -16,13 +16,21 @@ def setting(
     high: float = math.inf,
     choices: tuple[str, ...] = (),
 ) -> Any:
-    """A field of a `Settings` class: a bool, int, float, str or tuple of floats."""
+    """Declares a field of a `Settings` class.
+
+    Args:
+        default: A bool, int, float, str or tuple of floats. Its type is the setting's type.
+        doc: What the setting does, with its unit, as the user reads it.
+        low: The least value of a number.
+        high: The greatest value of a number.
+        choices: The values that a text may have. With none, it may have any.
+    """
     return field(default=default, metadata={"doc": doc, "low": low, "high": high, "choices": choices})
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Checks every field's type and range on construction."""
+    """The base of every group of settings. It checks each field's type and range on construction."""
 
     def __post_init__(self) -> None:
         for spec in fields(self):
@@ -50,20 +58,37 @@ def is_number(value: object) -> bool:
 
 
 def _checked(spec: Field[Any], value: Any) -> Any:
-    kind, meta = type(spec.default), spec.metadata
+    """`value` as the type of the field's default. Raises `InputError` if the field cannot have it."""
+    kind = type(spec.default)
     if kind is tuple:
-        if isinstance(value, str) or not hasattr(value, "__len__") or not all(map(is_number, value)):
-            raise InputError(f"{spec.name} must be a list of numbers, not {value!r}.")
-        return tuple(float(number) for number in value)
+        return _checked_numbers(spec, value)
     if kind in (bool, str):
-        if not isinstance(value, kind):
-            wanted = "true or false" if kind is bool else "text"
-            raise InputError(f"{spec.name} must be {wanted}, not {value!r}.")
-        if meta["choices"] and value not in meta["choices"]:
-            raise unknown_name(spec.name, value, meta["choices"])
-        return value
-    if not is_number(value) or (kind is int and not isinstance(value, Integral)):
-        raise InputError(f"{spec.name} must be a {'whole ' * (kind is int)}number, not {value!r}.")
-    if not meta["low"] <= value <= meta["high"]:
-        raise InputError(f"{spec.name} must be from {meta['low']} to {meta['high']}, not {value}.")
-    return int(value) if kind is int else float(value)
+        return _checked_flag_or_text(spec, value, kind)
+    return _checked_number(spec, value, whole=kind is int)
+
+
+def _checked_numbers(spec: Field[Any], value: Any) -> tuple[float, ...]:
+    if isinstance(value, str) or not hasattr(value, "__len__") or not all(map(is_number, value)):
+        raise InputError(f"{spec.name} must be a list of numbers, not {value!r}.")
+    return tuple(float(number) for number in value)
+
+
+def _checked_flag_or_text(spec: Field[Any], value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        wanted = "true or false" if kind is bool else "text"
+        raise InputError(f"{spec.name} must be {wanted}, not {value!r}.")
+    choices = spec.metadata["choices"]
+    if choices and value not in choices:
+        raise unknown_name(spec.name, value, choices)
+    return value
+
+
+def _checked_number(spec: Field[Any], value: Any, whole: bool) -> float:
+    if not is_number(value) or (whole and not isinstance(value, Integral)):
+        wanted = "a whole number" if whole else "a number"
+        raise InputError(f"{spec.name} must be {wanted}, not {value!r}.")
+    low = spec.metadata["low"]
+    high = spec.metadata["high"]
+    if not low <= value <= high:
+        raise InputError(f"{spec.name} must be from {low} to {high}, not {value}.")
+    return int(value) if whole else float(value)

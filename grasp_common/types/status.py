@@ -6,7 +6,7 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """The same names and numbers as the constants of `graspline_msgs/srv/PlanGrasp`."""
+    """How a request ended. The names and numbers are the constants of `graspline_msgs/srv/PlanGrasp`."""
 
     UNKNOWN = 0
     OK = 1
@@ -37,7 +37,10 @@ class InputError(GrasplineError, ValueError):
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the likeliest and the valid ones."""
+    """The error for a `name` that is not among the `known` ones. It lists them, and suggests the likeliest.
+
+    `kind` says what was being named, such as "planner".
+    """
     names = sorted(known)
     close = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean '{close[0]}'?" if close else ""

@@ -1,3 +1,5 @@
+"""The hashed grid, and the kernels built on it, each against a plain reference."""
+
 import numpy as np
 import pytest
 from scipy.sparse import csr_matrix, identity
