@@ -37,7 +37,7 @@ MIN_AXIS_LENGTH = 1e-6
 def apertures_from(content: Any) -> Apertures:
     """The apertures in a file's `apertures` entry.
 
-    The two ends of each may come in either order, as the SpectGRASP paper prints negative ones reversed.
+    The two ends of each may come in either order, as the GeoGrasp paper prints negative ones reversed.
     """
     if not isinstance(content, list) or not 2 <= len(content) < MAX_FINGERS:
         raise InputError(
