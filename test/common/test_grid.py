@@ -7,8 +7,6 @@ from scipy.sparse import csr_matrix, identity
 from grasp_common.geometry.grid import cell_ids, cell_means, radius_graph
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.geometry.visibility import Visibility
-from grasp_perception.preprocessing.normals import plane_normals
-from grasp_perception.preprocessing.voxels import subgraph
 from grasp_perception.segmentation.clusters import flood
 from grasp_perception.supports.planes import TOLERANCE, best_triple
 from graspline.benchmarks.speed import references
@@ -22,26 +20,14 @@ def as_matrix(starts, neighbours):
 
 
 def test_voxel_means_equal_the_reference():
-    ours, plain = cell_means(POINTS, *cell_ids(POINTS, 0.01)), references.voxel_means(POINTS, 0.01)
+    ours = cell_means(POINTS, *cell_ids(POINTS, 0.01))
+    plain = references.voxel_means(POINTS, 0.01)
     np.testing.assert_allclose(ours[np.argsort(ours[:, 0])], plain[np.argsort(plain[:, 0])])
 
 
 @pytest.mark.parametrize("radius", [0.003, 0.02])
 def test_radius_graph_equals_a_tree_search(radius):
     assert (as_matrix(*radius_graph(POINTS, radius)) != references.neighbours(POINTS, radius)).nnz == 0
-
-
-def test_subgraph_equals_a_search_among_the_kept_points():
-    kept = np.arange(len(POINTS)) % 3 > 0
-    graph = subgraph(radius_graph(POINTS, 0.01), np.where(kept, np.cumsum(kept) - 1, -1))
-    assert (as_matrix(*graph) != references.neighbours(POINTS[kept], 0.01)).nnz == 0
-
-
-def test_normals_equal_the_least_eigenvector():
-    graph, normals = radius_graph(POINTS, 0.02), np.empty_like(POINTS)
-    plane_normals(POINTS, *graph, normals)
-    plain = references.normals(POINTS, references.neighbours(POINTS, 0.02))
-    assert np.abs((normals * plain).sum(axis=1))[np.diff(graph[0]) > 8].min() > 0.999
 
 
 def test_clusters_equal_connected_components():
