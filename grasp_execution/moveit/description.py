@@ -1,14 +1,22 @@
 """The driver's URDF and the configuration's SRDF, completed with the hand and the wrist camera."""
 
-from collections.abc import Iterable
 from itertools import combinations, product
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, SubElement
-
-import numpy as np
+from xml.etree.ElementTree import SubElement
 
 from grasp_common.gripper import Gripper
-from grasp_common.types.status import InputError, unknown_name
+from grasp_common.io.urdf import (
+    ZERO,
+    Box,
+    Numbers,
+    Origin,
+    Sphere,
+    add_joint,
+    add_shape,
+    parse_urdf,
+    parse_xml,
+)
+from grasp_common.types.status import unknown_name
 from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSettings
 
 HAND_LINK = "hand"
@@ -19,101 +27,80 @@ class RobotDescription:
     """What MoveIt is told of the robot, and what the back end needs to know of its links and joints."""
 
     def __init__(self, urdf: str, srdf: str, arm: ArmSettings, base_frame: str) -> None:
-        self.group, self.flange, self.base = arm.group, arm.flange_link, base_frame
-        self._robot, self._semantics = _parse(urdf, "robot_description"), _parse(srdf, "The SRDF")
+        """`urdf` and `srdf` are XML texts. They must have the links and the group that are named here."""
+        self.group = arm.group
+        self.flange = arm.flange_link
+        self.base = base_frame
+        self._model = parse_urdf(urdf, "robot_description")
+        self._urdf_root = parse_xml(urdf, "robot_description")
+        self._srdf_root = parse_xml(srdf, "The SRDF")
+        groups = [group.get("name", "") for group in self._srdf_root.findall("group")]
         for kind, name, known in (
-            ("base_frame", base_frame, self.links),
+            ("base_frame", self.base, self.links),
             ("flange_link", self.flange, self.links),
-            ("group", self.group, _names(self._semantics, "group")),
+            ("group", self.group, groups),
         ):
             if name not in known:
                 raise unknown_name(kind, name, known)
 
     @property
     def links(self) -> list[str]:
-        return _names(self._robot, "link")
+        return list(self._model.links)
 
     @property
     def joints(self) -> list[str]:
-        return _names(self._robot, "joint")
+        return list(self._model.joints)
 
     @property
     def urdf(self) -> str:
-        return ElementTree.tostring(self._robot, encoding="unicode")
+        return ElementTree.tostring(self._urdf_root, encoding="unicode")
 
     @property
     def srdf(self) -> str:
-        return ElementTree.tostring(self._semantics, encoding="unicode")
+        return ElementTree.tostring(self._srdf_root, encoding="unicode")
 
     def mounted_links(self) -> list[str]:
         """The flange and everything beyond it."""
-        links = [self.flange]
-        for link in links:
-            links += [child for parent, child, _ in self._tree() if parent == link]
-        return links
+        return self._model.subtree(self.flange)
 
     def base_links(self) -> list[str]:
         """The base and everything fixed to it."""
-        return self._rigid_with(self.base)
+        return self._model.rigid_with(self.base)
 
     def equip(self, gripper: Gripper, hand: HandSettings, camera: HandEyeSettings) -> None:
         """Adds the open hand if the robot has none, and a ball around a camera on the flange."""
         if hand.gripper_joint not in self.joints and HAND_LINK not in self.links:
-            boxes = gripper.boxes()
-            parts = [((box[:3] + box[3:]) / 2, "box", {"size": _words(box[3:] - box[:3])}) for box in boxes]
-            self._mount(HAND_LINK, (0, 0, gripper.flange_to_tcp), gripper.flange_yaw, parts)
-        if camera.camera_pose and camera.camera_radius and camera.camera_parent in ("", self.flange):
-            ball = (np.zeros(3), "sphere", {"radius": str(camera.camera_radius)})
-            self._mount(CAMERA_LINK, camera.camera_pose[:3], 0.0, [ball])
+            self._mount_hand(gripper)
+        camera_on_flange = camera.camera_pose and camera.camera_parent in ("", self.flange)
+        if camera_on_flange and camera.camera_radius:
+            position = Origin(xyz=tuple(camera.camera_pose[:3]))
+            self._mount(CAMERA_LINK, position, [(Sphere(camera.camera_radius), ZERO)])
         self._let_mounted_links_touch()
 
-    def _mount(
-        self, name: str, at: Iterable[float], yaw: float, parts: list[tuple[np.ndarray, str, dict[str, str]]]
-    ) -> None:
-        link = SubElement(self._robot, "link", name=name)
-        for (centre, form, size), kind in product(parts, ("visual", "collision")):
-            shape = SubElement(link, kind)
-            SubElement(shape, "origin", xyz=_words(centre))
-            SubElement(SubElement(shape, "geometry"), form, size)
-        joint = SubElement(self._robot, "joint", name=f"{name}_joint", type="fixed")
-        SubElement(joint, "parent", link=self.flange)
-        SubElement(joint, "child", link=name)
-        SubElement(joint, "origin", xyz=_words(at), rpy=_words((0, 0, yaw)))
+    def _mount_hand(self, gripper: Gripper) -> None:
+        shapes: list[tuple[Box | Sphere, Numbers]] = []
+        for low, high in gripper.boxes().reshape(-1, 2, 3):
+            shapes.append((Box(tuple(high - low)), tuple((low + high) / 2)))
+        tcp = Origin(xyz=(0, 0, gripper.flange_to_tcp), rpy=(0, 0, gripper.flange_yaw))
+        self._mount(HAND_LINK, tcp, shapes)
+
+    def _mount(self, name: str, origin: Origin, shapes: list[tuple[Box | Sphere, Numbers]]) -> None:
+        """Fixes a new link to the flange. `shapes` holds each geometry with its centre in that link."""
+        link = SubElement(self._urdf_root, "link", name=name)
+        for geometry, centre in shapes:
+            add_shape(link, "visual", geometry, centre)
+            add_shape(link, "collision", geometry, centre)
+        add_joint(self._urdf_root, f"{name}_joint", "fixed", self.flange, name, origin)
+        self._model = parse_urdf(self.urdf, "robot_description")
 
     def _let_mounted_links_touch(self) -> None:
-        """Each other, the arm's last body and the one before, which they sit on at every angle."""
-        last = self._rigid_with(self.flange)
+        """Lets the mounted links touch each other and the arm's last two bodies, on which they always sit."""
         mounted = self.mounted_links()
-        before = [parent for parent, child, _ in self._tree() if child in last and parent not in last]
-        wrist = {link for body in (self.flange, *before) for link in self._rigid_with(body)} - {*mounted}
-        for first, second in (*combinations(mounted, 2), *product(mounted, sorted(wrist))):
-            SubElement(self._semantics, "disable_collisions", link1=first, link2=second, reason="Adjacent")
-
-    def _rigid_with(self, name: str) -> list[str]:
-        fixed = [{parent, child} for parent, child, kind in self._tree() if kind == "fixed"]
-        links = [name]
-        for link in links:
-            links += [other for pair in fixed if link in pair for other in pair if other not in links]
-        return links
-
-    def _tree(self) -> list[tuple[str, str, str]]:
-        return [
-            (parent.get("link", ""), child.get("link", ""), joint.get("type", ""))
-            for joint in self._robot.findall("joint")
-            for parent, child in zip(joint.findall("parent"), joint.findall("child"), strict=False)
-        ]
-
-
-def _parse(text: str, what: str) -> Element:
-    try:
-        return ElementTree.fromstring(text.strip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"{what} is not valid XML: {error}.") from None
-
-
-def _names(root: Element, tag: str) -> list[str]:
-    return [element.get("name", "") for element in root.findall(tag)]
-
-
-def _words(numbers: Iterable[float]) -> str:
-    return " ".join(f"{number:.9g}" for number in numbers)
+        last_body = self._model.rigid_with(self.flange)
+        wrist = set(last_body)
+        for joint in self._model.joints.values():
+            if joint.child in last_body and joint.parent not in last_body:
+                wrist.update(self._model.rigid_with(joint.parent))
+        pairs = [*combinations(mounted, 2), *product(mounted, sorted(wrist.difference(mounted)))]
+        for first, second in pairs:
+            SubElement(self._srdf_root, "disable_collisions", link1=first, link2=second, reason="Adjacent")

@@ -2,45 +2,55 @@
 
 import logging
 from collections.abc import Mapping
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from typing import NamedTuple
 
 import numpy as np
 import viser
-from scipy.spatial.transform import Rotation
 
-from grasp_common.geometry.poses import make_pose, transform_points
+from grasp_common.geometry.poses import transform_points
+from grasp_common.io.urdf import Box, Geometry, Mesh, Shape, Sphere, parse_urdf, resolve_path
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.status import InputError
 from grasp_perception.readers import load_mesh
 from graspline.pictures.parts import boxes_mesh
 from graspline.viewer.stage import place
 
-GREY = "0.75 0.75 0.78"
+GREY = (0.75, 0.75, 0.78, 1.0)  # the rgba of a shape that has no colour
+SPHERE_SUBDIVISIONS = 2  # of an icosahedron, which gives 320 triangles
+
+
+class LinkMesh(NamedTuple):
+    """One shape of a link, ready to draw."""
+
+    vertices: Floats  # (V, 3), in the link's frame
+    faces: Ints  # (F, 3)
+    rgb: tuple[int, int, int]  # each from 0 to 255
 
 
 class RobotModel:
     """A link is drawn by its visual shapes or, where those cannot be read, by its collision shapes."""
 
     def __init__(self, server: viser.ViserServer, urdf: str) -> None:
-        robot = ElementTree.fromstring(urdf)
-        paints = {m.get("name"): c.get("rgba", GREY) for m in robot.iter("material") for c in m.iter("color")}
-        self._server, self._root = server, server.scene.add_frame("/robot", show_axes=False)
-        self.links, self._poses = {}, dict[str, Floats]()
-        for number, link in enumerate(robot.findall("link")):
-            shapes = _shapes(link, "visual") or _shapes(link, "collision")
-            if not shapes:
+        """Adds the robot that the XML text `urdf` describes to `server`, hidden until it is moved."""
+        robot = parse_urdf(urdf)
+        self._server = server
+        self._root = server.scene.add_frame("/robot", show_axes=False)
+        self._poses: dict[str, Floats] = {}
+        self.links: dict[str, viser.FrameHandle] = {}
+        for number, link in enumerate(robot.links.values()):
+            meshes = _readable_meshes(link.visuals, "visual", link.name)
+            meshes = meshes or _readable_meshes(link.collisions, "collision", link.name)
+            if not meshes:
                 continue
-            frame = server.scene.add_frame(f"/robot/{number}", show_axes=False, visible=False)
-            self.links[link.attrib["name"]] = frame
-            for index, (vertices, faces, paint) in enumerate(shapes):
-                red, green, blue = (round(255 * float(part)) for part in paints.get(paint, GREY).split()[:3])
+            path = f"/robot/{number}"
+            self.links[link.name] = server.scene.add_frame(path, show_axes=False, visible=False)
+            for index, mesh in enumerate(meshes):
                 server.scene.add_mesh_simple(
-                    f"/robot/{number}/{index}", vertices, faces, color=(red, green, blue), flat_shading=True
+                    f"{path}/{index}", mesh.vertices, mesh.faces, color=mesh.rgb, flat_shading=True
                 )
 
     def move(self, Ts_world_link: Mapping[str, Floats]) -> None:
-        """Links that are not given are hidden. Only what has changed is sent."""
+        """Puts each link at its pose (4, 4), and hides the others. Only what has changed is sent."""
         with self._server.atomic():
             for name, frame in self.links.items():
                 frame.visible = name in Ts_world_link
@@ -52,56 +62,32 @@ class RobotModel:
         self._root.remove()
 
 
-def _shapes(link: Element, kind: str) -> list[tuple[Floats, Ints, str | None]]:
-    """The vertices in the link's frame, the faces and the material's name of each shape."""
-    shapes = []
-    for element in link.findall(kind):
+def _readable_meshes(shapes: tuple[Shape, ...], kind: str, link_name: str) -> list[LinkMesh]:
+    """The meshes of `shapes`. One that cannot be read is left out, with a warning."""
+    meshes = []
+    for shape in shapes:
         try:
-            vertices, faces = _mesh(element.findall("geometry/*")[0])
+            vertices, faces = _triangles(shape.geometry)
         except InputError as error:
-            logging.getLogger(__name__).warning(
-                "A %s shape of %s is left out. %s", kind, link.get("name"), error
-            )
+            logging.getLogger(__name__).warning("A %s shape of %s is left out. %s", kind, link_name, error)
             continue
-        origin, material = element.find("origin"), element.find("material")
-        pose = make_pose(
-            Rotation.from_euler("xyz", _triple(origin, "rpy")).as_matrix(), _triple(origin, "xyz")
-        )
-        shapes.append(
-            (transform_points(pose, vertices), faces, None if material is None else material.get("name"))
-        )
-    return shapes
+        red, green, blue, _ = (round(255 * channel) for channel in shape.rgba or GREY)
+        meshes.append(LinkMesh(transform_points(shape.origin.pose, vertices), faces, (red, green, blue)))
+    return meshes
 
 
-def _mesh(shape: Element) -> tuple[Floats, Ints]:
-    if shape.tag == "mesh":
-        vertices, faces = load_mesh(_path(shape.get("filename", "")))
-        return vertices * _triple(shape, "scale", 1.0), faces
-    if shape.tag == "box":
-        half = _triple(shape, "size") / 2
+def _triangles(geometry: Geometry) -> tuple[Floats, Ints]:
+    """The vertices and faces of a geometry, in its own frame."""
+    if isinstance(geometry, Mesh):
+        vertices, faces = load_mesh(str(resolve_path(geometry.filename)))
+        return vertices * np.array(geometry.scale), faces
+    if isinstance(geometry, Box):
+        half = np.array(geometry.size) / 2
         return boxes_mesh(np.concatenate([-half, half])[None])
     import trimesh
 
-    radius = float(shape.get("radius", 0))
-    if shape.tag == "sphere":
-        mesh = trimesh.creation.icosphere(2, radius)
+    if isinstance(geometry, Sphere):
+        mesh = trimesh.creation.icosphere(SPHERE_SUBDIVISIONS, geometry.radius)
     else:
-        mesh = trimesh.creation.cylinder(radius, float(shape.get("length", 0)))
+        mesh = trimesh.creation.cylinder(geometry.radius, geometry.length)
     return np.array(mesh.vertices), np.array(mesh.faces)
-
-
-def _path(address: str) -> str:
-    if not address.startswith("package://"):
-        return address.removeprefix("file://")
-    package, _, rest = address.removeprefix("package://").partition("/")
-    try:
-        from ament_index_python.packages import get_package_share_directory
-
-        return f"{get_package_share_directory(package)}/{rest}"
-    except (ImportError, KeyError, OSError, ValueError):
-        raise InputError(f"The ROS package {package} is not installed here.") from None
-
-
-def _triple(element: Element | None, name: str, default: float = 0.0) -> Floats:
-    text = None if element is None else element.get(name)
-    return np.array(text.split(), dtype=float) if text else np.full(3, default)
