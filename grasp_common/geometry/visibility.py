@@ -1,96 +1,122 @@
 """What a camera could and could not see, from a depth map drawn of the surfaces that it saw."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
+from grasp_common.geometry.depth_buffer import NEAR_PLANE, draw_points
 from grasp_common.geometry.poses import unit_frame
 from grasp_common.types.arrays import Floats
 
-WIDEST = 2.0  # tangent of the half field of view that a map covers
+MAX_TANGENT = 2.0  # of the half field of view that a map covers
+MIN_SPAN = 1e-9  # of the tangents, so that a single point still has a map
 MAX_CELLS = 512  # along a side of a map
-NEAREST = 0.01  # m; nothing closer to the camera is drawn
+MIN_DISTANCE = 5 * NEAR_PLANE  # m from a camera to what it looks at
+BORDER = 1.37  # cells before the first point; no whole number, so that regular points miss the cells' edges
+SPARE_CELLS = 4  # along a side, for the border at both ends
+CENTRE_SAMPLES = 200  # points, at most, whose mean a camera looks at
+STAMP = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])  # the cells that a point covers, which closes the gaps
 
 
-@njit(cache=True, nogil=True)
-def _project(points: Floats, viewpoint: Floats, axes: Floats, out: Floats) -> None:
-    for i in range(len(points)):
-        x, y, z = points[i, 0] - viewpoint[0], points[i, 1] - viewpoint[1], points[i, 2] - viewpoint[2]
-        depth = axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z
-        inverse = 1.0 / max(depth, NEAREST)
-        out[0, i] = (axes[0, 0] * x + axes[0, 1] * y + axes[0, 2] * z) * inverse
-        out[1, i] = (axes[1, 0] * x + axes[1, 1] * y + axes[1, 2] * z) * inverse
-        out[2, i] = depth
+class MapGrid(NamedTuple):
+    """The tangents (u, v) fall in the row (u - u0) * scale and the column (v - v0) * scale of a map."""
 
-
-@njit(cache=True, nogil=True)
-def _draw(image: Floats, u0: float, v0: float, scale: float, depths: Floats) -> None:
-    for i in range(image.shape[1]):
-        u, v, depth = (image[0, i] - u0) * scale, (image[1, i] - v0) * scale, image[2, i]
-        if 0 <= u < depths.shape[0] - 1 and 0 <= v < depths.shape[1] - 1 and depth > NEAREST:
-            for row in range(int(u), int(u) + 2):
-                for column in range(int(v), int(v) + 2):
-                    depths[row, column] = min(depths[row, column], depth)
-
-
-@njit(cache=True, nogil=True)
-def _behind(image: Floats, u0: float, v0: float, scale: float, depths: Floats, out: Floats) -> None:
-    for i in range(image.shape[1]):
-        u, v = (image[0, i] - u0) * scale, (image[1, i] - v0) * scale
-        out[i] = -np.inf
-        if 0 <= u < depths.shape[0] - 1 and 0 <= v < depths.shape[1] - 1:
-            row, column = int(u), int(v)
-            first = max(depths[row, column], depths[row, column + 1])
-            out[i] = image[2, i] - max(first, max(depths[row + 1, column], depths[row + 1, column + 1]))
+    u0: float
+    v0: float
+    scale: float
 
 
 class View:
-    """A pinhole camera at `viewpoint` that looks at `centre`."""
+    """A pinhole camera at `viewpoint` (3,) that looks at `centre` (3,). Both are in metres."""
 
     def __init__(self, viewpoint: Floats, centre: Floats) -> None:
         self.viewpoint = np.array(viewpoint, np.float64)
-        self.distance = max(float(np.linalg.norm(centre - viewpoint)), 5 * NEAREST)
+        self.distance = max(float(np.linalg.norm(centre - viewpoint)), MIN_DISTANCE)
         self.axes = unit_frame(centre - viewpoint)
 
     def project(self, points: Floats) -> Floats:
-        """Rows (3, N) of the two tangents and the depth."""
+        """The image (3, N) of `points` (N, 3). Its rows are the tangents u and v, and the depth in metres."""
         image = np.empty((3, len(points)))
-        _project(np.ascontiguousarray(points, np.float64), self.viewpoint, self.axes, image)
+        u, v, depths = image
+        _project(np.ascontiguousarray(points, np.float64), self.viewpoint, self.axes, u, v, depths)
         return image
 
-    def raster(self, image: Floats, cell: float) -> tuple[tuple[float, float, float], tuple[int, int]]:
-        """The corner and scale, and the shape, of a map over `image` with cells `cell` metres wide."""
-        low = np.clip(image[:2].min(axis=1), -WIDEST, WIDEST)
-        span = np.clip(image[:2].max(axis=1), -WIDEST, WIDEST) - low
-        scale = min(self.distance / cell, MAX_CELLS / max(float(span.max()), 1e-9))
-        rows, columns = (span * scale).astype(int) + 4
-        return (low[0] - 1.37 / scale, low[1] - 1.37 / scale, scale), (rows, columns)
+    def raster(self, image: Floats, cell: float) -> tuple[MapGrid, tuple[int, int]]:
+        """The grid and the shape of a map over `image` (3, N), whose cells are `cell` metres wide."""
+        tangents = image[:2]
+        low = np.clip(tangents.min(axis=1), -MAX_TANGENT, MAX_TANGENT)
+        span = np.clip(tangents.max(axis=1), -MAX_TANGENT, MAX_TANGENT) - low
+        scale = min(self.distance / cell, MAX_CELLS / max(float(span.max()), MIN_SPAN))
+        rows, columns = (span * scale).astype(int) + SPARE_CELLS
+        u0, v0 = low - BORDER / scale
+        return MapGrid(u0, v0, scale), (rows, columns)
 
 
 class DepthMap:
-    """Surface `points`, `spacing` apart, as seen from `viewpoint`. Gaps between them are closed."""
+    """Surface `points` (N, 3), `spacing` metres apart, as seen from `viewpoint` (3,), with gaps closed."""
 
     def __init__(self, points: Floats, viewpoint: Floats, spacing: float) -> None:
-        self._view = View(viewpoint, points[:: len(points) // 200 + 1].mean(axis=0))
+        centre = points[:: len(points) // CENTRE_SAMPLES + 1].mean(axis=0)
+        self._view = View(viewpoint, centre)
         image = self._view.project(points)
-        self._raster, shape = self._view.raster(image, spacing)
+        self._grid, shape = self._view.raster(image, spacing)
+        rows, columns, depths = self._in_cells(image)
+        depths[~(depths > NEAR_PLANE)] = np.inf
         self._depths = np.full(shape, np.inf)
-        _draw(image, *self._raster, self._depths)
+        draw_points(self._depths, rows, columns, depths, STAMP)
 
     def behind(self, points: Floats) -> Floats:
-        """How far each point lies behind the surface; negative in front of it, or beside it."""
-        out = np.empty(len(points))
-        _behind(self._view.project(points), *self._raster, self._depths, out)
-        return out
+        """Metres (N,) that `points` (N, 3) lie behind the surface; negative in front of it, or beside it."""
+        rows, columns, depths = self._in_cells(self._view.project(points))
+        distances = np.empty(len(points))
+        _distances_behind(self._depths, rows, columns, depths, distances)
+        return distances
+
+    def _in_cells(self, image: Floats) -> Floats:
+        """Turns the tangents of `image` into rows and columns of the map, in place."""
+        tangents = image[:2]
+        tangents -= ((self._grid.u0,), (self._grid.v0,))
+        tangents *= self._grid.scale
+        return image
 
 
 class Visibility:
-    """Several views of the same surfaces."""
+    """Surface `points` (N, 3), `spacing` metres apart, as seen from each of `viewpoints` (V, 3)."""
 
     def __init__(self, points: Floats, viewpoints: Floats, spacing: float) -> None:
         self._maps = [DepthMap(points, viewpoint, spacing) for viewpoint in viewpoints] if len(points) else []
 
     def hidden(self, points: Floats) -> Floats:
-        """How deep each point lies in the space that no view saw. With no views, nothing is hidden."""
+        """Metres (N,) that `points` (N, 3) lie in the space that no view saw. With no views, none does."""
         if not self._maps:
             return np.full(len(points), -np.inf)
-        return np.asarray(np.minimum.reduce([depths.behind(points) for depths in self._maps]))
+        return np.asarray(np.minimum.reduce([depth_map.behind(points) for depth_map in self._maps]))
+
+
+@njit(cache=True, nogil=True)
+def _project(points: Floats, viewpoint: Floats, axes: Floats, u: Floats, v: Floats, depths: Floats) -> None:
+    """Fills in each point's tangents and depth."""
+    for i in range(len(points)):
+        x = points[i, 0] - viewpoint[0]
+        y = points[i, 1] - viewpoint[1]
+        z = points[i, 2] - viewpoint[2]
+        depth = axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z
+        inverse_depth = 1.0 / max(depth, NEAR_PLANE)
+        u[i] = (axes[0, 0] * x + axes[0, 1] * y + axes[0, 2] * z) * inverse_depth
+        v[i] = (axes[1, 0] * x + axes[1, 1] * y + axes[1, 2] * z) * inverse_depth
+        depths[i] = depth
+
+
+@njit(cache=True, nogil=True)
+def _distances_behind(surface: Floats, rows: Floats, columns: Floats, depths: Floats, out: Floats) -> None:
+    """Fills in each point's depth beyond the farthest of the four cells of `surface` around it."""
+    height, width = surface.shape
+    for i in range(len(depths)):
+        out[i] = -np.inf
+        if 0 <= rows[i] < height - 1 and 0 <= columns[i] < width - 1:
+            row = int(rows[i])
+            column = int(columns[i])
+            upper = max(surface[row, column], surface[row, column + 1])
+            lower = max(surface[row + 1, column], surface[row + 1, column + 1])
+            out[i] = depths[i] - max(upper, lower)

@@ -1,125 +1,132 @@
-"""An orthographic depth-buffer renderer in NumPy."""
+"""Draws points, lines and solids as an orthographic picture."""
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from grasp_common.types.arrays import Floats, unit
+from grasp_common.geometry.depth_buffer import draw_points, orthographic_triangle
+from grasp_common.types.arrays import Floats, Ints, unit
 from graspline.pictures.parts import ColouredMesh, Dots, Lines
 
-OVERSAMPLING = 2
+OVERSAMPLING = 2  # drawn pixels along a side of a finished pixel, which smooths the edges
 MARGIN = 0.06  # of the picture, on each side of what it frames
 SMALLEST_VIEW = 0.1  # m across
+MIN_DOTS_ACROSS = 30  # a dot is never so large that fewer would fill the picture's width
+MARK_RADII = (4, 7)  # finished pixels, the least and the most
+TOWARD_LIGHT = unit(np.array([-0.5, -0.8, -0.35]))  # from the upper left; x is right, y down and z ahead
+AMBIENT_LIGHT = 0.85  # the brightness of a face that the light grazes
+DIRECT_LIGHT = 0.45  # the brightness that a face gains by facing the light
+
+# A pixel is one integer, with the depth in its high bits and the colour below, so the least is the nearest.
 DEPTH_STEP = 1e-5  # m
-MAX_SPLATS = 2_000_000  # pixels written at once, which bounds the memory
-_COLOUR_BITS = 24
-_EMPTY = np.iinfo(np.int64).max  # its low bits are white
+MAX_DEPTH_STEPS = 2**37  # what fits above the colour
+COLOUR_BITS = 24
+CHANNEL_SHIFTS = np.array([16, 8, 0])  # bits, of red, green and blue
+EMPTY = np.iinfo(np.int64).max  # the farthest, and white
 
 
 class Canvas:
-    """Looks at `framed` points (N, 3) from the direction `toward`, and fits them into `size` pixels.
+    """A picture of `size` (width, height) pixels, into which the `framed` points (N, 3) just fit.
 
-    A pixel is one integer, the depth above the colour, so that the least is the nearest.
+    `toward` (3,) is the unit direction from the scene to the viewer, and `up` (3,) is up in the picture.
     """
 
     def __init__(self, size: tuple[int, int], framed: Floats, toward: Floats, up: Floats) -> None:
         self._width, self._height = (OVERSAMPLING * side for side in size)
         right = unit(np.cross(up, toward))
-        self._axes = np.array([right, np.cross(right, toward), -toward])
+        down = np.cross(right, toward)
+        self._axes = np.array([right, down, -toward])
         seen = framed @ self._axes.T if len(framed) else np.zeros((1, 3))
         self._centre = (seen.min(axis=0) + seen.max(axis=0)) / 2
         extent = np.maximum(np.ptp(seen[:, :2], axis=0), SMALLEST_VIEW)
-        self._scale = float(((1 - 2 * MARGIN) * np.array([self._width, self._height]) / extent).min())
-        self._opaque = np.full((self._height, self._width), _EMPTY)
+        room = (1 - 2 * MARGIN) * np.array([self._width, self._height])
+        self._pixels_per_metre = float((room / extent).min())
+        self._opaque = np.full((self._height, self._width), EMPTY)
         self._glass = self._opaque.copy()
         self._marks: list[Dots] = []
 
     def pixels(self, points: Floats) -> Floats:
-        """The column and row (..., 2) of points in the finished image."""
+        """The column and row (..., 2) of `points` (..., 3) in the finished image."""
         return self._project(points)[..., :2] / OVERSAMPLING
 
     def pixels_in_sight(self, points: Floats, slack: float) -> Floats:
-        """The `pixels` of those points (N, 3) that lie at most `slack` behind what is drawn there."""
-        projected = self._project(points)
-        columns, rows = np.clip(projected[:, :2], 0, (self._width - 1, self._height - 1)).astype(int).T
-        nearest = (self._opaque[rows, columns] >> _COLOUR_BITS) * DEPTH_STEP
-        return self.pixels(points[projected[:, 2] <= nearest + slack])
+        """The `pixels` of those `points` (N, 3) that lie at most `slack` metres behind what is drawn."""
+        columns, rows, depths = self._project(points).T
+        columns = np.clip(columns, 0, self._width - 1).astype(int)
+        rows = np.clip(rows, 0, self._height - 1).astype(int)
+        nearest = (self._opaque[rows, columns] >> COLOUR_BITS) * DEPTH_STEP
+        return self.pixels(points[depths <= nearest + slack])
 
     def dots(self, dots: Dots) -> None:
-        radius = np.clip(dots.size * self._scale / 2, 1, self._width / 60)
-        self._splat(self._project(dots.points), dots.colours, float(radius))
+        """Draws each dot as a disc."""
+        radius = np.clip(self._radius_of(dots), 1, self._width / (2 * MIN_DOTS_ACROSS))
+        self._draw_discs(self._project(dots.points), dots.colours, float(radius))
 
     def lines(self, lines: Lines, pixels: float = 2.0) -> None:
+        """Draws lines that are `pixels` wide in the finished image."""
         for (start, end), colour in zip(self._project(lines.ends), lines.colours, strict=True):
-            steps = min(int(np.abs(end - start)[:2].max()) + 2, 2 * self._width)
-            self._splat(np.linspace(start, end, steps), colour, pixels * OVERSAMPLING / 2)
+            length = int(np.abs(end - start)[:2].max())
+            steps = min(length + 2, 2 * self._width)
+            self._draw_discs(np.linspace(start, end, steps), colour, pixels * OVERSAMPLING / 2)
 
     def solid(self, solid: ColouredMesh, glass: bool = False, shaded: bool = True) -> None:
-        """What is behind a `glass` solid shows through it."""
-        corners = solid.vertices[solid.faces]
-        normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) @ self._axes.T
-        normals *= -np.sign(normals[:, 2:])
-        light = (
-            0.85 + 0.45 * normals @ unit(np.array([-0.5, -0.8, -0.35])) if shaded else np.ones(len(normals))
-        )
-        for triangle, brightness in zip(self._project(corners), light, strict=True):
+        """Draws a mesh, lit from one side if it is `shaded`. What is behind a `glass` solid shows through."""
+        triangles = solid.vertices[solid.faces]
+        brightnesses = self._brightnesses(triangles) if shaded else np.ones(len(triangles))
+        buffer = self._glass if glass else self._opaque
+        for corners, brightness in zip(self._project(triangles), brightnesses, strict=True):
             colour = np.minimum(brightness * np.array(solid.colour), 255)
-            self._fill(self._glass if glass else self._opaque, triangle, colour)
+            rows, columns, depths = orthographic_triangle(corners, self._height, self._width)
+            buffer[rows, columns] = np.minimum(buffer[rows, columns], _pack(depths, colour))
 
     def marks(self, dots: Dots) -> None:
-        """Ringed dots that nothing hides."""
+        """Adds ringed dots that nothing hides."""
         self._marks.append(dots)
 
     def image(self, opacity: float = 0.72) -> Image.Image:
-        rgb = _colours(self._opaque)
-        ahead = self._glass < self._opaque
-        rgb[ahead] = opacity * _colours(self._glass[ahead]) + (1 - opacity) * rgb[ahead]
+        """The finished picture. `opacity`, from 0 to 1, is that of the glass solids."""
+        rgb = _unpack_colours(self._opaque)
+        behind_glass = self._glass < self._opaque
+        tint = _unpack_colours(self._glass[behind_glass])
+        rgb[behind_glass] = opacity * tint + (1 - opacity) * rgb[behind_glass]
         image = Image.fromarray(rgb)
         pen = ImageDraw.Draw(image)
+        least, most = (OVERSAMPLING * radius for radius in MARK_RADII)
         for dots in self._marks:
-            radius = float(np.clip(dots.size * self._scale / 2, 4 * OVERSAMPLING, 7 * OVERSAMPLING))
+            radius = float(np.clip(self._radius_of(dots), least, most))
             for (x, y, _), colour in zip(self._project(dots.points), dots.colours.tolist(), strict=True):
                 box = (x - radius, y - radius, x + radius, y + radius)
-                pen.ellipse(box, tuple(colour), "white", OVERSAMPLING)
+                pen.ellipse(box, fill=tuple(colour), outline="white", width=OVERSAMPLING)
         return image.reduce(OVERSAMPLING)
 
     def _project(self, points: Floats) -> Floats:
-        """Column, row and depth in metres."""
-        local = points @ self._axes.T - self._centre
-        return local * (self._scale, self._scale, 1) + (self._width / 2, self._height / 2, 0)
+        """The column, the row and the depth in metres (..., 3) of `points` (..., 3)."""
+        centred = points @ self._axes.T - self._centre
+        scale = (self._pixels_per_metre, self._pixels_per_metre, 1)
+        return centred * scale + (self._width / 2, self._height / 2, 0)
 
-    def _splat(self, projected: Floats, colours: np.ndarray, radius: float) -> None:
+    def _radius_of(self, dots: Dots) -> float:
+        return dots.size * self._pixels_per_metre / 2
+
+    def _brightnesses(self, triangles: Floats) -> Floats:
+        """How brightly the visible side of each of `triangles` (F, 3, 3) is lit."""
+        a, b, c = triangles.transpose(1, 0, 2)
+        normals = unit(np.cross(b - a, c - a)) @ self._axes.T
+        normals *= -np.sign(normals[:, 2:])
+        return AMBIENT_LIGHT + DIRECT_LIGHT * normals @ TOWARD_LIGHT
+
+    def _draw_discs(self, projected: Floats, colours: np.ndarray, radius: float) -> None:
         reach = int(radius)
-        x, y = projected[:, 0], projected[:, 1]
-        inside = (x >= reach) & (x < self._width - reach) & (y >= reach) & (y < self._height - reach)
-        keys = _keys(projected[:, 2], colours)[inside]
-        centres = y[inside].astype(np.int64) * self._width + x[inside].astype(np.int64)
-        rows, columns = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-        disc = (rows * self._width + columns)[rows**2 + columns**2 <= radius**2]
-        for part in np.array_split(disc, len(keys) * len(disc) // MAX_SPLATS + 1):
-            np.minimum.at(self._opaque.ravel(), (centres[:, None] + part).ravel(), keys.repeat(len(part)))
-
-    def _fill(self, buffer: np.ndarray, triangle: Floats, colour: np.ndarray) -> None:
-        size = (self._width, self._height)
-        left, top = np.clip(np.floor(triangle[:, :2].min(axis=0)), 0, size).astype(int)
-        right, bottom = np.clip(np.ceil(triangle[:, :2].max(axis=0)), 0, size).astype(int)
-        matrix = np.column_stack([triangle[:, :2], np.ones(3)])
-        if left == right or top == bottom or abs(np.linalg.det(matrix)) < 1e-3:
-            return
-        y, x = np.ogrid[top:bottom, left:right]
-        planes = np.linalg.inv(matrix)  # its columns give each corner's weight from (x, y, 1)
-        inside = np.logical_and.reduce([a * x + c >= -1e-9 - b * y for a, b, c in planes.T])
-        rows, columns = np.nonzero(inside)
-        a, b, c = planes @ triangle[:, 2]
-        window = buffer[top:bottom, left:right]
-        window[inside] = np.minimum(
-            window[inside], _keys(a * (columns + left) + b * (rows + top) + c, colour)
-        )
+        square = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
+        disc = np.ascontiguousarray(square[(square**2).sum(axis=1) <= radius**2])
+        columns, rows, depths = np.ascontiguousarray(projected.T, np.float64)
+        draw_points(self._opaque, rows, columns, _pack(depths, colours), disc)
 
 
-def _keys(depths: Floats, colours: np.ndarray) -> np.ndarray:
-    steps = np.clip(depths / DEPTH_STEP, -(2**37), 2**37).astype(np.int64)
-    return (steps << _COLOUR_BITS) | (colours.astype(np.int64) @ (1 << 16, 1 << 8, 1))
+def _pack(depths: Floats, colours: np.ndarray) -> Ints:
+    """Pixels (N,) from depths (N,) in metres and colours (N, 3) or (3,)."""
+    steps = np.clip(depths / DEPTH_STEP, -MAX_DEPTH_STEPS, MAX_DEPTH_STEPS).astype(np.int64)
+    return np.asarray((steps << COLOUR_BITS) | (colours.astype(np.int64) @ (1 << CHANNEL_SHIFTS)))
 
 
-def _colours(keys: np.ndarray) -> np.ndarray:
-    return np.stack([(keys >> shift).astype(np.uint8) for shift in (16, 8, 0)], axis=-1)
+def _unpack_colours(pixels: Ints) -> np.ndarray:
+    return np.stack([(pixels >> shift).astype(np.uint8) for shift in CHANNEL_SHIFTS], axis=-1)

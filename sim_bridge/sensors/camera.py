@@ -2,13 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.cloud import Cloud
+
+if TYPE_CHECKING:
+    from grasp_common.geometry.depth_buffer import SurfaceBuffers
+
+BACKGROUND = (0.96, 0.96, 0.97)  # the colour of a picture where there is nothing
+GRAZING_BRIGHTNESS = 100  # of 255, for a surface seen edge on
+NO_LABEL = -1
 
 
 @dataclass(frozen=True)
@@ -42,8 +49,8 @@ WRIST_CAMERA = D435.decimated(2)  # 2 mm a pixel where it looks, which is finer 
 class VisibleMesh(NamedTuple):
     """A mesh in its place."""
 
-    vertices: Floats
-    faces: Ints
+    vertices: Floats  # (V, 3), m
+    faces: Ints  # (F, 3)
     pose: Floats  # T_world_mesh
     label: int = 0  # an object's id; 0 is the furniture
     colour: tuple[float, float, float] = (0.7, 0.7, 0.7)
@@ -60,55 +67,66 @@ class Frame:
 
     def points(self) -> Floats:
         """The organised cloud (height, width, 3) in the optical frame, float32."""
-        camera, points = self.camera, np.empty((*self.depth.shape, 3), np.float32)
+        camera = self.camera
+        points = np.empty((*self.depth.shape, 3), np.float32)
         points[..., 0] = self.depth * ((np.arange(camera.width) - camera.cx) / camera.fx)
         points[..., 1] = self.depth * ((np.arange(camera.height) - camera.cy) / camera.fy)[:, None]
         points[..., 2] = self.depth
         return points
 
     def cloud(self) -> Cloud:
-        """A row a pixel, in the optical frame."""
+        """The cloud in the optical frame, with one point for each pixel."""
         return Cloud(self.points(), viewpoints=np.zeros(3))
 
 
 def render(
     surfaces: Iterable[VisibleMesh], T_world_camera: Floats, camera: Camera, rng: np.random.Generator | None
 ) -> Frame:
-    """What `camera` measures. With no `rng` the depth is exact and has no holes."""
-    from sim_bridge.sensors.raster import cast_shadows
+    """What `camera` measures from the pose `T_world_camera` (4, 4).
 
+    `rng` draws the noise. Without one, the depth is exact and has no holes.
+    """
     surfaces = list(surfaces)
-    nearness, index, facing = _rasterise(surfaces, T_world_camera, camera)
+    buffers = _rasterise(surfaces, T_world_camera, camera)
     if rng is not None:
-        cast_shadows(nearness, camera.fx * camera.baseline)
-        lost = (facing < camera.grazing) | (rng.random(nearness.shape, np.float32) < camera.dropout)
-        nearness[lost | (nearness * camera.near > 1) | (nearness * camera.far < 1)] = 0
-    depth = (1 / np.where(nearness > 0, nearness, np.nan)).astype(np.float32)
+        _cut_holes(buffers, camera, rng)
+    depth = (1 / np.where(buffers.inverse_depth > 0, buffers.inverse_depth, np.nan)).astype(np.float32)
     if rng is not None:
         depth += camera.noise * depth**2 * rng.standard_normal(depth.shape, np.float32)
         depth = np.round(depth / camera.depth_unit) * np.float32(camera.depth_unit)
-    labels = np.array([*(surface.label for surface in surfaces), -1], np.int32)[index]
-    return Frame(depth, labels, camera, T_world_camera)
+    labels = np.array([*(surface.label for surface in surfaces), NO_LABEL], np.int32)
+    return Frame(depth, labels[buffers.mesh_index], camera, T_world_camera)
 
 
 def picture(surfaces: Iterable[VisibleMesh], T_world_camera: Floats, camera: Camera) -> Ints:
     """A shaded colour image (height, width, 3) of bytes, for people to look at."""
     surfaces = list(surfaces)
-    _, index, facing = _rasterise(surfaces, T_world_camera, camera)
-    colours = np.array([*(surface.colour for surface in surfaces), (0.96, 0.96, 0.97)], np.float32)
-    light = np.where(index < 0, 255, 100 + 155 * facing).astype(np.float32)
-    return np.asarray((colours[index] * light[..., None]).astype(np.uint8))
+    buffers = _rasterise(surfaces, T_world_camera, camera)
+    colours = np.array([*(surface.colour for surface in surfaces), BACKGROUND], np.float32)
+    shading = GRAZING_BRIGHTNESS + (255 - GRAZING_BRIGHTNESS) * buffers.incidence
+    brightness = np.where(buffers.mesh_index < 0, 255, shading).astype(np.float32)
+    return np.asarray((colours[buffers.mesh_index] * brightness[..., None]).astype(np.uint8))
 
 
-def _rasterise(
-    surfaces: list[VisibleMesh], T_world_camera: Floats, camera: Camera
-) -> tuple[Floats, Ints, Floats]:
-    from sim_bridge.sensors.raster import draw
+def _rasterise(surfaces: list[VisibleMesh], T_world_camera: Floats, camera: Camera) -> "SurfaceBuffers":
+    from grasp_common.geometry.depth_buffer import Intrinsics, draw_triangles, empty_buffers
 
-    shape, T_camera_world = (camera.height, camera.width), invert(T_world_camera)
-    nearness, index, facing = np.zeros(shape), np.full(shape, -1, np.int32), np.zeros(shape)
-    lens = np.array([camera.fx, camera.fy, camera.cx, camera.cy], np.float64)
-    for number, surface in enumerate(surfaces):
-        points = transform_points(T_camera_world @ surface.pose, surface.vertices)
-        draw(points, np.ascontiguousarray(surface.faces, np.int64), number, lens, nearness, index, facing)
-    return nearness, index, facing
+    buffers = empty_buffers(camera.height, camera.width)
+    lens = Intrinsics(float(camera.fx), float(camera.fy), float(camera.cx), float(camera.cy))
+    T_camera_world = invert(T_world_camera)
+    for index, surface in enumerate(surfaces):
+        vertices = transform_points(T_camera_world @ surface.pose, surface.vertices)
+        draw_triangles(buffers, vertices, np.ascontiguousarray(surface.faces, np.int64), index, lens)
+    return buffers
+
+
+def _cut_holes(buffers: "SurfaceBuffers", camera: Camera, rng: np.random.Generator) -> None:
+    """Clears the pixels at which a stereo camera measures nothing."""
+    from sim_bridge.sensors.stereo import cast_shadows
+
+    inverse_depth = buffers.inverse_depth
+    cast_shadows(inverse_depth, camera.fx * camera.baseline)
+    grazing = buffers.incidence < camera.grazing
+    dropped = rng.random(inverse_depth.shape, np.float32) < camera.dropout
+    out_of_range = (inverse_depth * camera.near > 1) | (inverse_depth * camera.far < 1)
+    inverse_depth[grazing | dropped | out_of_range] = 0
