@@ -2,12 +2,14 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.geometry.poses import pose_from_quaternion
-from grasp_common.iiwa import BASE_FRAME, look_at
+from grasp_common.iiwa import look_at
 from grasp_common.io.files import written_atomically
+from grasp_common.io.urdf import Box, Geometry, Mesh, Sphere, parse_urdf, resolve_path
+from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.commands import RobotError
 from grasp_common.types.status import InputError
 from sim_bridge.sensors.camera import Camera, VisibleMesh, picture
@@ -15,31 +17,38 @@ from sim_bridge.simulation import Simulation
 from sim_bridge.world.physics import RATE
 from sim_bridge.world.world import box_mesh
 
-ONLOOKER = Camera(480, 360, 490.0, 490.0, 240.0, 180.0)
-T_WORLD_ONLOOKER = look_at((1.65, 1.05, 1.05), (0.25, 0.12, 0.3))
+ONLOOKER = Camera(width=480, height=360, fx=490.0, fy=490.0, cx=240.0, cy=180.0)
+T_WORLD_ONLOOKER = look_at(eye=(1.65, 1.05, 1.05), target=(0.25, 0.12, 0.3))
+FRAME_STEPS = RATE // 5  # between frames, at first
 MAX_FRAMES = 300  # past this every second frame goes, so that a long run plays faster
 FRAME_TIME = 80  # ms on the screen
-STILL = 1e-3  # m or rad; a frame is left out if nothing has moved this much
+MIN_MOTION = 1e-3  # m or rad; a frame is left out if nothing has moved this much
+WHITE = (1.0, 1.0, 1.0, 1.0)  # the rgba of a shape that has no colour
+
+
+class LinkVisual(NamedTuple):
+    link: str
+    mesh: VisibleMesh  # its pose is in the link's frame
 
 
 class Recorder:
     """From its creation on, it notes where everything is five times a simulated second."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self._every = simulation, RATE // 5
-        self._robot = _robot_surfaces(simulation)
+        self._simulation = simulation
+        self._frame_steps = FRAME_STEPS
+        self._visuals = _link_visuals(simulation.urdf)
         self._frames = [self.surfaces()]
-        simulation.world.on_step.append(self._tick)
+        simulation.world.on_step.append(self._after_step)
 
     def surfaces(self) -> list[VisibleMesh]:
-        """The robot and the world, now."""
-        simulation = self._simulation
-        poses = {BASE_FRAME: np.eye(4), **{name: simulation.link_pose(name) for name in simulation.links}}
-        robot = [surface._replace(pose=poses[link] @ surface.pose) for link, surface in self._robot]
-        return robot + simulation.world.surfaces()
+        """The robot's meshes and then the world's, where they are now."""
+        poses = self._simulation.link_poses()
+        robot = [mesh._replace(pose=poses[link] @ mesh.pose) for link, mesh in self._visuals]
+        return robot + self._simulation.world.surfaces()
 
     def save(self, path: Path) -> None:
-        """Writes the frames so far, and the present one."""
+        """Writes the frames so far, and the present one, to the GIF file `path`."""
         from PIL import Image
 
         if path.suffix.lower() != ".gif":
@@ -55,33 +64,47 @@ class Recorder:
                 scratch, save_all=True, append_images=rest, duration=FRAME_TIME, loop=0, optimize=False
             )
 
-    def _tick(self) -> None:
-        if self._simulation.world.steps % self._every:
+    def _after_step(self) -> None:
+        if self._simulation.world.steps % self._frame_steps:
             return
         frame = self.surfaces()
-        now, before = (np.array([surface.pose for surface in one]) for one in (frame, self._frames[-1]))
-        if now.shape != before.shape or np.abs(now - before).max() > STILL:
+        if _has_changed(self._frames[-1], frame):
             self._frames.append(frame)
         if len(self._frames) > MAX_FRAMES:
-            self._frames, self._every = self._frames[::2], 2 * self._every
+            self._frames = self._frames[::2]
+            self._frame_steps *= 2
 
 
-def _robot_surfaces(simulation: Simulation) -> list[tuple[str, VisibleMesh]]:
-    """Each visual of the description, in its link's frame."""
+def _has_changed(before: list[VisibleMesh], now: list[VisibleMesh]) -> bool:
+    if len(before) != len(now):
+        return True
+    changes = np.subtract([mesh.pose for mesh in now], [mesh.pose for mesh in before])
+    return bool(np.abs(changes).max() > MIN_MOTION)
+
+
+def _link_visuals(urdf: str) -> list[LinkVisual]:
+    """Each visual shape of the description, as triangles."""
+    visuals = []
+    for link in parse_urdf(urdf).links.values():
+        for shape in link.visuals:
+            vertices, faces = _triangles(shape.geometry)
+            red, green, blue, _ = shape.rgba or WHITE
+            mesh = VisibleMesh(vertices, faces, shape.origin.pose, colour=(red, green, blue))
+            visuals.append(LinkVisual(link.name, mesh))
+    return visuals
+
+
+def _triangles(geometry: Geometry) -> tuple[Floats, Ints]:
     import trimesh
 
-    bullet, names = simulation.world.bullet, [*simulation.links, BASE_FRAME]
-    surfaces = []
-    for _, link, kind, size, file, position, turn, colour, *_ in bullet.getVisualShapeData(simulation.body):
-        if kind == bullet.GEOM_MESH:
-            mesh = trimesh.load_mesh(file.decode())
-            vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
-        elif kind == bullet.GEOM_SPHERE:
-            ball = trimesh.creation.icosphere(1, size[0])
-            vertices, faces = np.asarray(ball.vertices), np.asarray(ball.faces)
-        else:
-            vertices, faces = box_mesh([side * length / 2 for side in (-1, 1) for length in size])
-        surfaces.append(
-            (names[link], VisibleMesh(vertices, faces, pose_from_quaternion(position, turn), 0, colour[:3]))
-        )
-    return surfaces
+    if isinstance(geometry, Box):
+        half = np.array(geometry.size) / 2
+        return box_mesh([*-half, *half])
+    if isinstance(geometry, Mesh):
+        mesh = trimesh.load_mesh(resolve_path(geometry.filename))
+        return np.asarray(mesh.vertices) * np.array(geometry.scale), np.asarray(mesh.faces)
+    if isinstance(geometry, Sphere):
+        mesh = trimesh.creation.icosphere(subdivisions=1, radius=geometry.radius)
+    else:
+        mesh = trimesh.creation.cylinder(geometry.radius, geometry.length)
+    return np.asarray(mesh.vertices), np.asarray(mesh.faces)

@@ -2,24 +2,43 @@
 
 from functools import cached_property
 from threading import Event
-from typing import Self
-from xml.etree import ElementTree
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from grasp_common.geometry.poses import invert, make_pose
+from grasp_common.geometry.poses import invert
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.iiwa import BASE_FRAME, CAMERA_FRAME, HOME, JOINT_NAMES
+from grasp_common.iiwa import BASE_FRAME, CAMERA_FRAME, HOME, JOINT_NAMES, TCP_FRAME
+from grasp_common.io.urdf import Joint, parse_urdf
 from grasp_common.types.arrays import Floats
 from grasp_common.types.commands import GripperCommand, GripperState, RobotError, Trajectory, open_command
 from sim_bridge.robot.arm import Arm
 from sim_bridge.robot.description import load, robot_urdf
-from sim_bridge.robot.hand import make_hand
+from sim_bridge.robot.hand_factory import make_hand
 from sim_bridge.sensors.camera import WRIST_CAMERA, Camera, Frame
 from sim_bridge.settings import SimSettings
 from sim_bridge.world.layouts import scatter
 from sim_bridge.world.objects import load_object, object_names
+from sim_bridge.world.queries import joint_readings, link_names, link_pose
 from sim_bridge.world.world import World
+
+
+class RobotJointState(NamedTuple):
+    """The arm's joints, then the hand's."""
+
+    names: list[str]
+    positions: list[float]  # rad or m
+    velocities: list[float]  # rad/s or m/s
+    efforts: list[float]  # N m or N
+
+
+class JointTransform(NamedTuple):
+    """Where one joint of the description holds its child link now."""
+
+    parent: str
+    child: str
+    T_parent_child: Floats  # (4, 4)
+    is_fixed: bool
 
 
 class Simulation:
@@ -31,7 +50,9 @@ class Simulation:
     def __init__(
         self, gripper: Gripper, gui: bool = False, seed: int = 0, camera: Camera = WRIST_CAMERA
     ) -> None:
-        self.gripper, self.camera = gripper, camera
+        """The table starts empty. `gui` opens PyBullet's window, and `seed` decides the camera's noise."""
+        self.gripper = gripper
+        self.camera = camera
         self.rng = np.random.default_rng(seed)  # of the camera's noise
         self.world = World(gui)
         self.urdf = robot_urdf(gripper)
@@ -39,13 +60,11 @@ class Simulation:
         self.arm = Arm(self.world, self.body)
         self.hand = make_hand(gripper)
         self.hand.mount(self.world, self.body)
-        bullet = self.world.bullet
-        self.links = [
-            bullet.getJointInfo(self.body, i)[12].decode() for i in range(bullet.getNumJoints(self.body))
-        ]
+        self.links = link_names(self.world.bullet, self.body)
 
     @classmethod
     def from_settings(cls, settings: SimSettings) -> Self:
+        """A cell with the gripper, the window and the objects of `settings`."""
         simulation = cls(load_gripper(settings.gripper), settings.gui)
         try:
             simulation.reset(settings)
@@ -65,7 +84,8 @@ class Simulation:
 
     def reset(self, settings: SimSettings) -> None:
         """Sends the arm home and lays the objects of `settings` anew. The gripper and the window stay."""
-        names, rng = object_names(settings.objects), np.random.default_rng(settings.seed)
+        names = object_names(settings.objects)
+        rng = np.random.default_rng(settings.seed)
         if settings.count:
             names = list(rng.choice(names, settings.count, replace=settings.count > len(names)))
         models = [load_object(str(name)) for name in names]
@@ -81,26 +101,46 @@ class Simulation:
         return self.world.render(self.link_pose(CAMERA_FRAME), self.rng, self.camera)
 
     def link_pose(self, name: str) -> Floats:
-        """T_base_link."""
-        bullet = self.world.bullet
-        state = bullet.getLinkState(self.body, self.links.index(name), computeForwardKinematics=True)
-        return make_pose(np.reshape(bullet.getMatrixFromQuaternion(state[5]), (3, 3)), state[4])
+        """T_base_link, (4, 4), of any link but the base."""
+        return link_pose(self.world.bullet, self.body, self.links.index(name))
 
-    def joint_state(self) -> tuple[list[str], list[float], list[float], list[float]]:
-        """The names, positions, velocities and efforts of the arm's joints, then the hand's."""
-        states = self.world.bullet.getJointStates(self.body, self.arm.joints + self.hand.joints)
-        positions, velocities, efforts = ([state[field] for state in states] for field in (0, 1, 3))
-        return [*JOINT_NAMES, *self.hand.joint_names], positions, velocities, efforts
+    def link_poses(self) -> dict[str, Floats]:
+        """T_base_link, (4, 4), of every link by its name."""
+        return {BASE_FRAME: np.eye(4), **{name: self.link_pose(name) for name in self.links}}
 
-    def transforms(self) -> list[tuple[str, str, Floats, bool]]:
-        """For each joint of the description: parent, child, T_parent_child, and whether it is fixed."""
-        poses = {BASE_FRAME: np.eye(4), **{name: self.link_pose(name) for name in self.links}}
-        return [(up, down, invert(poses[up]) @ poses[down], fixed) for up, down, fixed in self._tree]
+    def joint_state(self) -> RobotJointState:
+        readings = joint_readings(self.world.bullet, self.body, self.arm.joints + self.hand.joints)
+        return RobotJointState(
+            names=[*JOINT_NAMES, *self.hand.joint_names],
+            positions=[reading.position for reading in readings],
+            velocities=[reading.velocity for reading in readings],
+            efforts=[reading.effort for reading in readings],
+        )
+
+    def transforms(self) -> list[JointTransform]:
+        """One transform for each joint of the description."""
+        poses = self.link_poses()
+        transforms = []
+        for joint in self._urdf_joints:
+            T_parent_child = invert(poses[joint.parent]) @ poses[joint.child]
+            transforms.append(JointTransform(joint.parent, joint.child, T_parent_child, joint.is_fixed))
+        return transforms
+
+    def hanging(self) -> list[int]:
+        """The objects that the hand holds and nothing else supports. This is ground truth, for scoring."""
+        return self.hand.hanging()
+
+    def pose_in_hand(self, object_id: int) -> Floats:
+        """The true pose (4, 4) of an object's centre of mass in the TCP's frame."""
+        T_model_mass = self.world.objects[object_id].T_model_mass
+        return invert(self.link_pose(TCP_FRAME)) @ self.world.pose(object_id) @ T_model_mass
 
     def joint_positions(self) -> Floats:
+        """The arm's angles (7,), in radians."""
         return self.arm.positions()
 
     def follow(self, trajectory: Trajectory, cancel: Event) -> None:
+        """Moves the arm along `trajectory`, and brakes if `cancel` is set. A fault raises `RobotError`."""
         self.arm.start(trajectory)
         while self.arm.busy and not cancel.is_set():
             self.world.step()
@@ -109,20 +149,18 @@ class Simulation:
             raise RobotError(self.arm.fault)
 
     def grip(self, command: GripperCommand, cancel: Event) -> GripperState:
+        """Moves the fingers until they arrive, are stopped, or `cancel` is set."""
         return self.hand.grip(command, cancel)
 
     def gripper_state(self) -> GripperState:
         return self.hand.state()
 
     def stop(self) -> None:
+        """Brakes the arm, and steps until it is at rest."""
         self.arm.halt()
         while self.arm.busy:
             self.world.step()
 
     @cached_property
-    def _tree(self) -> list[tuple[str, str, bool]]:
-        joints = ElementTree.fromstring(self.urdf).findall("joint")
-        ends = [[joint.findall(end)[0].attrib["link"] for end in ("parent", "child")] for joint in joints]
-        return [
-            (up, down, joint.get("type") == "fixed") for (up, down), joint in zip(ends, joints, strict=True)
-        ]
+    def _urdf_joints(self) -> list[Joint]:
+        return list(parse_urdf(self.urdf).joints.values())

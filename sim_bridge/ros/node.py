@@ -3,7 +3,7 @@
 Publishes /clock, /tf, /tf_static, joint_states, controller_state, robot_description, camera/points and
 camera/camera_info. Subscribes to joint_trajectory and gripper_command.
 Serves sim/reset, sim/objects, sim/capture and sim/save_animation, and where control_msgs is installed the
-actions of `node_control`.
+actions of `sim_bridge.ros.controllers`.
 """
 
 import queue
@@ -31,16 +31,16 @@ from grasp_common.runtime.compiling import turn_to_compile
 from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import InputError, Status
 from sim_bridge.animation import Recorder
-from sim_bridge.ros.publishers import Sensors
+from sim_bridge.ros.publishers import CellPublishers
 from sim_bridge.settings import SimSettings
 from sim_bridge.simulation import Simulation
 from sim_bridge.world.objects import object_names, ycb_object
 from sim_bridge.world.physics import RATE
 
 T = TypeVar("T")
-BATCH = RATE // 20  # steps between looks at the commands
+BATCH_STEPS = RATE // 20  # between looks at the commands
 STATE_PERIOD = 0.04  # s on the wall clock, the least between states; in real time each batch has one
-LONGEST_JOB = 600.0  # s; a reset may have to decompose meshes
+JOB_TIMEOUT = 600.0  # s; a reset may have to decompose meshes
 
 
 @dataclass(frozen=True)
@@ -67,17 +67,15 @@ class SimNode(GraphNode):
         self._state = msg.ControllerState()
 
     def start(self) -> None:
+        """Builds the cell, compiles its camera, and only then offers the topics and services."""
         self.simulation = Simulation.from_settings(self._scene)
-        self._sensors = Sensors(self, self.simulation)
+        self._cell = CellPublishers(self, self.simulation)
         with turn_to_compile():
             self.simulation.capture()
         self._recorder = Recorder(self.simulation) if self._animation else None
-        self._controllers = self.create_publisher(msg.ControllerState, "controller_state", qos.NEWEST)
-        for kind, topic, obey in (
-            (JointTrajectory, "joint_trajectory", self._follow),
-            (msg.GripperCommand, "gripper_command", self._grip),
-        ):
-            self.create_subscription(kind, topic, self._in_turn(obey), qos.COMMANDS)
+        self._state_publisher = self.create_publisher(msg.ControllerState, "controller_state", qos.NEWEST)
+        self._subscribe_in_turn(JointTrajectory, "joint_trajectory", self._follow)
+        self._subscribe_in_turn(msg.GripperCommand, "gripper_command", self._grip)
         self._serve_in_turn(ResetScene, "sim/reset", self._reset)
         self._serve_in_turn(GetObjects, "sim/objects", self._objects)
         self._serve_in_turn(Trigger, "sim/capture", self._capture)
@@ -94,23 +92,27 @@ class SimNode(GraphNode):
         return future
 
     def run(self) -> None:
-        due = published = captured = time.monotonic()
+        """Steps the world and publishes it until ROS shuts down. A robot at rest runs in real time."""
+        batch_due = last_state = last_cloud = time.monotonic()
         while self.context.ok():
-            self._work_until(due)
-            pace, was_moving = self._pace.value, self._is_moving()
-            self.simulation.world.step(BATCH)
-            now, moving = time.monotonic(), self._is_moving()
-            if (was_moving and not moving) or now - published >= STATE_PERIOD:
+            self._work_until(batch_due)
+            pace = self._pace.value
+            was_moving = self._is_moving()
+            self.simulation.world.step(BATCH_STEPS)
+            now = time.monotonic()
+            moving = self._is_moving()
+            if (was_moving and not moving) or now - last_state >= STATE_PERIOD:
                 self._publish_state()
-                published = now
-            if (now - captured) * pace.camera_rate >= 1:
-                self._sensors.publish_frame()
-                captured = now
+                last_state = now
+            if (now - last_cloud) * pace.camera_rate >= 1:
+                self._cell.publish_frame()
+                last_cloud = now
             speed = pace.speed if moving else 1.0
-            due = max(min(due, now) + BATCH / RATE / speed, now) if speed else now
+            batch_time = BATCH_STEPS / RATE / speed if speed else 0.0
+            batch_due = max(min(batch_due, now) + batch_time, now)
 
     def _work_until(self, due: float) -> None:
-        """Does the jobs that come. One that sets the robot moving ends the wait."""
+        """Does the jobs that come until the monotonic time `due`, or until one sets the robot moving."""
         was_moving = self._is_moving()
         with suppress(queue.Empty):
             while self._is_moving() == was_moving:
@@ -121,49 +123,62 @@ class SimNode(GraphNode):
                     except Exception as error:
                         future.set_exception(error)
 
-    def _in_turn(self, obey: Callable[[Any], None]) -> Callable[[Any], None]:
-        def queued(message: Any) -> None:
+    def _subscribe_in_turn(self, kind: Any, topic: str, obey: Callable[[Any], None]) -> None:
+        """Subscribes to commands, each of which `obey` gets between two steps."""
+
+        def enqueue(message: Any) -> None:
             self.submit(lambda: obey(message))
 
-        return queued
+        self.create_subscription(kind, topic, enqueue, qos.COMMANDS)
 
     def _serve_in_turn(self, kind: Any, name: str, answer: Callable[[Any], Any]) -> None:
-        self.serve(kind, name, lambda request, _: self.submit(lambda: answer(request)).result(LONGEST_JOB))
+        """Offers a service, each of whose requests `answer` gets between two steps."""
+        self.serve(kind, name, lambda request, _: self.submit(lambda: answer(request)).result(JOB_TIMEOUT))
 
     def _is_moving(self) -> bool:
         return self.simulation.arm.busy or self.simulation.hand.busy
 
     def _publish_state(self) -> None:
-        arm, hand, state = self.simulation.arm, self.simulation.hand, self._state
-        self._sensors.publish_state()
-        fingers, state.header.stamp = hand.state(), self._sensors.stamp()
-        state.arm_moving, state.gripper_moving = arm.busy, hand.busy
+        self._cell.publish_state()
+        arm = self.simulation.arm
+        hand = self.simulation.hand
+        fingers = hand.state()
+        state = self._state
+        state.header.stamp = self._cell.stamp()
+        state.arm_moving = arm.busy
         state.arm_error = state.arm_error or arm.fault
-        state.width, state.holding = float(fingers.width), bool(fingers.holding)
-        self._controllers.publish(state)
+        state.gripper_moving = hand.busy
+        state.width = float(fingers.width)
+        state.holding = bool(fingers.holding)
+        self._state_publisher.publish(state)
 
     def _follow(self, message: JointTrajectory) -> None:
         """A trajectory with no points, and one that is refused, halt the robot."""
-        arm, state = self.simulation.arm, self._state
-        state.trajectories, state.arm_error, arm.fault = state.trajectories + 1, "", ""
+        arm = self.simulation.arm
+        arm.fault = ""
+        self._state.trajectories += 1
+        self._state.arm_error = ""
         try:
             if message.points:
                 arm.start(trajectory_from_ros(message, JOINT_NAMES))
                 return
         except Exception as error:
-            state.arm_error = self._refusal("trajectory", error)
+            self._state.arm_error = self._refusal("trajectory", error)
         arm.halt()
         self.simulation.hand.halt()
 
     def _grip(self, message: msg.GripperCommand) -> None:
-        self._state.gripper_commands, self._state.gripper_error = self._state.gripper_commands + 1, ""
+        self._state.gripper_commands += 1
+        self._state.gripper_error = ""
         try:
             self.simulation.hand.start(gripper_command_from_ros(message))
         except Exception as error:
             self._state.gripper_error = self._refusal("gripper command", error)
 
     def _refusal(self, what: str, error: Exception) -> str:
-        self.get_logger().warning(message := f"Refused a {what}: {self.explained(error)}")
+        """Logs why a command was refused, and returns the same words."""
+        message = f"Refused a {what}: {self.explained(error)}"
+        self.get_logger().warning(message)
         return message
 
     def _reset(self, request: ResetScene.Request) -> ResetScene.Response:
@@ -171,9 +186,7 @@ class SimNode(GraphNode):
             raise Unavailable("The robot is moving. Cancel its goal first.")
         changes: dict[str, Any] = {"seed": request.seed, "count": request.count or self._scene.count}
         if request.objects:
-            ours = {Path(name).stem: name for name in object_names(self._scene.objects)}
-            names = [checked_name(name, "model of an object") for name in request.objects]
-            chosen = [ours.get(name) or ycb_object(name).name for name in names]
+            chosen = self._objects_named(request.objects)
             changes |= {"objects": ",".join(chosen), "count": request.count}
             self._scene.updated({"count": len(chosen)})  # checks that they are not too many
         self.simulation.reset(self._scene.updated(changes))
@@ -181,6 +194,12 @@ class SimNode(GraphNode):
         return ResetScene.Response(
             status=int(Status.OK), message=f"Objects laid: {len(names)}.", objects=names
         )
+
+    def _objects_named(self, names: list[str]) -> list[str]:
+        """A request may name the meshes that the node was started with, and YCB objects, but no path."""
+        own_meshes = {Path(name).stem: name for name in object_names(self._scene.objects)}
+        checked = [checked_name(name, "model of an object") for name in names]
+        return [own_meshes.get(name) or ycb_object(name).name for name in checked]
 
     def _objects(self, _: GetObjects.Request) -> GetObjects.Response:
         world = self.simulation.world
@@ -190,7 +209,7 @@ class SimNode(GraphNode):
         return GetObjects.Response(status=int(Status.OK), **names)
 
     def _capture(self, _: Trigger.Request) -> Trigger.Response:
-        self._sensors.publish_frame()
+        self._cell.publish_frame()
         return Trigger.Response(success=True)
 
     def _save_animation(self, _: Trigger.Request) -> Trigger.Response:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,11 +19,20 @@ from grasp_common.types.settings import is_number
 from grasp_common.types.status import GrasplineError, InputError, Status, unknown_name
 from sim_bridge.world.decomposition import decompose, read_hulls
 
+if TYPE_CHECKING:
+    from trimesh import Trimesh
+
 DENSITY = 500.0  # kg/m^3, of wood: for a mesh whose mass is not given
-SIZES = (0.003, 1.0)  # m; a longest side outside these is in another unit
+# A mesh whose longest side is outside these is in another unit than metres.
+MIN_SIZE = 0.003  # m
+MAX_SIZE = 1.0  # m
+MIN_THICKNESS = 1e-6  # m; vertices that spread less than this across some plane are flat
+MAX_OPENING = 1e-3  # the net area of a mesh's holes over its surface, up to which it counts as closed
+MIN_VOLUME = 1e-10  # m^3; a mesh that encloses less is a sheet
 MESH_SUFFIXES = (".stl", ".obj", ".ply", ".off", ".glb")
 BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 MASSES_FILE = "masses.yaml"
+SCALED_NAME = re.compile(r"(.+)\*(\d*\.?\d+)(?:x(\d*\.?\d+)x(\d*\.?\d+))?")  # NAME*1.2 or NAME*1x1x1.3
 
 # The rows of SpectGRASP's Tables I and II, and the objects of its Table III.
 STABILITY_OBJECTS: tuple[str, ...] = (
@@ -64,38 +74,58 @@ class ObjectModel:
 def mesh_object(
     name: str, vertices: Floats, faces: Ints, mass: float | None = None, parts: Sequence[Floats] = ()
 ) -> ObjectModel:
-    """An object from triangles in metres. Without a `mass` it is as dense as wood.
+    """An object from `vertices` (V, 3), in metres, and the triangles `faces` (F, 3) that index them.
 
-    `parts` are the points of its convex parts, if those are known; else it is decomposed.
+    Without a `mass`, in kilograms, it is as dense as wood. `parts` are the points (N, 3) of each of its
+    convex parts, if those are known; else it is decomposed.
     """
+    mesh = _checked_mesh(name, vertices, faces)
+    if mass is not None and not (is_number(mass) and mass > 0):
+        raise InputError(f"The mass of {name} must be a number of kilograms above zero, not {mass!r}.")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if mesh.volume < 0:
+            mesh.invert()
+        solid = mesh if _encloses_a_volume(mesh) else mesh.convex_hull
+    mass = DENSITY * solid.volume if mass is None else mass
+    moments, axes = _principal_axes(solid.moment_inertia * mass / solid.volume)
+    T_model_mass = make_pose(axes, solid.center_mass)
+    return ObjectModel(
+        name, np.array(mesh.vertices), np.array(mesh.faces), float(mass), T_model_mass, moments, parts
+    )
+
+
+def _checked_mesh(name: str, vertices: Floats, faces: Ints) -> "Trimesh":
     import trimesh
 
     if not len(faces) or not np.isfinite(vertices).all():
         raise InputError(f"{name} has no triangles, or has coordinates that are not finite.")
     if np.min(faces) < 0 or np.max(faces) >= len(vertices):
         raise InputError(f"{name} has triangles whose corners are not among its vertices.")
-    if mass is not None and not (is_number(mass) and mass > 0):
-        raise InputError(f"The mass of {name} must be a number of kilograms above zero, not {mass!r}.")
     mesh = trimesh.Trimesh(vertices, faces)
-    if not SIZES[0] <= (size := mesh.extents.max()) <= SIZES[1]:
+    size = mesh.extents.max()
+    if not MIN_SIZE <= size <= MAX_SIZE:
         raise InputError(
-            f"{name} is {size:.4g} m long. Meshes are in metres, and {SIZES[0]} to {SIZES[1]} m long."
+            f"{name} is {size:.4g} m long. Meshes are in metres, and {MIN_SIZE} to {MAX_SIZE} m long."
         )
-    if np.linalg.svd(mesh.vertices - mesh.vertices.mean(axis=0), compute_uv=False)[-1] < 1e-6:
+    spreads = np.linalg.svd(mesh.vertices - mesh.vertices.mean(axis=0), compute_uv=False)
+    if spreads.min() < MIN_THICKNESS:
         raise InputError(f"{name} is flat, and so has no volume.")
+    return mesh
+
+
+def _encloses_a_volume(mesh: "Trimesh") -> bool:
+    """The area vectors of a closed surface add up to zero."""
     opening = np.linalg.norm(mesh.triangles_cross.sum(axis=0)) / (2 * mesh.area)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if mesh.volume < 0:
-            mesh.invert()
-        solid = mesh if opening < 1e-3 and mesh.volume > 1e-10 else mesh.convex_hull
-    mass = DENSITY * solid.volume if mass is None else mass
-    moments, axes = np.linalg.eigh(solid.moment_inertia * mass / solid.volume)
-    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(3)])
+    return bool(opening < MAX_OPENING and mesh.volume > MIN_VOLUME)
+
+
+def _principal_axes(inertia: Floats) -> tuple[Floats, Floats]:
+    """The principal moments (3,) of an inertia tensor, and its axes as the columns of a rotation."""
+    moments, axes = np.linalg.eigh(inertia)
+    largest_components = axes[np.abs(axes).argmax(axis=0), range(3)]
+    axes *= np.sign(largest_components)  # the solver may return either sign, and the hulls' cache needs one
     axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
-    frame = make_pose(axes, solid.center_mass)
-    return ObjectModel(
-        name, np.array(mesh.vertices), np.array(mesh.faces), float(mass), frame, moments, parts
-    )
+    return moments, axes
 
 
 def scaled(model: ObjectModel, scale: float | tuple[float, float, float]) -> ObjectModel:
@@ -106,6 +136,7 @@ def scaled(model: ObjectModel, scale: float | tuple[float, float, float]) -> Obj
 
 
 def ycb_names() -> list[str]:
+    """The full names of the installed YCB scans."""
     return sorted(path.stem for path in _ycb_folder().glob("*.stl"))
 
 
@@ -124,7 +155,7 @@ def ycb_object(name: str) -> ObjectModel:
 
 def load_object(name: str) -> ObjectModel:
     """A YCB name or the path of a mesh. `NAME*1.2` and `NAME*1x1x1.3` are scaled copies."""
-    if match := re.fullmatch(r"(.+)\*(\d*\.?\d+)(?:x(\d*\.?\d+)x(\d*\.?\d+))?", name):
+    if match := SCALED_NAME.fullmatch(name):
         base, x, y, z = match.groups()
         return scaled(load_object(base), (float(x), float(y), float(z)) if y else float(x))
     if not name.lower().endswith(MESH_SUFFIXES):
@@ -136,14 +167,15 @@ def load_object(name: str) -> ObjectModel:
 def object_names(source: str | Iterable[str]) -> list[str]:
     """Names for `load_object`, from names, mesh files and folders of meshes, perhaps joined by commas."""
     names: list[str] = []
-    for part in filter(None, map(str.strip, source.split(",") if isinstance(source, str) else source)):
-        folder = Path(part).expanduser()
-        if folder.is_dir():
-            if not (meshes := _meshes_in(folder)):
-                raise InputError(f"{folder} holds no mesh ({', '.join(MESH_SUFFIXES)}).")
-            names += [str(path.resolve()) for path in meshes]
+    parts = source.split(",") if isinstance(source, str) else source
+    for part in filter(None, map(str.strip, parts)):
+        path = Path(part).expanduser()
+        if path.is_dir():
+            if not (meshes := _meshes_in(path)):
+                raise InputError(f"{path} holds no mesh ({', '.join(MESH_SUFFIXES)}).")
+            names += [str(mesh.resolve()) for mesh in meshes]
         elif part.lower().endswith(MESH_SUFFIXES):
-            names.append(str(folder.resolve()))
+            names.append(str(path.resolve()))
         elif "/" in part and "*" not in part:
             raise InputError(f"{part} is neither a folder nor a mesh ({', '.join(MESH_SUFFIXES)}).")
         else:
@@ -158,6 +190,7 @@ def _meshes_in(folder: Path) -> list[Path]:
 
 
 def _masses(folder: Path) -> dict[str, float]:
+    """The kilograms that the folder's masses file gives for its meshes, by their names without a suffix."""
     path = folder / MASSES_FILE
     if not path.exists():
         return {}
@@ -180,11 +213,13 @@ def _read_mesh(path: Path, mass: float | None) -> ObjectModel:
     if not path.is_file():
         raise InputError(f"There is no mesh file {path}.")
     try:
-        data, kind = path.read_bytes(), path.suffix.lower()[1:]
+        data = path.read_bytes()
+        kind = path.suffix.lower()[1:]
         if kind in ("obj", "off") or data.startswith(BYTE_ORDER_MARKS):
             data = "\n".join(line.strip() for line in decode_text(data).splitlines()).encode()
         mesh = trimesh.load_mesh(io.BytesIO(data), kind, process=False)
-        vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
+        vertices = np.asarray(mesh.vertices)
+        faces = np.asarray(mesh.faces)
     except Exception as error:  # each of trimesh's readers fails in a way of its own
         raise InputError(f"Cannot read {path} as a mesh: {error}") from None
     return mesh_object(path.stem, vertices, faces, mass)

@@ -28,10 +28,11 @@ PAD_SPINNING_FRICTION = 0.005  # m
 # its old normal while the hand turns, and can then hold an object as no friction could.
 FRICTION_ANCHORS = False
 HULL_MARGIN = 0.001  # m that Bullet adds around a convex hull
+STDERR = 2  # the file descriptor, which C code writes to whatever `sys.stderr` is
 
 
 class Bullet:
-    """One physics client. PyBullet's functions and constants are its attributes."""
+    """One physics client. PyBullet's functions and constants are its attributes. `gui` opens a window."""
 
     def __init__(self, gui: bool = False) -> None:
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
@@ -61,7 +62,8 @@ class Bullet:
         return value
 
     def close(self) -> None:
-        client, self._client = self._client, -1  # the number may be handed to the next connection
+        client = self._client
+        self._client = -1  # the number may be handed to the next connection
         if client >= 0 and self._module.isConnected(client):
             self._module.disconnect(client)
 
@@ -78,11 +80,11 @@ def _silenced() -> Iterator[None]:
     if "pybullet" in sys.modules:
         yield
         return
-    kept = os.dup(2)
+    kept = os.dup(STDERR)
     try:
         with open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
+            os.dup2(nowhere.fileno(), STDERR)
         yield
     finally:
-        os.dup2(kept, 2)
+        os.dup2(kept, STDERR)
         os.close(kept)
