@@ -1,137 +1,100 @@
-"""Algorithm 1: a point map carries a model's grasps to the scanned object."""
-
-from dataclasses import dataclass
+"""The paper's Algorithm 1: a point map carries a model's grasps to the scanned object."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from grasp_common.geometry.poses import grasp_poses, make_pose, transform_points, transform_vectors
 from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.grasp import Candidates, Shape
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.patches import nearest_rotations
+from grasp_planners.transfer.regrasping import REASONS, Grip, MatchedRegion
 from grasp_planners.transfer.scans import Scan
-from grasp_planners.transfer.settings import TransferSettings
+from grasp_planners.transfer.settings import NAME, TransferSettings
 
-AVERAGED = 8  # vertices around a contact whose images place it, more finely than one vertex could
-PROBE = 1.5  # point spacings: the radius of the line along which the fingers' contacts are looked for
-SEARCH = 0.012  # m beyond each carried contact that the part's surface is looked for
-MISS = 0.008  # m between the fingers and their matched points, at which the quality is halved
-PROUD = 0.005  # m; what stands out this far beyond a contact is touched first
-CLEARANCE = 0.005  # m that the open fingers keep from the part and from its neighbour
-
-REASONS = {
-    "region": "no taught grasp lands with both fingers on the matched region",
-    "stroke": "the matched region is wider than the hand opens",
-    "other part": "the fingers would close on another part first, and the gap is too narrow for one",
-}
-
-
-def rigid_motion(before: Floats, after: Floats) -> Floats:
-    """Eq. 2: the motion that takes the points `before` nearest to `after`."""
-    start, end = before.mean(axis=0), after.mean(axis=0)
-    rotation = nearest_rotations((after - end).T @ (before - start))
-    return make_pose(rotation, end - rotation @ start)
+CONTACT_NEIGHBOURS = 8  # vertices around a contact whose images place it, more finely than one vertex could
+HALF_QUALITY_MISS = 0.008  # m between the fingers and their matched points, at which the quality is halved
 
 
 def carried(
     model: GraspModel, scan: Scan, images: Ints, gripper: Gripper, settings: TransferSettings
 ) -> Candidates:
-    """The model's grasps on `scan`, whose mesh has the vertex `images` (V,) for each of the model's.
+    """The model's grasps on `scan`, in the scene's frame. The ranking tests them for collision and reach.
 
-    The ranking then tests them afresh for collision and reach, best first.
+    Args:
+        model: what was taught.
+        scan: the object that it was matched to.
+        images: (V,), the vertex of the scan's mesh for each vertex of the model.
+        gripper: the parallel gripper to plan for, which need not be the taught one.
+        settings: gives the weights of the re-planning.
     """
-    from grasp_planners.transfer.replanning import replanned
+    from grasp_planners.transfer.replanning import replan
 
-    mapped = scan.mesh.vertices[images]
-    motion = rigid_motion(model.vertices[model.taught], mapped[model.taught])
-    around = KDTree(model.vertices).query(model.contacts, AVERAGED)[1]
-    offsets = model.contacts - model.vertices[around].mean(axis=2)
-    goals = mapped[around].mean(axis=2) + transform_vectors(motion, offsets)
-    part = _Part(scan, model.taught[KDTree(mapped).query(scan.points)[1]], gripper)
+    mapped_vertices = scan.mesh.vertices[images]
+    T_scene_model = rigid_motion(model.vertices[model.taught], mapped_vertices[model.taught])
+    moved_poses = T_scene_model @ model.poses
+    moved_contacts = transform_points(T_scene_model, model.contacts)
+    matched_contacts = _matched_contacts(model, mapped_vertices, T_scene_model)
+    _, model_vertex_of_point = KDTree(mapped_vertices).query(scan.points)
+    region = MatchedRegion(scan, model.taught[model_vertex_of_point], gripper)
 
-    removed, kept = dict.fromkeys(REASONS, 0), []
-    moved = zip(
-        motion @ model.poses, transform_points(motion, model.contacts), goals, model.quality, strict=True
-    )
-    for pose, contacts, goal, quality in moved:
-        pose = replanned(pose, contacts, goal, settings.contact_weight, settings.pose_weight)
-        grip = part.gripped(pose, float(np.linalg.norm(contacts[1] - contacts[0])))
+    removed = dict.fromkeys(REASONS, 0)
+    grips = []
+    qualities = []
+    for pose, contacts, goals, taught_quality in zip(
+        moved_poses, moved_contacts, matched_contacts, model.quality, strict=True
+    ):
+        pose = replan(pose, contacts, goals, settings.contact_weight, settings.pose_weight)
+        grip = region.grip(pose, width=float(np.linalg.norm(contacts[1] - contacts[0])))
         if isinstance(grip, str):
             removed[grip] += 1
-        else:
-            miss = np.linalg.norm(grip.contacts - goal, axis=1).mean()
-            kept.append((grip, np.clip(quality, 0, 1) / (1 + (miss / MISS) ** 2)))
+            continue
+        miss = np.linalg.norm(grip.contacts - goals, axis=1).mean()
+        grips.append(grip)
+        qualities.append(np.clip(taught_quality, 0, 1) / (1 + (miss / HALF_QUALITY_MISS) ** 2))
 
-    shapes = (Shape("region", scan.id, scan.points[part.inside]),)
-    if not kept:
-        return Candidates.none("transfer", REASONS[max(removed, key=removed.__getitem__)], removed, shapes)
-    contacts = np.array([grip.contacts for grip, _ in kept])
-    poses = np.array([grip.pose for grip, _ in kept])
-    if model.turns > 1 and scan.scene.up is not None:  # as when it was taught, the first turn is from above
-        poses = grasp_poses(poses[:, :3, 3], poses[:, :3, 1], -scan.scene.up)
-    rows = scan.rows[scan.tree.query(contacts)[1]]
+    shapes = (Shape("region", scan.id, region.points),)
+    if not grips:
+        main_filter = max(removed, key=lambda name: removed[name])
+        return Candidates.none(NAME, REASONS[main_filter], removed, shapes)
+    return _as_candidates(scan, grips, np.array(qualities), model.turns, removed, shapes)
+
+
+def rigid_motion(before: Floats, after: Floats) -> Floats:
+    """Eq. 2: the rigid motion (4, 4) that takes the points `before` (N, 3) nearest to `after` (N, 3)."""
+    centre_before = before.mean(axis=0)
+    centre_after = after.mean(axis=0)
+    rotation = nearest_rotations((after - centre_after).T @ (before - centre_before))
+    return make_pose(rotation, centre_after - rotation @ centre_before)
+
+
+def _matched_contacts(model: GraspModel, mapped_vertices: Floats, T_scene_model: Floats) -> Floats:
+    """Where the map takes the taught contacts (K, 2, 3). Each keeps its offset from the vertices near it."""
+    _, neighbours = KDTree(model.vertices).query(model.contacts, CONTACT_NEIGHBOURS)
+    offsets = model.contacts - model.vertices[neighbours].mean(axis=2)
+    return np.asarray(mapped_vertices[neighbours].mean(axis=2) + transform_vectors(T_scene_model, offsets))
+
+
+def _as_candidates(
+    scan: Scan, grips: list[Grip], quality: Floats, turns: int, removed: dict[str, int], shapes: tuple[Shape]
+) -> Candidates:
+    scene = scan.scene
+    contacts = np.array([grip.contacts for grip in grips])
+    poses = np.array([grip.pose for grip in grips])
+    if turns > 1 and scene.up is not None:  # as when it was taught, the first turn is from above
+        poses = grasp_poses(poses[:, :3, 3], poses[:, :3, 1], -scene.up)
+    _, nearest_points = scan.tree.query(contacts)
+    contact_rows = scan.rows[nearest_points]
     return Candidates(
-        "transfer",
+        NAME,
         poses=poses,
         contacts=contacts,
-        normals=scan.scene.normals[rows],
+        normals=scene.normals[contact_rows],
         widths=np.linalg.norm(contacts[:, 1] - contacts[:, 0], axis=1),
-        quality=np.array([quality for _, quality in kept]),
-        object_ids=scan.scene.labels[rows[:, 0]],
-        turns=model.turns,
+        quality=quality,
+        object_ids=scene.labels[contact_rows[:, 0]],
+        turns=turns,
         removed=removed,
         shapes=shapes,
     )
-
-
-@dataclass(frozen=True, eq=False)
-class _Grip:
-    pose: Floats
-    contacts: Floats  # (2, 3)
-
-
-class _Part:
-    """The matched region among the scene's other points."""
-
-    def __init__(self, scan: Scan, inside: Bools, gripper: Gripper) -> None:
-        self.inside, self._gripper, self._probe = inside, gripper, PROBE * scan.scene.spacing
-        foreign = ~scan.scene.estimated
-        foreign[scan.rows[inside]] = False
-        self._own, self._normals = scan.points[inside], scan.scene.normals[scan.rows[inside]]
-        self._foreign = scan.scene.points[foreign]
-
-    def gripped(self, pose: Floats, width: float) -> _Grip | str:
-        """The contacts on the closing line of `pose`, and the hand slid along it. Or why there are none."""
-        gripper, closing = self._gripper, pose[:3, 1]
-        along, off = _about(pose, self._own)
-        near, facing = (off < self._probe) & (np.abs(along) < width / 2 + SEARCH), self._normals @ closing
-        if not (near & (facing < 0)).any() or not (near & (facing > 0)).any():
-            return "region"
-        low, high = along[near & (facing < 0)].min(), along[near & (facing > 0)].max()
-        if high <= low:
-            return "region"
-        if high - low >= gripper.opening:
-            return "stroke"
-
-        # Beside a neighbour, such as the other handle of shut pliers, one finger goes down the gap.
-        along, off = _about(pose, self._foreign)
-        beside = along[off < np.hypot(gripper.finger_width / 2, gripper.finger_tip) + CLEARANCE]
-        outer = gripper.opening / 2 + gripper.finger_thickness + CLEARANCE
-        inner = gripper.opening / 2 - CLEARANCE / 2
-        least = max(beside[beside < low - PROUD].max(initial=-np.inf) + outer, high - inner)
-        most = min(beside[beside > high + PROUD].min(initial=np.inf) - outer, low + inner)
-        middle = (low + high) / 2
-        slide = np.clip(middle, least, most) if least <= most else middle
-
-        swept = along[(off < gripper.finger_tip) & (np.abs(along - slide) < gripper.opening / 2)]
-        if ((swept < low - PROUD) | (swept > high + PROUD)).any():
-            return "other part"
-        return _Grip(pose @ make_pose(None, (0, slide, 0)), pose[:3, 3] + np.outer((low, high), closing))
-
-
-def _about(pose: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """How far `points` lie along the closing line of `pose`, and how far off it."""
-    local = (points - pose[:3, 3]) @ pose[:3, :3]
-    return local[:, 1], np.hypot(local[:, 0], local[:, 2])

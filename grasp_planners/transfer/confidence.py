@@ -1,4 +1,7 @@
-"""How far a map can be trusted, judged without knowing the truth."""
+"""How far a map can be trusted, judged without knowing the truth.
+
+Lengths are in units of the root of a surface's area.
+"""
 
 from dataclasses import dataclass
 
@@ -11,49 +14,64 @@ from grasp_planners.transfer.surface import PATCHES, SpectralMesh
 
 # Each limit halves the confidence. It lies between what scans of bent objects and of wrong ones measure.
 AREA_LIMIT = 1.3  # the ratio of the areas
-STRAIN_LIMIT = 0.032  # over root area
+STRAIN_LIMIT = 0.032  # the distance that the patches' rigid motions leave
 STRETCH_LIMIT = 0.18  # the relative change of distances along the surface
-SHORTCUT_LIMIT = 0.38  # the relative shortening of ways from the taught region
+SHORTCUT_LIMIT = 0.38  # the relative shortening of paths from the taught region
+MIRROR_LIMIT = 0.25  # the share of the patches that are mirrored
+
 SHORTCUT_PATCHES = 3  # that must have come so much nearer; one may be a pin that the scan has lost
-MIRROR_LIMIT = 0.25  # of the patches
-SHORTEST = 0.2  # over root area, added to a distance so that short ones do not count for too much
-STEEPNESS = 6
+DISTANCE_OFFSET = 0.2  # added to a distance, so that the changes of short ones do not count for too much
+STEEPNESS = 6  # the power with which the confidence falls about a limit
 
 
 @dataclass(frozen=True)
 class Confidence:
+    """How sure a match is, and why it is no surer."""
+
     value: float  # in [0, 1]
     doubt: str  # what lowered it most, as a phrase for the user
 
 
 def size_confidence(taught_area: float, area: float) -> Confidence:
+    """The confidence that an object of this `area` is the one of `taught_area`. Both are in m^2."""
     ratio = area / taught_area
     doubt = f"its surface is {ratio:.2f} times the model's, so it is another object or is partly hidden"
-    return _falling(abs(np.log(ratio)) / np.log(AREA_LIMIT), doubt)
+    return _soft_threshold(abs(np.log(ratio)) / np.log(AREA_LIMIT), doubt)
 
 
-def confidence(source: SpectralMesh, target: SpectralMesh, images: Ints, region: Bools) -> Confidence:
-    """Of the map `images` of all the source's vertices. The taught `region` is also judged by itself."""
-    patches, sampled = Patches(source, source.fine), images[source.fine.vertices][None]
-    strain = np.sqrt(patches.strain(target.whole, sampled)).mean()
-    mirrored = patches.mirrored(target.whole, sampled)[0]
+def match_confidence(source: SpectralMesh, target: SpectralMesh, images: Ints, region: Bools) -> Confidence:
+    """The least confidence that any measure gives a map.
 
+    Args:
+        source: the model's surface.
+        target: the scanned surface.
+        images: (V,), the target vertex of each source vertex.
+        region: (V,), which source vertices are in the taught region. It is also judged by itself.
+    """
+    patches = Patches(source, source.fine)
+    sample_images = images[source.fine.vertices][None]
+    strain = np.sqrt(patches.strain(target.whole, sample_images)).mean()
+    mirrored = patches.mirrored(target.whole, sample_images)[0]
+
+    # Bending keeps the distances along the surface. Parts that have fused shorten them.
     centres = source.fine.vertices[:PATCHES]
     before = source.patch_distances[:, centres]
     after = dijkstra(target.mesh.graph, indices=images[centres])[:, images[centres]]
-    shortened = (before - after) / (before + SHORTEST)
-    stretch = np.sqrt((shortened**2).mean())
-    shortcut = np.sort(shortened[region[centres]], axis=1)[:, -SHORTCUT_PATCHES].max(initial=0)
+    shortening = (before - after) / (before + DISTANCE_OFFSET)
+    stretch = np.sqrt((shortening**2).mean())
+    from_region = np.sort(shortening[region[centres]], axis=1)
+    shortcut = from_region[:, -SHORTCUT_PATCHES].max(initial=0)
 
     verdicts = [
         size_confidence(source.original.area, target.original.area),
-        _falling(strain / STRAIN_LIMIT, "its parts have other shapes than the model's"),
-        _falling(mirrored / MIRROR_LIMIT, "it matches only as a mirror image"),
-        _falling(stretch / STRETCH_LIMIT, "parts of it are fused together, or it is another object"),
-        _falling(shortcut / SHORTCUT_LIMIT, "the taught part is fused with another part"),
+        _soft_threshold(strain / STRAIN_LIMIT, "its parts have other shapes than the model's"),
+        _soft_threshold(mirrored / MIRROR_LIMIT, "it matches only as a mirror image"),
+        _soft_threshold(stretch / STRETCH_LIMIT, "parts of it are fused together, or it is another object"),
+        _soft_threshold(shortcut / SHORTCUT_LIMIT, "the taught part is fused with another part"),
     ]
     return min(verdicts, key=lambda verdict: verdict.value)
 
 
-def _falling(excess: float, doubt: str) -> Confidence:
-    return Confidence(float(1 / (1 + excess**STEEPNESS)), doubt)
+def _soft_threshold(share_of_limit: float, doubt: str) -> Confidence:
+    """A confidence that is 1 for a measure of zero, and a half for a measure at its limit."""
+    return Confidence(float(1 / (1 + share_of_limit**STEEPNESS)), doubt)

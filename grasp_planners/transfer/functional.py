@@ -1,4 +1,7 @@
-"""The functional map between two surfaces, from wave kernel signatures (Ren et al., 2018)."""
+"""The functional map between two surfaces, from wave kernel signatures (Ren et al., 2018).
+
+pyFM minimises the same energy by iteration. It is quadratic, so one linear solve does it here.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,86 +10,106 @@ import numpy as np
 from scipy.linalg import solve
 
 from grasp_common.types.arrays import Floats, unit
+from grasp_planners.transfer.mesh import Mesh
 from grasp_planners.transfer.surface import SpectralMesh
 
+MAP_SIZE = 20  # eigenfunctions in the map that is solved for; the refinement takes it to the whole basis
 SIGNATURES = 50
-SIZE = 20  # of the map that is solved for; the refinement takes it to the whole basis
-SIGNATURE_WIDTH = 7  # steps of the energy grid
-DESCRIPTOR_WEIGHT, PRODUCT_WEIGHT, LAPLACIAN_WEIGHT = 0.1, 1.0, 0.1
-ORIENTATION_SHARE = 0.1  # of the other terms, at the identity
+SIGNATURE_WIDTH = 7  # steps of the grid of energies
+DESCRIPTOR_WEIGHT = 0.1
+PRODUCT_WEIGHT = 1.0
+LAPLACIAN_WEIGHT = 0.1
+ORIENTATION_SHARE = 0.1  # of the other terms' energy, at the identity map
+TINY = 1e-9  # keeps logarithms, quotients and the linear system away from zero
 
 
 @dataclass(frozen=True, eq=False)
 class Operators:
-    """One surface's side of the energy, in its first SIZE eigenfunctions."""
+    """One surface's side of the energy, in its first k = `MAP_SIZE` eigenfunctions, for D signatures f."""
 
-    values: Floats  # (k,)
-    descriptors: Floats  # (k, D)
-    products: Floats  # (D, k, k): g -> f g, for each signature f
-    turns: Floats  # (D, k, k): g -> (n x grad f / |grad f|) . grad g, which a mirror negates
+    eigenvalues: Floats  # (k,)
+    descriptors: Floats  # (k, D): the signatures' coefficients
+    products: Floats  # (D, k, k): g -> f g
+    orientations: Floats  # (D, k, k): g -> (n x grad f / |grad f|) . grad g, which a mirror negates
 
 
 def wave_kernel_signatures(surface: SpectralMesh) -> Floats:
-    """(V, SIGNATURES), each of unit norm, on a grid of log energies."""
-    logs = np.log(np.maximum(surface.basis.values[1:], 1e-9))
-    width = SIGNATURE_WIDTH * np.ptp(logs) / (2 * SIGNATURES)
-    energies = np.linspace(logs[0] + 2 * width, logs[-1] - 2 * width, SIGNATURES)
-    bands = np.exp(-((logs[:, None] - energies) ** 2) / (2 * width**2))
+    """The signatures (V, SIGNATURES) of `surface` on a grid of log energies, each of unit norm."""
+    log_values = np.log(np.maximum(surface.basis.values[1:], TINY))
+    width = SIGNATURE_WIDTH * np.ptp(log_values) / (2 * SIGNATURES)
+    energies = np.linspace(log_values[0] + 2 * width, log_values[-1] - 2 * width, SIGNATURES)
+    bands = np.exp(-((log_values[:, None] - energies) ** 2) / (2 * width**2))
     signatures = surface.basis.functions[:, 1:] ** 2 @ bands
     return np.asarray(signatures / np.sqrt(surface.mesh.vertex_areas @ signatures**2))
 
 
 @lru_cache(maxsize=4)
 def operators(surface: SpectralMesh) -> Operators:
-    mesh, phi = surface.mesh, surface.basis.functions[:, :SIZE]
+    """All that the energy needs to know of `surface`."""
+    functions = surface.basis.functions[:, :MAP_SIZE]
     signatures = wave_kernel_signatures(surface).astype(np.float32)
-    weighted = phi * mesh.vertex_areas[:, None].astype(np.float32)
-    products = signatures.T @ (weighted[:, :, None] * phi[:, None]).reshape(len(phi), -1)
-
-    # In a face, area * (n x grad f) = sum_i f_i e_i / -2, where e_i is the side that faces corner i.
-    corners = mesh.vertices[mesh.faces]
-    opposite = (np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)).astype(np.float32)
-    across = -unit(signatures[mesh.faces].swapaxes(1, 2) @ opposite)  # (F, D, 3)
-    hats = np.cross(unit(mesh.face_vectors)[:, None], opposite).astype(np.float32) / 2
-    slopes = across @ (hats.swapaxes(1, 2) @ phi[mesh.faces])  # (F, D, k), times the face's area
-    turns = (phi[mesh.faces].mean(axis=1).T @ slopes.reshape(len(slopes), -1)).reshape(SIZE, -1, SIZE)
+    weighted = functions * surface.mesh.vertex_areas[:, None].astype(np.float32)
+    function_pairs = (weighted[:, :, None] * functions[:, None]).reshape(len(functions), -1)
     return Operators(
-        surface.basis.values[:SIZE],
-        (weighted.T @ signatures).astype(np.float64),
-        products.reshape(-1, SIZE, SIZE).astype(np.float64),
-        turns.swapaxes(0, 1).astype(np.float64),
+        eigenvalues=surface.basis.values[:MAP_SIZE],
+        descriptors=(weighted.T @ signatures).astype(np.float64),
+        products=(signatures.T @ function_pairs).reshape(-1, MAP_SIZE, MAP_SIZE).astype(np.float64),
+        orientations=_orientation_operators(surface.mesh, functions, signatures).astype(np.float64),
     )
 
 
-def functional_map(origin: SpectralMesh, goal: SpectralMesh) -> Floats:
-    """The C (SIZE, SIZE) that takes a function's coefficients on `origin` to those on `goal`.
+def _orientation_operators(mesh: Mesh, functions: Floats, signatures: Floats) -> Floats:
+    """For each signature, the derivative along its contour lines, as a matrix (D, k, k)."""
+    # In a face, area * (n x grad f) = sum_i f_i e_i / -2, where e_i is the edge opposite corner i.
+    corners = mesh.vertices[mesh.faces]
+    opposite_edges = (np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)).astype(np.float32)
+    contours = -unit(signatures[mesh.faces].swapaxes(1, 2) @ opposite_edges)  # (F, D, 3)
+    # The gradients and the derivatives are multiplied by their face's area.
+    hat_gradients = np.cross(unit(mesh.face_vectors)[:, None], opposite_edges).astype(np.float32) / 2
+    derivatives = contours @ (hat_gradients.swapaxes(1, 2) @ functions[mesh.faces])  # (F, D, k)
+    face_values = functions[mesh.faces].mean(axis=1)
+    integrals = face_values.T @ derivatives.reshape(len(derivatives), -1)
+    return np.asarray(integrals.reshape(MAP_SIZE, -1, MAP_SIZE).swapaxes(0, 1))
 
-    It minimises 0.1 |C F1 - F2|^2 + sum |C M1 - M2 C|^2 + 0.1 sum W C^2 + alpha sum |C O1 - O2 C|^2.
-    That is quadratic in C, so one linear solve gives the optimum.
+
+def functional_map(domain: SpectralMesh, codomain: SpectralMesh) -> Floats:
+    """The C (MAP_SIZE, MAP_SIZE) that takes a function's coefficients on `domain` to those on `codomain`.
+
+    It minimises 0.1 |C F1 - F2|^2 + sum |C M1 - M2 C|^2 + 0.1 sum W C^2 + alpha sum |C O1 - O2 C|^2. F are
+    the descriptors, M the products, O the orientations, and W the squared gaps between the eigenvalues.
     """
-    one, two, eye = operators(origin), operators(goal), np.eye(SIZE)
-    gaps = (two.values[:, None] - one.values) ** 2
-    matrix = DESCRIPTOR_WEIGHT * np.kron(eye, one.descriptors @ one.descriptors.T)
-    matrix += PRODUCT_WEIGHT * _commutator(one.products, two.products)
-    matrix += LAPLACIAN_WEIGHT * np.diag(gaps.ravel() / gaps.sum())
-    right = DESCRIPTOR_WEIGHT * (two.descriptors @ one.descriptors.T).ravel()
+    first = operators(domain)
+    second = operators(codomain)
+    identity = np.eye(MAP_SIZE)
 
-    orientation, at = _commutator(one.turns, two.turns), eye.ravel()
-    rest = at @ matrix @ at - 2 * at @ right + DESCRIPTOR_WEIGHT * (two.descriptors**2).sum()
-    matrix += ORIENTATION_SHARE * max(rest, 1e-9) / max(at @ orientation @ at, 1e-9) * orientation
+    # With c for C row by row, the energy is c' quadratic c - 2 c' linear + constant.
+    eigenvalue_gaps = (second.eigenvalues[:, None] - first.eigenvalues) ** 2
+    quadratic = DESCRIPTOR_WEIGHT * np.kron(identity, first.descriptors @ first.descriptors.T)
+    quadratic += PRODUCT_WEIGHT * _commutator(first.products, second.products)
+    quadratic += LAPLACIAN_WEIGHT * np.diag(eigenvalue_gaps.ravel() / eigenvalue_gaps.sum())
+    linear = DESCRIPTOR_WEIGHT * (second.descriptors @ first.descriptors.T).ravel()
+    constant = DESCRIPTOR_WEIGHT * (second.descriptors**2).sum()
 
-    free = np.arange(SIZE**2) % SIZE > 0  # the first column is fixed: a constant stays that constant
-    result = np.zeros(SIZE**2)
-    result[0] = 1.0
-    system = matrix[free][:, free] + 1e-9 * np.eye(free.sum())
-    result[free] = solve(system, (right - matrix[:, 0])[free], assume_a="pos")
-    return result.reshape(SIZE, SIZE).astype(np.float32)
+    orientation = _commutator(first.orientations, second.orientations)
+    identity_map = identity.ravel()
+    other_energy = identity_map @ quadratic @ identity_map - 2 * identity_map @ linear + constant
+    orientation_energy = identity_map @ orientation @ identity_map
+    alpha = ORIENTATION_SHARE * max(other_energy, TINY) / max(orientation_energy, TINY)
+    quadratic += alpha * orientation
+
+    # The first column of C is fixed, since a constant function stays that constant.
+    entries = np.zeros(MAP_SIZE**2)
+    entries[0] = 1.0
+    free = np.arange(MAP_SIZE**2) % MAP_SIZE > 0
+    system = quadratic[free][:, free] + TINY * np.eye(free.sum())
+    entries[free] = solve(system, (linear - quadratic[:, 0])[free], assume_a="pos")
+    return entries.reshape(MAP_SIZE, MAP_SIZE).astype(np.float32)
 
 
-def _commutator(ones: Floats, twos: Floats) -> Floats:
-    """The Q for which sum_d |C A_d - B_d C|^2 = c' Q c, where c is C row by row."""
-    eye = np.eye(ones.shape[1])
-    mixed = np.einsum("dik,djl->ijkl", twos, ones, optimize=True).reshape(eye.size, eye.size)
-    squares = np.kron(eye, np.einsum("dij,dkj->ik", ones, ones))
-    squares += np.kron(np.einsum("dji,djk->ik", twos, twos), eye)
+def _commutator(first: Floats, second: Floats) -> Floats:
+    """The Q for which sum_d |C first_d - second_d C|^2 = c' Q c, where c is C row by row."""
+    identity = np.eye(first.shape[1])
+    mixed = np.einsum("dik,djl->ijkl", second, first, optimize=True).reshape(identity.size, identity.size)
+    squares = np.kron(identity, np.einsum("dij,dkj->ik", first, first))
+    squares += np.kron(np.einsum("dji,djk->ik", second, second), identity)
     return np.asarray(squares - mixed - mixed.T)

@@ -1,7 +1,8 @@
 """A bent object is still rigid patch by patch, and no turn makes a patch its mirror image.
 
 Fitting a rotation to each patch of a map therefore tells left from right, which a spectrum cannot.
-Maps (B, S) and motions come in batches. Lengths are over the root of the surface's area.
+Everything comes in batches of B maps, over P patches and S samples. `images` (B, S) lists a row of the
+target's samples for each sample of the source. Lengths are in units of the root of the surface's area.
 """
 
 from dataclasses import dataclass
@@ -12,15 +13,18 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial.transform import Rotation
 
 from grasp_common.types.arrays import Floats, Ints, unit
-from grasp_planners.transfer.surface import NORMAL_LENGTH, PATCHES, Samples, SpectralMesh, nearest
+from grasp_planners.transfer.nearest import nearest
+from grasp_planners.transfer.surface import NORMAL_LENGTH, PATCHES, Samples, SpectralMesh
 
-REACH = 0.09  # a patch's weight falls to 1/e this far from its centre
-STIFFNESS = 0.1  # how far a combed patch keeps its neighbour's turn, against its own evidence
-ROLLS = 4  # of the first patch about its axis; settling recovers the 45 degrees that are left
+PATCH_RADIUS = 0.09  # a patch's weight falls to 1/e this far from its centre
+MAX_DECAY = 20  # an exponent; it keeps far weights above float32's denormals, which are slow to multiply
+STIFFNESS = 0.1  # how much a propagated rotation follows its neighbour's, against 1 for its own evidence
+ROLLS = 4  # of the first patch about its axis; closest points recover the 45 degrees that are left
+TINY = 1e-20  # keeps a quotient finite
 
 
 def nearest_rotations(matrices: Floats) -> Floats:
-    """The rotation R, never a mirror, that maximises trace(R' M) for each M of (..., 3, 3)."""
+    """The rotation R, never a mirror, that maximises trace(R' M) for each M of `matrices` (..., 3, 3)."""
     u, _, vt = np.linalg.svd(matrices)
     u[..., 2] *= np.sign(np.linalg.det(u @ vt))[..., None]
     return np.asarray(u @ vt)
@@ -37,118 +41,124 @@ class Motions:
         return Motions(self.rotations[rows], self.centres[rows])
 
     @staticmethod
-    def joined(*batches: "Motions") -> "Motions":
-        return Motions(np.vstack([b.rotations for b in batches]), np.vstack([b.centres for b in batches]))
+    def concatenate(*batches: "Motions") -> "Motions":
+        rotations = np.vstack([batch.rotations for batch in batches])
+        centres = np.vstack([batch.centres for batch in batches])
+        return Motions(rotations, centres)
 
 
 class Patches:
-    """Overlapping patches of a surface, as weights on one set of its samples."""
+    """Overlapping patches of the source `surface`, as Gaussian weights on one set of its `samples`."""
 
     def __init__(self, surface: SpectralMesh, samples: Samples) -> None:
         self.samples = samples
-        self._distances = surface.patch_distances[:, samples.vertices]
-        squares = (self._distances / REACH) ** 2
-        # The cap keeps the far weights above float32's denormals, which are very slow to multiply.
-        weights = np.exp(-np.minimum(squares, 20))
-        shares = np.exp(-np.minimum(2 * (squares - squares.min(axis=0)), 20))
-        self.weights = weights / weights.sum(axis=1, keepdims=True)  # (P, S): a patch's mean
-        self.shares = (shares / shares.sum(axis=0)).T  # (S, P): a sample's blend of patches
+        distances = surface.patch_distances[:, samples.vertices]
+        self._centre_distances = distances[:, :PATCHES]  # the first samples are the patches' centres
+        decay = (distances / PATCH_RADIUS) ** 2
+        weights = np.exp(-np.minimum(decay, MAX_DECAY))
+        blend = np.exp(-np.minimum(2 * (decay - decay.min(axis=0)), MAX_DECAY))
+        self.weights = weights / weights.sum(axis=1, keepdims=True)  # (P, S): takes each patch's mean
+        self.blend = (blend / blend.sum(axis=0)).T  # (S, P): mixes the patches at each sample
         self.centres = self.weights @ samples.points
 
     def fit(self, target: Samples, images: Ints) -> Motions:
-        """Kabsch's solution for each patch, on positions and normals."""
-        return Motions(
-            nearest_rotations(self._evidence(target, images)), self.weights @ target.points[images]
-        )
+        """Kabsch's rigid motion for each patch, from positions and normals."""
+        rotations = nearest_rotations(self._kabsch_matrices(target, images))
+        return Motions(rotations, self.weights @ target.points[images])
 
     def strain(self, target: Samples, images: Ints) -> Floats:
-        """(B, P): the mean square distance that each patch's best rigid motion leaves."""
-        evidence = self._evidence(target, images)
-        agreement = np.linalg.svd(evidence, compute_uv=False)
-        agreement[..., 2] *= np.sign(np.linalg.det(evidence))
-        spreads = self._variances(self.samples.points) + self._variances(target.points[images])
-        return np.maximum(spreads + 2 * NORMAL_LENGTH**2 - 2 * agreement.sum(axis=-1), 0)
+        """The mean square distance (B, P) that each patch's best rigid motion leaves."""
+        matrices = self._kabsch_matrices(target, images)
+        singular_values = np.linalg.svd(matrices, compute_uv=False)
+        singular_values[..., 2] *= np.sign(np.linalg.det(matrices))  # a rotation cannot mirror
+        variances = self._variances(self.samples.points) + self._variances(target.points[images])
+        return np.maximum(variances + 2 * NORMAL_LENGTH**2 - 2 * singular_values.sum(axis=-1), 0)
 
     def twist(self, motions: Motions) -> Floats:
-        """(B,): the mean square of how far neighbours screw about the line between them, times its length.
+        """The mean square (B,) of how far neighbours screw about the line between them, times its length.
 
         A pipe wrung slowly along its length has little strain, but is less likely than one that is not.
         """
-        a, b = np.nonzero(np.triu(self._distances[:, :PATCHES] < 2 * REACH, 1))
-        turns = motions.rotations[:, a].swapaxes(-1, -2) @ motions.rotations[:, b]
-        sines = (turns - turns.swapaxes(-1, -2))[..., [2, 0, 1], [1, 2, 0]] / 2
-        screws = (sines * (self.centres[b] - self.centres[a])).sum(axis=-1)
-        return np.asarray((screws**2).sum(axis=-1) / max(len(a), 1))
+        patch, neighbour = np.nonzero(np.triu(self._centre_distances < 2 * PATCH_RADIUS, 1))
+        relative = motions.rotations[:, patch].swapaxes(-1, -2) @ motions.rotations[:, neighbour]
+        # The skew part of a rotation holds its axis times the sine of its angle.
+        axes = (relative - relative.swapaxes(-1, -2))[..., [2, 0, 1], [1, 2, 0]] / 2
+        screws = (axes * (self.centres[neighbour] - self.centres[patch])).sum(axis=-1)
+        return np.asarray((screws**2).sum(axis=-1) / max(len(patch), 1))
 
     def mirrored(self, target: Samples, images: Ints) -> Floats:
-        """(B,): the share of patches that a mirror fits better than any rotation."""
-        return np.asarray((np.linalg.det(self._evidence(target, images)) < 0).mean(axis=-1))
+        """The share (B,) of patches that a mirror fits better than any rotation."""
+        return np.asarray((np.linalg.det(self._kabsch_matrices(target, images)) < 0).mean(axis=-1))
 
-    def moved(self, motions: Motions) -> Floats:
-        """(B, S, 6): the samples' `placed` rows after a blend of their patches' motions."""
+    def deform(self, motions: Motions) -> Floats:
+        """The samples' `oriented_points` (B, S, 6), each moved by a blend of its patches' motions."""
         count = len(motions.rotations)
-        turns = (self.shares @ motions.rotations.reshape(count, -1, 9)).reshape(count, -1, 3, 3)
-        shifts = self.shares @ (motions.centres - np.einsum("bpij,pj->bpi", motions.rotations, self.centres))
-        points = np.einsum("bsij,sj->bsi", turns, self.samples.points) + shifts
-        normals = unit(np.einsum("bsij,sj->bsi", turns, self.samples.normals))
+        rotations = (self.blend @ motions.rotations.reshape(count, -1, 3 * 3)).reshape(count, -1, 3, 3)
+        translations = motions.centres - np.einsum("bpij,pj->bpi", motions.rotations, self.centres)
+        points = np.einsum("bsij,sj->bsi", rotations, self.samples.points) + self.blend @ translations
+        normals = unit(np.einsum("bsij,sj->bsi", rotations, self.samples.normals))
         return np.concatenate([points, NORMAL_LENGTH * normals], axis=-1)
 
-    def settled(self, target: Samples, motions: Motions, rounds: int) -> tuple[Ints, Motions]:
-        """Closest points and patch motions in turn: the maps onto `target`, and their motions."""
-        for _ in range(rounds):
-            images = nearest(self.moved(motions), target.placed)
+    def icp(self, target: Samples, motions: Motions, iterations: int) -> tuple[Ints, Motions]:
+        """Iterative closest points, patch by patch, from `motions`: the maps (B, S), and their motions."""
+        for _ in range(iterations):
+            images = nearest(self.deform(motions), target.oriented_points)
             motions = self.fit(target, images)
         return images, motions
 
-    def combed(self, target: Samples, images: Ints, k: int) -> Motions:
-        """ROLLS motions for each map, with no twist and no mirror along any limb.
+    def propagate_rotations(self, target: Samples, images: Ints, k: int) -> Motions:
+        """`ROLLS` motions for each map, with no twist and no mirror along any limb.
 
-        In its first k eigenfunctions a limb is only its axis, which a rough map has right. The roll
-        about that axis is handed from patch to patch, outwards from the flattest.
+        In its first `k` eigenfunctions a limb is only its axis, its skeleton, which a rough map has right.
+        The roll about that axis is handed from patch to patch, outwards from the flattest.
         """
-        own = self.samples
-        ours = own.functions[:, :k] @ own.coefficients(own.points, k)
-        theirs = own.functions[:, :k] @ own.coefficients(target.points[images], k)
-        evidence = self._covariances(ours, theirs)
+        functions = self.samples.functions[:, :k]
+        skeleton = functions @ self.samples.coefficients(self.samples.points, k)
+        mapped_skeletons = functions @ self.samples.coefficients(target.points[images], k)
+        evidence = self._covariances(skeleton, mapped_skeletons)
         # Cubed, a limb's slight curve no longer counts beside its axis: it may now curve the other way.
         evidence = evidence @ evidence.swapaxes(-1, -2) @ evidence
-        evidence /= np.linalg.norm(evidence, axis=(-1, -2), keepdims=True) + 1e-20
-        (root, *others), parents = self._tree
+        evidence /= np.linalg.norm(evidence, axis=(-1, -2), keepdims=True) + TINY
 
-        seen = self._evidence(target, images)[:, root]
-        first = nearest_rotations(evidence[:, root] + seen * (2 * STIFFNESS / REACH**2))
-        axis = np.linalg.eigh(self._covariances(ours, ours[None])[0, root])[1][:, -1]
-        rolls = Rotation.from_rotvec(np.outer(np.arange(ROLLS) * 2 * np.pi / ROLLS, axis)).as_matrix()
-        turns = np.empty((len(images), ROLLS, PATCHES, 3, 3), np.float32)
-        turns[:, :, root] = first[:, None] @ rolls
+        # The root has no neighbour to follow, so it follows the map itself, and is tried at every roll.
+        (root, *others), parents = self._spanning_tree
+        root_kabsch = self._kabsch_matrices(target, images)[:, root]
+        root_rotation = nearest_rotations(evidence[:, root] + root_kabsch * (2 * STIFFNESS / PATCH_RADIUS**2))
+        root_spread = self._covariances(skeleton, skeleton[None])[0, root]
+        root_axis = np.linalg.eigh(root_spread).eigenvectors[:, -1]
+        rolls = Rotation.from_rotvec(np.outer(np.arange(ROLLS) * 2 * np.pi / ROLLS, root_axis)).as_matrix()
+
+        rotations = np.empty((len(images), ROLLS, PATCHES, 3, 3), np.float32)
+        rotations[:, :, root] = root_rotation[:, None] @ rolls
         for patch in others:
-            handed = STIFFNESS * turns[:, :, parents[patch]]
-            turns[:, :, patch] = nearest_rotations(evidence[:, None, patch] + handed)
-        off_axis = np.einsum("brpij,pj->brpi", turns, self.centres - self.weights @ ours)
-        centres = (self.weights @ theirs)[:, None] + off_axis
-        return Motions(turns.reshape(-1, PATCHES, 3, 3), centres.reshape(-1, PATCHES, 3))
+            from_parent = STIFFNESS * rotations[:, :, parents[patch]]
+            rotations[:, :, patch] = nearest_rotations(evidence[:, None, patch] + from_parent)
+        off_skeleton = np.einsum("brpij,pj->brpi", rotations, self.centres - self.weights @ skeleton)
+        centres = (self.weights @ mapped_skeletons)[:, None] + off_skeleton
+        return Motions(rotations.reshape(-1, PATCHES, 3, 3), centres.reshape(-1, PATCHES, 3))
 
     @cached_property
-    def _tree(self) -> tuple[Ints, Ints]:
+    def _spanning_tree(self) -> tuple[Ints, Ints]:
         """The patches from the flattest outwards, and the neighbour that each is reached from."""
         flattest = int(np.linalg.norm(self.weights @ self.samples.normals, axis=1).argmax())
-        order, parents = breadth_first_order(
-            minimum_spanning_tree(self._distances[:, :PATCHES]), flattest, False
-        )
+        tree = minimum_spanning_tree(self._centre_distances)
+        order, parents = breadth_first_order(tree, flattest, directed=False)
         return order, parents
 
-    def _evidence(self, target: Samples, images: Ints) -> Floats:
-        normals = self._moments(self.samples.normals, target.normals[images])
-        return self._covariances(self.samples.points, target.points[images]) + NORMAL_LENGTH**2 * normals
+    def _kabsch_matrices(self, target: Samples, images: Ints) -> Floats:
+        """The matrices (B, P, 3, 3) whose nearest rotations best align each patch with its image."""
+        of_points = self._covariances(self.samples.points, target.points[images])
+        of_normals = self._moments(self.samples.normals, target.normals[images])
+        return of_points + NORMAL_LENGTH**2 * of_normals
 
-    def _moments(self, ours: Floats, theirs: Floats) -> Floats:
-        """(B, P, 3, 3): each patch's mean of theirs ours'."""
-        products = (theirs[..., None] * ours[..., None, :]).reshape(*theirs.shape[:-1], 9)
-        return (self.weights @ products).reshape(len(theirs), -1, 3, 3)
+    def _moments(self, before: Floats, after: Floats) -> Floats:
+        """Each patch's mean (B, P, 3, 3) of the outer products of `after` (B, S, 3) and `before` (S, 3)."""
+        products = (after[..., None] * before[..., None, :]).reshape(*after.shape[:-1], 3 * 3)
+        return (self.weights @ products).reshape(len(after), -1, 3, 3)
 
-    def _covariances(self, ours: Floats, theirs: Floats) -> Floats:
-        means = (self.weights @ theirs)[..., None] * (self.weights @ ours)[..., None, :]
-        return self._moments(ours, theirs) - means
+    def _covariances(self, before: Floats, after: Floats) -> Floats:
+        product_of_means = (self.weights @ after)[..., None] * (self.weights @ before)[..., None, :]
+        return self._moments(before, after) - product_of_means
 
     def _variances(self, points: Floats) -> Floats:
         return np.asarray((self.weights @ points**2 - (self.weights @ points) ** 2).sum(axis=-1))

@@ -1,9 +1,9 @@
-"""Finding a model among the scene's objects, and its grasps on them."""
+"""Finding a taught model among the scene's objects, and its grasps on them."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,64 +12,79 @@ from grasp_common.types.grasp import Candidates
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
 from grasp_planners.transfer.carrying import carried
-from grasp_planners.transfer.confidence import Confidence, confidence, size_confidence
+from grasp_planners.transfer.confidence import Confidence, match_confidence, size_confidence
 from grasp_planners.transfer.correspondence import match
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.scans import Scan, scans_of
-from grasp_planners.transfer.settings import TransferSettings
+from grasp_planners.transfer.settings import NAME, TransferSettings
 from grasp_planners.transfer.surface import SpectralMesh
 
-MAX_TRIED = 6  # objects, those nearest to the model's size; each takes up to a second
+MAX_OBJECTS = 6  # that are tried, those nearest to the model's size; each takes up to a second
+MAX_REASONS = 2  # objects whose failure is explained to the user
+
+
+class TransferResult(NamedTuple):
+    """What the transfer to one object gave."""
+
+    candidates: Candidates
+    confidence: float  # of the match, in [0, 1]
 
 
 def find_grasps(model: GraspModel, scene: Scene, gripper: Gripper, settings: TransferSettings) -> Candidates:
-    """The model's grasps on every object that matches it with confidence."""
-    if gripper.fingers != 2:
-        return Candidates.none(
-            "transfer", f"it plans for two fingers, and {gripper.name} has {gripper.fingers}"
-        )
-    points = model.surface.original.area / scene.spacing**2
-    scans = sorted(scans_of(scene), key=lambda scan: abs(np.log(len(scan.rows) / points)))
-    return _merged([grasps_on(model, scan, gripper, settings)[0] for scan in scans[:MAX_TRIED]])
+    """The grasps of `model` on every object of `scene` that matches it with confidence."""
+    if not gripper.is_parallel:
+        return Candidates.none(NAME, f"it plans for two fingers, and {gripper.name} has {gripper.fingers}")
+    expected_points = model.surface.original.area / scene.spacing**2
+    by_likeness = sorted(scans_of(scene), key=lambda scan: abs(np.log(len(scan.rows) / expected_points)))
+    results = [grasps_on(model, scan, gripper, settings) for scan in by_likeness[:MAX_OBJECTS]]
+    return _merge([result.candidates for result in results])
 
 
-def grasps_on(
-    model: GraspModel, scan: Scan, gripper: Gripper, settings: TransferSettings
-) -> tuple[Candidates, float]:
-    """The model's grasps on one object, and the confidence of the match."""
+def grasps_on(model: GraspModel, scan: Scan, gripper: Gripper, settings: TransferSettings) -> TransferResult:
+    """The grasps of `model` on one object: mesh it, match it, judge the match, and carry the grasps over."""
     try:
         mesh = scan.mesh
     except InputError as error:
-        return Candidates.none("transfer", str(error).rstrip(".")), 0.0
-    trust = size_confidence(model.surface.original.area, mesh.area)
-    if trust.value < settings.min_confidence:
-        return _doubted(model, scan, trust, settings), trust.value
+        return TransferResult(Candidates.none(NAME, str(error).rstrip(".")), 0.0)
+
+    # The size is judged first, since that is free and the match is not.
+    confidence = size_confidence(model.surface.original.area, mesh.area)
+    if confidence.value < settings.min_confidence:
+        return _low_confidence_result(model, scan, confidence, settings)
+
     surface = SpectralMesh(mesh)
-    images = match(
-        model.surface, surface, settings.refine, level=bool(model.on_table) and scan.scene.table is not None
-    )
-    trust = confidence(model.surface, surface, images, model.taught)
-    if trust.value < settings.min_confidence:
-        return _doubted(model, scan, trust, settings), trust.value
-    found = carried(model, scan, images, gripper, settings)
-    return replace(found, quality=found.quality * trust.value), trust.value
+    both_on_tables = bool(model.on_table) and scan.scene.table is not None
+    images = match(model.surface, surface, settings.refine, level=both_on_tables)
+    confidence = match_confidence(model.surface, surface, images, model.taught)
+    if confidence.value < settings.min_confidence:
+        return _low_confidence_result(model, scan, confidence, settings)
+
+    candidates = carried(model, scan, images, gripper, settings)
+    candidates = replace(candidates, quality=candidates.quality * confidence.value)
+    return TransferResult(candidates, confidence.value)
 
 
-def _doubted(model: GraspModel, scan: Scan, trust: Confidence, settings: TransferSettings) -> Candidates:
+def _low_confidence_result(
+    model: GraspModel, scan: Scan, confidence: Confidence, settings: TransferSettings
+) -> TransferResult:
     reason = (
         f"object {scan.id} matches the model with low confidence "
-        f"({trust.value:.2f}, under {settings.min_confidence:g}): {trust.doubt}"
+        f"({confidence.value:.2f}, under {settings.min_confidence:g}): {confidence.doubt}"
     )
-    return Candidates.none("transfer", reason, {"confidence": len(model.poses)})
+    return TransferResult(Candidates.none(NAME, reason, {"confidence": len(model.poses)}), confidence.value)
 
 
-def _merged(results: Sequence[Candidates]) -> Candidates:
-    removed = dict(sum((Counter(result.removed) for result in results), Counter[str]()))
-    shapes = tuple(shape for result in results for shape in result.shapes)
-    found = [result for result in results if len(result)]
-    if not found:
-        reasons = "; ".join(result.reason for result in sorted(results, key=lambda r: not r.shapes)[:2])
-        return Candidates.none("transfer", reasons or "no object was seen", removed, shapes)
-    names = ("poses", "contacts", "normals", "widths", "quality", "object_ids")
-    rows: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in found]) for name in names}
-    return replace(found[0], **rows, removed=removed, shapes=shapes)
+def _merge(per_object: Sequence[Candidates]) -> Candidates:
+    """All the objects' candidates as one set, or the reasons why there are none."""
+    removed = dict(sum((Counter(part.removed) for part in per_object), Counter[str]()))
+    shapes = tuple(shape for part in per_object for shape in part.shapes)
+    grasped = [part for part in per_object if len(part)]
+    if not grasped:
+        matched_first = sorted(per_object, key=lambda part: not part.shapes)
+        reasons = "; ".join(part.reason for part in matched_first[:MAX_REASONS])
+        return Candidates.none(NAME, reasons or "no object was seen", removed, shapes)
+    arrays: dict[str, Any] = {
+        field: np.concatenate([getattr(part, field) for part in grasped])
+        for field in ("poses", "contacts", "normals", "widths", "quality", "object_ids")
+    }
+    return replace(grasped[0], **arrays, removed=removed, shapes=shapes)

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 from grasp_common.types.settings import Settings, setting
 
+NAME = "transfer"
 REFINEMENTS = ("zoomout", "bcicp")
 
 
 @dataclass(frozen=True)
 class TransferSettings(Settings):
+    """The settings of the `transfer` planner."""
+
     models: str = setting("", "The folder of grasp models. Empty: ~/.local/share/graspline/models.")
     refine: str = setting("zoomout", "How the functional map is refined.", choices=REFINEMENTS)
     min_confidence: float = setting(0.5, "A less certain match is reported, and gives no grasps.", 0.0, 1.0)

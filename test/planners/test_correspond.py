@@ -14,8 +14,9 @@ import graspline
 from grasp_planners.transfer import bcicp, functional
 from grasp_planners.transfer.mesh import Mesh, cleaned, subdivided
 from grasp_planners.transfer.meshing import decimated
+from grasp_planners.transfer.nearest import nearest
 from grasp_planners.transfer.patches import Patches
-from grasp_planners.transfer.surface import SpectralMesh, eigenbasis, nearest
+from grasp_planners.transfer.surface import SpectralMesh, eigenbasis
 from graspline import InputError
 from graspline.benchmarks.transfer.articulation import Pair, articulations
 from graspline.benchmarks.transfer.deformables import KINDS
@@ -102,14 +103,14 @@ def test_a_bad_mesh_is_refused_by_name(mesh, words):
 
 def test_the_baselines_follow_a_turn_about_the_vertical(monkeypatch):
     pytest.importorskip("pycpd")
-    from graspline.benchmarks.transfer import baselines as transfer_baselines
+    from graspline.benchmarks.transfer import baselines
 
-    monkeypatch.setattr(transfer_baselines, "POINTS", 200)
+    monkeypatch.setattr(baselines, "POINTS", 200)
     mesh = pair_of("teddy").source
     turned = Mesh(mesh.vertices @ np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 1]]) + 1, mesh.faces)
     pair = Pair("teddy", mesh, turned, np.arange(len(mesh.vertices)))
-    assert pair.error(transfer_baselines.icp_map(mesh, turned)) < RIGHT
-    assert pair.error(transfer_baselines.cpd_map(mesh, turned)) < RIGHT
+    assert pair.error(baselines.icp_map(mesh, turned)) < RIGHT
+    assert pair.error(baselines.cpd_map(mesh, turned)) < RIGHT
 
 
 def test_an_unknown_refinement_lists_the_known():
@@ -158,7 +159,7 @@ def test_a_mirror_negates_the_orientation_term_and_is_seen_in_the_patches():
     )
     ours, theirs = functional.operators(surface), functional.operators(mirror)
     np.testing.assert_allclose(theirs.products, ours.products, atol=1e-4)
-    np.testing.assert_allclose(theirs.turns, -ours.turns, atol=1e-2)
+    np.testing.assert_allclose(theirs.orientations, -ours.orientations, atol=1e-2)
     patches, same = Patches(surface, surface.fine), surface.fine.vertices[None]
     assert (patches.mirrored(surface.whole, same), patches.mirrored(mirror.whole, same)) == (0, 1)
     assert patches.strain(surface.whole, same).max() < 1e-6 < patches.strain(mirror.whole, same).min()
@@ -180,9 +181,9 @@ def test_each_of_bcicps_repairs():
     ball, same = Mesh(*BALL), np.arange(642)
     wrong, longest = same.copy(), ball.graph.max()
     wrong[5] = ball.nearest(-ball.vertices[5])
-    torn = bcicp.torn(ball, ball, wrong, longest)
+    torn = bcicp.torn_vertices(ball, ball, wrong, longest)
     assert set(np.flatnonzero(torn)) == {5, *ball.graph[5].indices}
-    np.testing.assert_array_equal(bcicp.covering(ball, wrong, same), same)
-    assert bcicp.smoothed(ball, ball, wrong, torn)[5] == 5
-    mended = bcicp.without_islands(ball, ball, wrong, 2 * longest)
+    np.testing.assert_array_equal(bcicp.improve_coverage(ball, wrong, same), same)
+    assert bcicp.smooth_map(ball, ball, wrong, torn)[5] == 5
+    mended = bcicp.remove_islands(ball, ball, wrong, 2 * longest)
     assert np.linalg.norm(ball.vertices[mended[5]] - ball.vertices[5]) < 2 * longest

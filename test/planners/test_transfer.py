@@ -22,8 +22,9 @@ from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.types.arrays import unit
 from grasp_planners.transfer.carrying import rigid_motion
 from grasp_planners.transfer.meshing import reconstruct
-from grasp_planners.transfer.model import LAYOUT, find_model, load_model
-from grasp_planners.transfer.replanning import TURN_LENGTH, replanned
+from grasp_planners.transfer.model import find_model, load_model
+from grasp_planners.transfer.model.loading import LAYOUT
+from grasp_planners.transfer.replanning import TURN_LENGTH, replan
 from graspline import GrasplineError, InputError, Status, cli
 from graspline.benchmarks.transfer.deformables import KINDS
 from graspline.benchmarks.transfer.jointed import Posed
@@ -128,13 +129,13 @@ def test_arbitrary_small_clouds_raise_only_our_errors(saved):
 
 
 def test_bad_teaching_names_the_cause():
-    lesson = prepare(scanned("teddy", 0).cloud)
+    session = prepare(scanned("teddy", 0).cloud)
     with pytest.raises(InputError, match="from 1 to 7"):
-        lesson.teach(8)
+        session.teach(8)
     with pytest.raises(InputError, match="mm from the object"):
-        lesson.region_at((0, 0, 1))
+        session.region_at((0, 0, 1))
     with pytest.raises(GrasplineError, match="has no grasp") as raised:
-        lesson.teach(1, replace(graspline.load_gripper("pg70"), opening=0.002))
+        session.teach(1, replace(graspline.load_gripper("pg70"), opening=0.002))
     assert raised.value.status == Status.NO_GRASPS
     with pytest.raises(InputError, match="either a region"):
         graspline.teach(scanned("teddy", 0).cloud)
@@ -203,7 +204,7 @@ def test_replanning_reaches_the_minimum_of_its_cost():
     pose = make_pose(Rotation.from_rotvec((1, 2, 0.5)).as_matrix(), (0.5, 0, 0.1))
     local = np.array([[0, -0.02, 0], [0, 0.02, 0]])
     contacts = transform_points(pose, local)
-    moved = replanned(pose, contacts, contacts + np.array([0.009, 0, 0]), 0.2, 0.8)
+    moved = replan(pose, contacts, contacts + np.array([0.009, 0, 0]), 0.2, 0.8)
     np.testing.assert_allclose(moved[:3, 3] - pose[:3, 3], (0.003, 0, 0), atol=1e-5)
 
     goals = contacts + np.array([[0.012, 0, -0.004], [-0.006, 0.01, 0]])
@@ -216,7 +217,7 @@ def test_replanning_reaches_the_minimum_of_its_cost():
         return 1e4 * (0.2 * pull + 0.8 * (TURN_LENGTH**2 * step[:3] @ step[:3] + step[3:] @ step[3:] / 1e4))
 
     np.testing.assert_allclose(
-        replanned(pose, contacts, goals, 0.2, 0.8), stepped(minimize(cost, np.zeros(6)).x), atol=2e-3
+        replan(pose, contacts, goals, 0.2, 0.8), stepped(minimize(cost, np.zeros(6)).x), atol=2e-3
     )
 
 
@@ -249,9 +250,9 @@ def test_teaching_from_a_picture_and_transferring_on_the_command_line(capsys, tm
 
 
 def test_a_benchmark_trial_runs_on_the_arm():
-    from graspline.benchmarks.transfer import arm as transfer_arm
+    from graspline.benchmarks.transfer import arm
 
-    trial = transfer_arm.trials(["pliers"], 1, 0, baselines=False)[2]
-    row = {**trial, **transfer_arm.run_trial(trial)}
+    trial = arm.trials(["pliers"], 1, 0, baselines=False)[2]
+    row = {**trial, **arm.run_trial(trial)}
     assert row["transfer"]["grasps"] and row["transfer"]["shake"] != bool(row["transfer"]["cause"])
-    assert "| functional map | pliers" in transfer_arm.report([row])
+    assert "| functional map | pliers" in arm.report([row])

@@ -1,0 +1,10 @@
+"""Triangle meshes, and how a caller's mesh is checked, cleaned and subdivided.
+
+The repairs are written by hand because trimesh's need networkx, which graspline does not install.
+"""
+
+from grasp_planners.transfer.mesh.cleaning import as_mesh, cleaned, largest_piece, outward
+from grasp_planners.transfer.mesh.subdivision import subdivided
+from grasp_planners.transfer.mesh.triangles import Mesh, components
+
+__all__ = ["Mesh", "as_mesh", "cleaned", "components", "largest_piece", "outward", "subdivided"]

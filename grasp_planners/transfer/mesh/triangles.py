@@ -1,0 +1,110 @@
+"""A triangle mesh, with its areas, normals and edges."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_matrix, csr_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from grasp_common.types.arrays import Floats, Ints, unit
+
+MIN_EDGE_LENGTH = 1e-300  # a sparse matrix would drop an edge whose length is exactly zero
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """V vertices and F triangles. Each triangle has three directed half-edges, along the E edges."""
+
+    vertices: Floats  # (V, 3)
+    faces: Ints  # (F, 3), anticlockwise from outside
+
+    @cached_property
+    def face_vectors(self) -> Floats:
+        """Each face's normal times its area (F, 3)."""
+        first, second, third = self.vertices[self.faces.T]
+        return np.cross(second - first, third - first) / 2
+
+    @cached_property
+    def face_areas(self) -> Floats:
+        return np.asarray(np.linalg.norm(self.face_vectors, axis=1))
+
+    @property
+    def area(self) -> float:
+        return float(self.face_areas.sum())
+
+    @property
+    def volume(self) -> float:
+        """The enclosed volume, which is negative if the faces are turned inwards."""
+        corners = self.vertices[self.faces[:, 0]] - self.vertices.mean(axis=0)
+        return float((corners * self.face_vectors).sum() / 3)
+
+    @cached_property
+    def vertex_areas(self) -> Floats:
+        """A third of the area of the faces around each vertex (V,)."""
+        corner_areas = np.repeat(self.face_areas / 3, 3)
+        return np.asarray(np.bincount(self.faces.ravel(), corner_areas, len(self.vertices)))
+
+    @cached_property
+    def normals(self) -> Floats:
+        """The outward unit normals (V, 3) at the vertices."""
+        sums = np.zeros(self.vertices.shape)
+        np.add.at(sums, self.faces, self.face_vectors[:, None])
+        return unit(sums)
+
+    @cached_property
+    def edges(self) -> Ints:
+        """The two vertices of each edge (E, 2). Each edge is listed once."""
+        _, first_half_edges = np.unique(self.edge_of_half_edge, return_index=True)
+        return self.half_edges[first_half_edges]
+
+    @cached_property
+    def half_edges(self) -> Ints:
+        """The start and the end of each face's three half-edges in turn (3 F, 2)."""
+        return self.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+    @cached_property
+    def edge_of_half_edge(self) -> Ints:
+        """The row of `edges` that each half-edge runs along (3 F,)."""
+        lower = self.half_edges.min(axis=1).astype(np.int64)
+        higher = self.half_edges.max(axis=1)
+        return np.unique(lower * len(self.vertices) + higher, return_inverse=True)[1]
+
+    @cached_property
+    def faces_per_edge(self) -> Ints:
+        """How many faces meet at each edge (E,). The rim of a hole has one."""
+        return np.bincount(self.edge_of_half_edge)
+
+    @cached_property
+    def edge_lengths(self) -> Floats:
+        starts, ends = self.vertices[self.edges.T]
+        return np.asarray(np.linalg.norm(starts - ends, axis=1))
+
+    @cached_property
+    def graph(self) -> csr_matrix:
+        """The edges' lengths, as a symmetric matrix (V, V)."""
+        count = len(self.vertices)
+        one_way = coo_matrix((self.edge_lengths + MIN_EDGE_LENGTH, tuple(self.edges.T)), shape=(count, count))
+        return csr_matrix(one_way + one_way.T)
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether exactly two faces meet at every edge."""
+        return bool((self.faces_per_edge == 2).all())
+
+    def nearest(self, points: Floats) -> Ints:
+        """The vertex nearest to each of `points` (..., 3)."""
+        _, vertices = self._tree.query(points)
+        return np.asarray(vertices)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.vertices)
+
+
+def components(count: int, pairs: Ints) -> Ints:
+    """The connected component (count,) of each of `count` nodes, which `pairs` (N, 2) join."""
+    links = coo_matrix((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
+    _, labels = connected_components(links, directed=False)
+    return np.asarray(labels)

@@ -1,0 +1,94 @@
+"""Where the fingers of a transferred grasp really touch the scan, and whether they can get there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grasp_common.geometry.poses import make_pose
+from grasp_common.gripper import Gripper
+from grasp_common.types.arrays import Bools, Floats
+from grasp_planners.transfer.scans import Scan
+
+PROBE_RADIUS = 1.5  # point spacings: contacts are looked for this near to the closing line
+SEARCH_MARGIN = 0.012  # m beyond each transferred contact that the region's surface is looked for
+PROTRUSION = 0.005  # m; what stands out this far beyond a contact is touched first
+CLEARANCE = 0.005  # m that the open fingers keep from the region and from its neighbour
+
+# The filters that can remove a grasp, each with its reason for the user.
+REASONS = {
+    "region": "no taught grasp lands with both fingers on the matched region",
+    "stroke": "the matched region is wider than the hand opens",
+    "other part": "the fingers would close on another part first, and the gap is too narrow for one",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Grip:
+    """One grasp on the scan, in the scene's frame."""
+
+    pose: Floats  # (4, 4), of the TCP
+    contacts: Floats  # (2, 3), m
+
+
+class MatchedRegion:
+    """The points of `scan` that `in_region` (N,) marks, among all the other seen points of its scene."""
+
+    def __init__(self, scan: Scan, in_region: Bools, gripper: Gripper) -> None:
+        scene = scan.scene
+        is_obstacle = ~scene.estimated
+        is_obstacle[scan.rows[in_region]] = False
+        self.points = scan.points[in_region]
+        self._normals = scene.normals[scan.rows[in_region]]
+        self._obstacles = scene.points[is_obstacle]
+        self._gripper = gripper
+        self._probe_radius = PROBE_RADIUS * scene.spacing
+
+    def grip(self, pose: Floats, width: float) -> Grip | str:
+        """The contacts on a closing line, with the hand slid along it, or else a key of `REASONS`.
+
+        Args:
+            pose: (4, 4), the TCP's pose. The fingers close along its y.
+            width: the distance between the contacts when the grasp was taught, m.
+        """
+        closing_axis = pose[:3, 1]
+        along, off_line = _closing_line_coordinates(pose, self.points)
+        on_line = (off_line < self._probe_radius) & (np.abs(along) < width / 2 + SEARCH_MARGIN)
+        facing = self._normals @ closing_axis
+        # The two contacts, as distances along the closing line.
+        low = along[on_line & (facing < 0)].min(initial=np.inf)
+        high = along[on_line & (facing > 0)].max(initial=-np.inf)
+        if high <= low:
+            return "region"
+        if high - low >= self._gripper.opening:
+            return "stroke"
+
+        along, off_line = _closing_line_coordinates(pose, self._obstacles)
+        protrudes = (along < low - PROTRUSION) | (along > high + PROTRUSION)
+        pad_radius = np.hypot(self._gripper.finger_width / 2, self._gripper.finger_tip)
+        slide = self._slide(low, high, along[protrudes & (off_line < pad_radius + CLEARANCE)])
+        swept = (off_line < self._gripper.finger_tip) & (np.abs(along - slide) < self._gripper.opening / 2)
+        if (swept & protrudes).any():
+            return "other part"
+        contacts = pose[:3, 3] + np.outer((low, high), closing_axis)
+        return Grip(pose @ make_pose(None, (0, slide, 0)), contacts)
+
+    def _slide(self, low: float, high: float, neighbours: Floats) -> float:
+        """Where along the closing line the TCP should be, given the contacts and the `neighbours` on it.
+
+        The hand is centred if it can be. Beside a neighbour, such as the other handle of shut pliers, it
+        moves over until one finger goes down the gap.
+        """
+        outer_face = self._gripper.opening / 2 + self._gripper.finger_thickness + CLEARANCE
+        inner_face = self._gripper.opening / 2 - CLEARANCE / 2
+        neighbour_below = neighbours[neighbours < low].max(initial=-np.inf)
+        neighbour_above = neighbours[neighbours > high].min(initial=np.inf)
+        min_slide = max(neighbour_below + outer_face, high - inner_face)
+        max_slide = min(neighbour_above - outer_face, low + inner_face)
+        middle = (low + high) / 2
+        return float(np.clip(middle, min_slide, max_slide)) if min_slide <= max_slide else middle
+
+
+def _closing_line_coordinates(pose: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """How far `points` (N, 3) lie along the closing line of `pose`, and how far off it."""
+    x, y, z = ((points - pose[:3, 3]) @ pose[:3, :3]).T
+    return y, np.hypot(x, z)
