@@ -1,6 +1,11 @@
-"""An object's main axis, and the planes that cut it. Directions come from the table and the viewpoint."""
+"""An object's main axis, and the planes that cut it. Directions come from the table and the viewpoint.
+
+A cut is a frame (3, 3) whose rows are its axes. x is the cutting plane's normal, along which the fingers
+spread. The fingers close along y, and the hand approaches along z.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,65 +13,101 @@ from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
 from grasp_common.types.scene import Scene
 
-STANDING = 0.55  # the cosine between the main axis and the vertical, above which an object stands
-ROUND = 0.9  # a second variance above this share of the first leaves the main axis to chance
-END_ON = 0.95  # the cosine at which a direction is too near the main axis to tell anything across it
-SAME = np.cos(np.radians(3))  # cuts whose axes all agree this well are tried once
-SAMPLE = 300  # points that the narrowest direction is found from
-_TURNS = np.radians(np.arange(0.0, 180.0, 2.0))
-_LEVEL = np.stack([np.cos(_TURNS), np.sin(_TURNS)], axis=1)
+STANDING_COSINE = 0.55  # between the main axis and the vertical; above it, an object stands
+ROUND_VARIANCE = 0.9  # a second variance above this share of the first leaves the main axis to chance
+END_ON_COSINE = 0.95  # a direction this near to the main axis tells nothing about the directions across it
+SAME_CUT_COSINE = np.cos(np.radians(3))  # cuts whose axes all agree this well are tried once
+WIDTH_SAMPLE = 300  # points that the narrowest direction is found from
+WIDTH_DECIMALS = 7  # widths in metres are rounded to these, so that rounding errors do not break a tie
+_BEARINGS = np.radians(np.arange(0.0, 180.0, 2.0))  # along which the width is measured
+_BEARING_DIRECTIONS = np.stack([np.cos(_BEARINGS), np.sin(_BEARINGS)], axis=1)
+
+
+class _CutAxes(NamedTuple):
+    """What decides a cut. The two directions need not be at right angles."""
+
+    normal: Floats
+    approach: Floats
 
 
 def cuts_of(points: Floats, centroid: Floats, scene: Scene, others: bool) -> Floats:
-    """Frames (C, 3, 3) for an object's `points`, which are given about their `centroid`.
+    """The cuts (C, 3, 3) of one object. The first is the paper's.
 
-    A frame's first row x is the cutting plane's normal, along which the fingers spread. The seeds are the
-    extremes along y, and the hand would come along z. The first frame is the paper's. `others` adds more.
+    Args:
+        points: (N, 3), the object's points less their centroid, m.
+        centroid: (3,) in the scene's frame, m.
+        scene: gives the direction of gravity and the viewpoint, where they are known.
+        others: whether to add cuts across other axes.
     """
-    variances, columns = np.linalg.eigh(points.T @ points)
-    along = points @ columns
-    minor, second, major = columns.T * np.where((along * along * along).sum(axis=0) < 0, -1.0, 1.0)[:, None]
-    sight = centroid - scene.viewpoints[0] if len(scene.viewpoints) == 1 else None
     down = None if scene.up is None else -scene.up
-    if down is not None and variances[1] > ROUND * variances[2] and abs(major @ down) > STANDING:
-        major, second = second, major  # of two equal axes, the one that lets the hand come from above
-    lying = down is not None and abs(major @ down) < STANDING
-    approach = down if lying else sight
-    if approach is None or abs(approach @ major) >= END_ON * np.linalg.norm(approach):
+    major, second, minor = _principal_axes(points, down)
+
+    is_lying = down is not None and abs(major @ down) < STANDING_COSINE
+    line_of_sight = centroid - scene.viewpoints[0] if len(scene.viewpoints) == 1 else None
+    approach = down if is_lying else line_of_sight
+    if approach is None or abs(approach @ major) >= END_ON_COSINE * np.linalg.norm(approach):
         approach = second
-    pairs = [(major, approach)]
+    cuts = [_CutAxes(major, approach)]
+
     if others and down is not None:
-        pairs += _on_a_table(points, down, second if abs(major @ down) > STANDING else major)
+        level_axis = second if abs(major @ down) > STANDING_COSINE else major
+        cuts += _cuts_on_a_table(points, down, level_axis)
     elif others:
-        turned = ((major, second), (major, minor), (second, major))
-        pairs += [(x, sign * z) for x, z in turned for sign in (1, -1)]
-    x, z = np.array(pairs).transpose(1, 0, 2)
+        for normal, axis in ((major, second), (major, minor), (second, major)):
+            cuts += [_CutAxes(normal, axis), _CutAxes(normal, -axis)]
+    return _distinct_frames(cuts)
+
+
+def _principal_axes(points: Floats, down: Floats | None) -> tuple[Floats, Floats, Floats]:
+    """The axes, the longest first. Each points the way that the points are skewed, in any frame."""
+    (_, second_variance, major_variance), axes = np.linalg.eigh(points.T @ points)
+    along = points @ axes
+    skewness = (along * along * along).sum(axis=0)
+    minor, second, major = axes.T * np.where(skewness < 0, -1.0, 1.0)[:, None]
+    is_round = second_variance > ROUND_VARIANCE * major_variance
+    if down is not None and is_round and abs(major @ down) > STANDING_COSINE:
+        return second, major, minor  # of two equal axes, the main one lets the hand come from above
+    return major, second, minor
+
+
+def _cuts_on_a_table(points: Floats, down: Floats, level_axis: Floats) -> Iterator[_CutAxes]:
+    """From above at four turns, and across the narrowest side from both ends, slanting and level."""
+    level_axis = level_axis - (level_axis @ down) * down
+    table_axes = np.array([level_axis, np.cross(down, level_axis)]) / np.linalg.norm(level_axis)
+    sample = points[:: len(points) // WIDTH_SAMPLE + 1]
+    widths = np.ptp(_BEARING_DIRECTIONS @ table_axes @ sample.T, axis=1)
+    cos, sin = _BEARING_DIRECTIONS[np.round(widths, WIDTH_DECIMALS).argmin()]
+    across, lengthwise = np.array([[cos, sin], [-sin, cos]]) @ table_axes
+
+    cos_45 = np.sqrt(0.5)
+    for normal in (lengthwise, across, cos_45 * (lengthwise + across), cos_45 * (lengthwise - across)):
+        yield _CutAxes(normal, approach=down)
+    for end in (lengthwise, -lengthwise):
+        yield _CutAxes(normal=cos_45 * (end - down), approach=cos_45 * (end + down))
+        yield _CutAxes(normal=down, approach=end)
+
+
+def _distinct_frames(cuts: list[_CutAxes]) -> Floats:
+    x = np.array([cut.normal for cut in cuts])
+    z = np.array([cut.approach for cut in cuts])
     z = z - (x * z).sum(axis=1, keepdims=True) * x
     z /= np.linalg.norm(z, axis=1, keepdims=True)
-    repeated = np.tril((np.abs(x @ x.T) > SAME) & (z @ z.T > SAME), -1).any(axis=1)
-    return np.stack([x, np.cross(z, x), z], axis=1)[~repeated]
+    alike = (np.abs(x @ x.T) > SAME_CUT_COSINE) & (z @ z.T > SAME_CUT_COSINE)
+    repeats_an_earlier = np.tril(alike, -1).any(axis=1)
+    return np.stack([x, np.cross(z, x), z], axis=1)[~repeats_an_earlier]
 
 
-def _on_a_table(points: Floats, down: Floats, first: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """x and z: from above at four turns, and across the narrowest side from both ends, slanting and level."""
-    first = first - (first @ down) * down
-    plane = np.array([first, np.cross(down, first)]) / np.linalg.norm(first)
-    widths = np.ptp(_LEVEL @ plane @ points[:: len(points) // SAMPLE + 1].T, axis=1)
-    cos, sin = _LEVEL[np.round(widths, 7).argmin()]
-    across, length = np.array([[cos, sin], [-sin, cos]]) @ plane
-    half = np.sqrt(0.5)
-    for x in (length, across, half * (length + across), half * (length - across)):
-        yield x, down
-    for end in (length, -length):
-        yield half * (end - down), half * (end + down)
-        yield down, end
+def min_contact_heights(cuts: Floats, scene: Scene, gripper: Gripper) -> Floats:
+    """For each of `cuts` (C, 3, 3), how high in metres a contact must be for the hand to clear the table.
 
-
-def lowest_contacts(cuts: Floats, scene: Scene, gripper: Gripper) -> Floats:
-    """For each cut, how high a contact must be for a hand that comes along its z to clear the table."""
-    if scene.table is None or gripper.fingers == 2:
+    A parallel gripper has no such limit, since it can turn about its closing axis.
+    """
+    if scene.table is None or gripper.is_parallel:
         return np.full(len(cuts), -np.inf)
-    boxes, up = gripper.boxes(), cuts[:, None, :, 2]
-    ways = np.stack([up, up * (-1, -1, 1)])  # with the thumb on either side
-    drops = -np.minimum(ways * boxes[:, :3], ways * boxes[:, 3:]).sum(axis=3).min(axis=2)
-    return np.asarray(drops.min(axis=0) - np.abs(up[:, 0, 0]) * np.abs(gripper.apertures).max())
+    low_corners, high_corners = np.hsplit(gripper.boxes(), 2)
+    up = cuts[:, :, 2]  # in each cut's frame
+    up_in_hand = np.stack([up, up * (-1, -1, 1)])[:, :, None]  # with the thumb on either side
+    box_bottoms = np.minimum(up_in_hand * low_corners, up_in_hand * high_corners).sum(axis=3)
+    hand_below_tcp = -box_bottoms.min(axis=2)
+    finger_below_tcp = np.abs(up[:, 0]) * np.abs(gripper.apertures).max()
+    return np.asarray(hand_below_tcp.min(axis=0) - finger_below_tcp)

@@ -1,179 +1,327 @@
 """The ranking r1 to r5 (section II-C), and the search for each thumb's best tuple by branch and bound.
 
+The terms are antipodality (r1), flatness (r2), perpendicularity (r3), distance (r4) and linearity (r5).
 Once the thumb and the first finger are chosen, r2, r4 and r5 are sums of one gain for each further finger.
 r1 and r3 are not, and are bounded from above. A branch ends when its bound cannot beat the best tuple so far,
-so the result is that of trying them all. Rows are as in `regions`, with x along the main axis.
+so the result is that of trying them all.
+
+The fingers spread along x, close along y, and approach along z. "Finger" here never means the thumb.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from grasp_common.types.arrays import Floats, Ints
+from grasp_planners.geograsp.contacts import Contacts
 
-# The weights of antipodality, curvature, perpendicularity, distance and linearity.
-W1, W2, W3, W4, W5 = 1.5, 1.0, 1.0, 3.0, 4.0
-FLAT = 0.02  # curvatures are scaled by at least this range, or the noise on a plane would rank its points
-LEVEL = 0.4  # of the tip size: how much deeper or shallower than the thumb a finger can touch
-TIE = 1e-9  # a tuple must be this much better to replace an earlier one, whatever the rounding
+ANTIPODALITY_WEIGHT = 1.5
+FLATNESS_WEIGHT = 1.0
+PERPENDICULARITY_WEIGHT = 1.0
+DISTANCE_WEIGHT = 3.0
+LINEARITY_WEIGHT = 4.0
+MAX_ANTIPODALITY = 2
+MAX_PERPENDICULARITY = 2
+
+MIN_CURVATURE_RANGE = 0.02  # curvatures are scaled by at least this, or noise would rank a plane's points
+MIN_LINEARITY_RANGE = 1e-6  # m; likewise for the distances from the first finger's line
+MAX_DEPTH_OFFSET = 0.4  # of the tip size: how much deeper or shallower than the thumb a finger can touch
 MAX_BRANCHES = 200_000  # for one thumb; only hands with many fingers and wide apertures come near it
-NONE = -1e9  # the gain of what is not valid
-# Columns of the search's levels. 0 to 5 are sums of positions and normals, over the fingers already chosen.
-GAINED, TO_GAIN, LEAST_X, MAX_X = 6, 7, 8, 9
+TIE = 1e-9  # a tuple must be this much better to replace an earlier one, whatever the rounding
+INVALID = -1e9  # the gain of a contact that is not valid
+NO_SCORE = INVALID / 2  # below the score of any valid tuple, and above that of any other
+TINY = 1e-30  # keeps a quotient finite
+
+# Level k of the search tree is where finger k is about to be chosen.
+LEVEL = np.dtype(
+    [
+        ("x", np.float64),  # the sum of the positions of the fingers before k
+        ("y", np.float64),
+        ("z", np.float64),
+        ("nx", np.float64),  # the sum of their normals
+        ("ny", np.float64),
+        ("nz", np.float64),
+        ("gain", np.float64),  # the sum of their gains
+        ("max_gain_left", np.float64),  # the most that the fingers from k on can gain
+        ("min_x_left", np.float64),  # the least and the most that they can add to x
+        ("max_x_left", np.float64),
+        ("option_count", np.int64),  # how many contacts finger k can reach with this thumb
+        ("next_option", np.int64),  # which of them is tried next
+        ("contact", np.int64),  # the one that is being tried
+    ]
+)
+Levels = NDArray[Any]  # an array (fingers + 1,) of LEVEL
+
+
+class _Workspace(NamedTuple):
+    """The search's memory, for F fingers and N contacts. Allocating it in Numba would be slow to compile."""
+
+    levels: Levels
+    options: Ints  # (F, N): the contacts that each finger can reach with the current thumb
+    flatness: Floats  # (N,): each contact's weighted share of r2
+    gains: Floats  # (N,): what each adds to r2, r4 and r5 with the current first finger
+    gain_bounds: Floats  # (N,): for each option of the first finger, the most that all the fingers can gain
 
 
 def highest_score(fingers: int) -> float:
-    """Of a hand with this many `fingers`, the thumb among them."""
-    return 2 * W1 + fingers * W2 + 2 * W3 + W4 + W5
+    """The highest weighted sum of r1 to r5 for a hand with this many `fingers`, the thumb among them."""
+    return (
+        MAX_ANTIPODALITY * ANTIPODALITY_WEIGHT
+        + fingers * FLATNESS_WEIGHT
+        + MAX_PERPENDICULARITY * PERPENDICULARITY_WEIGHT
+        + DISTANCE_WEIGHT
+        + LINEARITY_WEIGHT
+    )
 
 
 def best_tuples(
-    thumbs: Floats, others: Floats, starts: Ints, windows: Floats, opening: float, tip: float
+    thumbs: Contacts, contacts: Contacts, starts: Ints, windows: Floats, opening: float, tip_size: float
 ) -> tuple[Ints, Floats]:
-    """For each thumb, a row of `others` for each finger (T, N), and that tuple's share of the highest score.
+    """For each thumb, the best row of `contacts` for each finger (T, F), and that tuple's quality (T,).
 
-    The share is negative if no tuple is valid. Finger k chooses from `starts[k]` to `starts[k + 1]`. From the
-    thumb, its x lies in `windows[k]`, its y within `opening`, and its z within `LEVEL` times `tip`.
+    The quality is the share of the highest score. It is negative if no tuple is valid.
+
+    Args:
+        thumbs: (T,), the thumb's candidates.
+        contacts: (N,), all the fingers' candidates.
+        starts: (F + 1,). Finger k chooses from `contacts[starts[k] : starts[k + 1]]`.
+        windows: (F, 2), the range of x from the thumb in which each finger can touch, m.
+        opening: the furthest along y that a finger can be from the thumb, m.
+        tip_size: the width of a fingertip, m.
     """
-    count, size = len(windows), len(others)
-    chosen, scores = np.zeros((len(thumbs), count), np.int64), np.empty(len(thumbs))
-    lists, levels = np.empty((count + 3, size + count), np.int64), np.zeros((count + 1, MAX_X + 1))
-    _search(thumbs, others, starts, windows, opening, tip, lists, levels, np.empty((3, size)), chosen, scores)
-    return chosen, scores / highest_score(count + 1)
-
-
-@njit(cache=True, nogil=True)
-def _flatness(rows: Floats, first: int, last: int, out: Floats) -> None:
-    """One less the curvature, scaled to the set: a finger's share of r2."""
-    low, high = np.inf, -np.inf
-    for i in range(first, last):
-        low, high = min(low, rows[i, 6]), max(high, rows[i, 6])
-    for i in range(first, last):
-        out[i] = W2 * (1 - (rows[i, 6] - low) / max(high - low, FLAT))
-
-
-@njit(cache=True, nogil=True)
-def _off_line(rows: Floats, starts: Ints, windows: Floats) -> tuple[float, float]:
-    """What scales r5: the least distance of any further finger from a first finger's line, and the range."""
-    least, most = np.inf, -np.inf
-    for k in range(1, len(windows)):
-        near, far = windows[k, 0] - windows[0, 1], windows[k, 1] - windows[0, 0]
-        for i in range(starts[1]):
-            y, z = rows[i, 1], rows[i, 2]
-            for j in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
-                squared = (rows[j, 1] - y) ** 2 + (rows[j, 2] - z) ** 2
-                if not least <= squared <= most:  # noqa: SIM102 (the second test is rarely reached)
-                    if near <= np.sqrt(squared + (rows[j, 0] - rows[i, 0]) ** 2) <= far:
-                        least, most = min(least, squared), max(most, squared)
-    return np.sqrt(least), max(np.sqrt(max(most, 0.0)) - np.sqrt(least), 1e-6)
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _gains(
-    rows: Floats, first: int, lists: Ints, windows: Floats, scale: tuple, per_row: Floats, levels: Floats
-) -> float:
-    """What each listed row adds to r2, r4 and r5 with this `first` finger. Returns the most of their sum."""
-    count, flat, gain = len(windows), per_row[0], per_row[1]
-    gain[first] = flat[first]
-    for k in range(count - 1, 0, -1):
-        near, far, most = windows[k, 0] - windows[0, 1], windows[k, 1] - windows[0, 0], NONE
-        for at in range(lists[count, k]):
-            j = lists[k, at]
-            squared = (rows[j, 1] - rows[first, 1]) ** 2 + (rows[j, 2] - rows[first, 2]) ** 2
-            r4 = (np.sqrt(squared + (rows[j, 0] - rows[first, 0]) ** 2) - near) / (far - near)
-            r5 = 1 - (np.sqrt(squared) - scale[0]) / scale[1]
-            gain[j] = flat[j] + (W4 * r4 + W5 * r5) / (count - 1) if 0 <= r4 <= 1 else NONE
-            most = max(most, gain[j])
-        levels[k, TO_GAIN] = levels[k + 1, TO_GAIN] + most
-    return flat[first] + levels[1, TO_GAIN]
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _r3(thumb: Floats, sums: Floats, count: int) -> float:
-    """From the sums of the fingers' positions and normals."""
-    x, y, z = sums[0] / count - thumb[0], sums[1] / count - thumb[1], sums[2] / count - thumb[2]
-    own = abs(x * thumb[3] + y * thumb[4] + z * thumb[5])
-    size = np.sqrt(sums[3] ** 2 + sums[4] ** 2 + sums[5] ** 2) + 1e-30
-    theirs = abs(x * sums[3] + y * sums[4] + z * sums[5]) / size
-    return 2 * min(own, theirs) / (np.sqrt(x * x + y * y + z * z) + 1e-30)
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _descend(
-    thumb: Floats, rows: Floats, gain: Floats, tip: float, lists: Ints, levels: Floats, best: float, out: Ints
-) -> tuple[float, int]:
-    """Depth first, below the first finger at its cursor. Returns the best score, and the branches taken."""
-    count = len(out)
-    sizes, cursors, path = lists[count], lists[count + 1], lists[count + 2]
-    k, first, branches = 0, cursors[0], 0
-    while (k > 0 or cursors[0] == first) and branches < MAX_BRANCHES:
-        if cursors[k] == sizes[k]:
-            k -= 1
-            continue
-        path[k] = lists[k, cursors[k]]
-        cursors[k] += 1
-        x = levels[k, 0] + rows[path[k], 0] - count * thumb[0]
-        r1 = 2 - max(x + levels[k + 1, LEAST_X], -x - levels[k + 1, MAX_X], 0.0) / (count * tip)
-        gained = levels[k, GAINED] + gain[path[k]]
-        if gained + levels[k + 1, TO_GAIN] + W1 * r1 + 2 * W3 <= best + TIE:
-            continue
-        for column in range(GAINED):
-            levels[k + 1, column] = levels[k, column] + rows[path[k], column]
-        levels[k + 1, GAINED] = gained
-        branches += 1
-        if k + 1 < count:
-            k += 1
-            cursors[k] = 0
-            continue
-        score = gained + W1 * r1 + W3 * _r3(thumb, levels[count], count)
-        if score > best + TIE:
-            best = score
-            for finger in range(count):
-                out[finger] = path[finger]
-    return best, branches
+    fingers = len(windows)
+    workspace = _Workspace(
+        levels=np.zeros(fingers + 1, LEVEL),
+        options=np.empty((fingers, len(contacts)), np.int64),
+        flatness=np.empty(len(contacts)),
+        gains=np.empty(len(contacts)),
+        gain_bounds=np.empty(len(contacts)),
+    )
+    chosen = np.zeros((len(thumbs), fingers), np.int64)
+    scores = np.empty(len(thumbs))
+    _search(thumbs, contacts, starts, windows, opening, tip_size, workspace, chosen, scores)
+    return chosen, scores / highest_score(fingers + 1)
 
 
 @njit(cache=True, nogil=True)
 def _search(
-    thumbs: Floats,
-    rows: Floats,
+    thumbs: Contacts,
+    contacts: Contacts,
     starts: Ints,
     windows: Floats,
     opening: float,
-    tip: float,
-    lists: Ints,
-    levels: Floats,
-    per_row: Floats,
+    tip_size: float,
+    workspace: _Workspace,
     chosen: Ints,
     scores: Floats,
 ) -> None:
-    """`lists` gets each finger's rows that are valid for the thumb; then their counts, cursors and path."""
-    count, promise, scale = len(windows), per_row[2], _off_line(rows, starts, windows)
-    sizes, cursors = lists[count], lists[count + 1]
-    _flatness(thumbs, starts[0], len(thumbs), scores)
-    for k in range(count):
-        _flatness(rows, starts[k], starts[k + 1], per_row[0])
+    """Fill `chosen` (T, F) and `scores` (T,), which is -1 for a thumb with no valid tuple."""
+    levels, options, flatness, gains, gain_bounds = workspace
+    line_scale = _linearity_scale(contacts, starts, windows)
+    _fill_flatness(thumbs, starts[0], len(thumbs), scores)  # starts[0] is 0, and a literal would recompile
+    for finger in range(len(windows)):
+        _fill_flatness(contacts, starts[finger], starts[finger + 1], flatness)
+    max_other_terms = MAX_ANTIPODALITY * ANTIPODALITY_WEIGHT + MAX_PERPENDICULARITY * PERPENDICULARITY_WEIGHT
+
     for t in range(len(thumbs)):
-        thumb, best, budget = thumbs[t], NONE / 2, MAX_BRANCHES
-        for k in range(count - 1, -1, -1):
-            sizes[k], low, high = 0, np.inf, -np.inf
-            for j in range(starts[k], starts[k + 1]):
-                x, y, z = rows[j, 0] - thumb[0], rows[j, 1] - thumb[1], rows[j, 2] - thumb[2]
-                if (windows[k, 0] <= x <= windows[k, 1]) & (0 < y <= opening) & (abs(z) <= LEVEL * tip + TIE):
-                    lists[k, sizes[k]], low, high = j, min(low, rows[j, 0]), max(high, rows[j, 0])
-                    sizes[k] += 1
-            levels[k, LEAST_X] = levels[k + 1, LEAST_X] + low
-            levels[k, MAX_X] = levels[k + 1, MAX_X] + high
-        for at in range(sizes[0]):
-            promise[at] = _gains(rows, lists[0, at], lists, windows, scale, per_row, levels)
-        while budget > 0:  # the first fingers, the most promising first
-            pick, top = -1, best - 2 * (W1 + W3)
-            for at in range(sizes[0]):
-                if promise[at] > top + TIE:
-                    pick, top = at, promise[at]
-            if pick < 0:
+        _list_options(thumbs[t], contacts, starts, windows, opening, tip_size, levels, options)
+        for option in range(levels[0].option_count):
+            first = options[0, option]
+            gain_bounds[option] = _fill_gains(
+                contacts, first, windows, line_scale, levels, options, flatness, gains
+            )
+
+        # The first finger's options are searched in the order of their bounds, while any can still win.
+        best_score = NO_SCORE
+        branches_left = MAX_BRANCHES
+        while branches_left > 0:
+            best_option = -1
+            best_bound = best_score - max_other_terms
+            for option in range(levels[0].option_count):
+                if gain_bounds[option] > best_bound + TIE:
+                    best_option = option
+                    best_bound = gain_bounds[option]
+            if best_option < 0:
                 break
-            promise[pick], cursors[0] = NONE, pick
-            _gains(rows, lists[0, pick], lists, windows, scale, per_row, levels)
-            best, branches = _descend(thumb, rows, per_row[1], tip, lists, levels, best, chosen[t])
-            budget -= branches
-        scores[t] = max(best + scores[t], 0.0) if best > NONE / 2 else -1.0
+            gain_bounds[best_option] = INVALID
+            levels[0].next_option = best_option
+            first = options[0, best_option]
+            _fill_gains(contacts, first, windows, line_scale, levels, options, flatness, gains)
+            best_score, branches = _descend(
+                thumbs[t], contacts, tip_size, levels, options, gains, best_score, chosen[t]
+            )
+            branches_left -= branches
+        thumb_flatness = scores[t]
+        scores[t] = max(best_score + thumb_flatness, 0.0) if best_score > NO_SCORE else -1.0
+
+
+@njit(cache=True, nogil=True)
+def _fill_flatness(contacts: Contacts, start: int, stop: int, flatness: Floats) -> None:
+    """Each contact's share of r2: one less its curvature, scaled over the set from `start` to `stop`."""
+    low = np.inf
+    high = -np.inf
+    for i in range(start, stop):
+        low = min(low, contacts[i].curvature)
+        high = max(high, contacts[i].curvature)
+    for i in range(start, stop):
+        scaled = (contacts[i].curvature - low) / max(high - low, MIN_CURVATURE_RANGE)
+        flatness[i] = FLATNESS_WEIGHT * (1 - scaled)
+
+
+@njit(cache=True, nogil=True)
+def _linearity_scale(contacts: Contacts, starts: Ints, windows: Floats) -> tuple[float, float]:
+    """What scales r5: the least distance of any further finger from a first finger's line, and the range."""
+    min_squared = np.inf
+    max_squared = -np.inf
+    for finger in range(1, len(windows)):
+        min_distance = windows[finger, 0] - windows[0, 1]
+        max_distance = windows[finger, 1] - windows[0, 0]
+        for i in range(starts[1]):
+            first = contacts[i]
+            # An unsigned index spares Numba's test for a negative one.
+            for j in range(np.uint64(starts[finger]), np.uint64(starts[finger + 1])):
+                off_line_squared = (contacts[j].y - first.y) ** 2 + (contacts[j].z - first.z) ** 2
+                if min_squared <= off_line_squared <= max_squared:
+                    continue
+                if min_distance <= np.sqrt(off_line_squared + (contacts[j].x - first.x) ** 2) <= max_distance:
+                    min_squared = min(min_squared, off_line_squared)
+                    max_squared = max(max_squared, off_line_squared)
+    least = np.sqrt(min_squared)
+    return least, max(np.sqrt(max(max_squared, 0.0)) - least, MIN_LINEARITY_RANGE)
+
+
+@njit(cache=True, nogil=True)
+def _list_options(
+    thumb: Any,
+    contacts: Contacts,
+    starts: Ints,
+    windows: Floats,
+    opening: float,
+    tip_size: float,
+    levels: Levels,
+    options: Ints,
+) -> None:
+    """Fill `options` with what each finger can reach from this thumb, and `levels` with their range of x."""
+    for finger in range(len(windows) - 1, -1, -1):
+        count = 0
+        min_x = np.inf
+        max_x = -np.inf
+        for i in range(starts[finger], starts[finger + 1]):
+            contact = contacts[i]
+            in_window = windows[finger, 0] <= contact.x - thumb.x <= windows[finger, 1]
+            in_opening = 0 < contact.y - thumb.y <= opening
+            at_depth = abs(contact.z - thumb.z) <= MAX_DEPTH_OFFSET * tip_size + TIE
+            if in_window & in_opening & at_depth:
+                options[finger, count] = i
+                count += 1
+                min_x = min(min_x, contact.x)
+                max_x = max(max_x, contact.x)
+        levels[finger].option_count = count
+        levels[finger].min_x_left = levels[finger + 1].min_x_left + min_x
+        levels[finger].max_x_left = levels[finger + 1].max_x_left + max_x
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fill_gains(
+    contacts: Contacts,
+    first_row: int,
+    windows: Floats,
+    line_scale: tuple[float, float],
+    levels: Levels,
+    options: Ints,
+    flatness: Floats,
+    gains: Floats,
+) -> float:
+    """Fill `gains` for a first finger at `first_row`. Returns the most that all the fingers can gain."""
+    further_fingers = len(windows) - 1
+    min_off_line, off_line_range = line_scale
+    first = contacts[first_row]
+    gains[first_row] = flatness[first_row]
+    for finger in range(further_fingers, 0, -1):
+        min_distance = windows[finger, 0] - windows[0, 1]
+        max_distance = windows[finger, 1] - windows[0, 0]
+        max_gain = INVALID
+        for option in range(levels[finger].option_count):
+            row = options[finger, option]
+            off_line_squared = (contacts[row].y - first.y) ** 2 + (contacts[row].z - first.z) ** 2
+            distance = np.sqrt(off_line_squared + (contacts[row].x - first.x) ** 2)
+            r4 = (distance - min_distance) / (max_distance - min_distance)
+            r5 = 1 - (np.sqrt(off_line_squared) - min_off_line) / off_line_range
+            gain = flatness[row] + (DISTANCE_WEIGHT * r4 + LINEARITY_WEIGHT * r5) / further_fingers
+            gains[row] = gain if 0 <= r4 <= 1 else INVALID
+            max_gain = max(max_gain, gains[row])
+        levels[finger].max_gain_left = levels[finger + 1].max_gain_left + max_gain
+    return flatness[first_row] + levels[1].max_gain_left
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _descend(
+    thumb: Any,
+    contacts: Contacts,
+    tip_size: float,
+    levels: Levels,
+    options: Ints,
+    gains: Floats,
+    best_score: float,
+    best_tuple: Ints,
+) -> tuple[float, int]:
+    """Search depth first below the first finger's next option, for a tuple that beats `best_score`.
+
+    Such a tuple is written to `best_tuple` (F,). Returns the best score, and the number of branches taken.
+    """
+    fingers = len(best_tuple)
+    first_option = levels[0].next_option
+    finger = 0
+    branches = 0
+    while (finger > 0 or levels[0].next_option == first_option) and branches < MAX_BRANCHES:
+        level = levels[finger]
+        below = levels[finger + 1]
+        if level.next_option == level.option_count:
+            finger -= 1
+            continue
+        level.contact = options[finger, level.next_option]
+        level.next_option += 1
+        contact = contacts[level.contact]
+
+        # r1 is at its best if the remaining fingers bring the mean x as near to the thumb's as they can.
+        offset = level.x + contact.x - fingers * thumb.x
+        least_offset = max(offset + below.min_x_left, -offset - below.max_x_left, 0.0)
+        weighted_r1 = ANTIPODALITY_WEIGHT * (MAX_ANTIPODALITY - least_offset / (fingers * tip_size))
+        gain = level.gain + gains[level.contact]
+        bound = gain + below.max_gain_left + weighted_r1 + MAX_PERPENDICULARITY * PERPENDICULARITY_WEIGHT
+        if bound <= best_score + TIE:
+            continue
+
+        branches += 1
+        below.x = level.x + contact.x
+        below.y = level.y + contact.y
+        below.z = level.z + contact.z
+        below.nx = level.nx + contact.nx
+        below.ny = level.ny + contact.ny
+        below.nz = level.nz + contact.nz
+        below.gain = gain
+        if finger + 1 < fingers:
+            finger += 1
+            below.next_option = 0
+            continue
+        score = gain + weighted_r1 + PERPENDICULARITY_WEIGHT * _perpendicularity(thumb, below, fingers)
+        if score > best_score + TIE:
+            best_score = score
+            for k in range(fingers):
+                best_tuple[k] = levels[k].contact
+    return best_score, branches
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _perpendicularity(thumb: Any, sums: Any, fingers: int) -> float:
+    """r3, from the last level's `sums`: how well both sides' normals follow the line between the sides."""
+    x = sums.x / fingers - thumb.x
+    y = sums.y / fingers - thumb.y
+    z = sums.z / fingers - thumb.z
+    line_length = np.sqrt(x * x + y * y + z * z) + TINY
+    normal_length = np.sqrt(sums.nx**2 + sums.ny**2 + sums.nz**2) + TINY
+    of_thumb = abs(x * thumb.nx + y * thumb.ny + z * thumb.nz)
+    of_fingers = abs(x * sums.nx + y * sums.ny + z * sums.nz) / normal_length
+    return MAX_PERPENDICULARITY * min(of_thumb, of_fingers) / line_length

@@ -17,6 +17,7 @@ from grasp_common.types.request import PlanRequest
 from grasp_perception.pipeline import perceive
 from grasp_planners import registry
 from grasp_planners.geograsp import GeoGraspSettings, regions, search
+from grasp_planners.geograsp.contacts import make_contacts
 from grasp_planners.geograsp.cuts import cuts_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "grippers"
@@ -45,14 +46,18 @@ def propose(scene, gripper, **settings):
 def random_rows(rng, count, x, side):
     places = rng.uniform((x[0], 0.02, -0.011), (x[1], 0.045, 0.011), (count, 3)) * (1, side, 1)
     normals = unit(rng.normal((0, side, 0), 0.4, (count, 3)))
-    return np.column_stack([places, normals, rng.uniform(0, 0.1, count), np.ones(count)])
+    return np.column_stack([places, normals, rng.uniform(0, 0.1, count)])
+
+
+def as_contacts(rows):
+    return make_contacts(rows[:, :3], rows[:, 3:6], rows[:, 6])
 
 
 def every_score(thumbs, sets, windows):
     """For each thumb, the score of every valid tuple, straight from the formulas."""
 
     def scaled(rows):
-        return (rows[:, 6] - rows[:, 6].min()) / max(np.ptp(rows[:, 6]), search.FLAT)
+        return (rows[:, 6] - rows[:, 6].min()) / max(np.ptp(rows[:, 6]), search.MIN_CURVATURE_RANGE)
 
     near, far = windows[1:, 0] - windows[0, 1], windows[1:, 1] - windows[0, 0]
     off_line = [
@@ -71,7 +76,12 @@ def every_score(thumbs, sets, windows):
     for thumb, own in zip(thumbs, scaled(thumbs), strict=True):
         offsets = fingers[..., :3] - thumb[:3]
         x, y, z = np.moveaxis(offsets, -1, 0)
-        valid = (windows[:, 0] <= x) & (x <= windows[:, 1]) & (y <= OPENING) & (abs(z) <= search.LEVEL * TIP)
+        valid = (
+            (windows[:, 0] <= x)
+            & (x <= windows[:, 1])
+            & (y <= OPENING)
+            & (abs(z) <= search.MAX_DEPTH_OFFSET * TIP)
+        )
         valid = valid.all(axis=1) & ((near <= distances) & (distances <= far)).all(axis=1)
         line, normal = unit(offsets.mean(axis=1)), unit(fingers[..., 3:6].mean(axis=1))
         r1, r2 = 2 - abs(x.mean(axis=1)) / TIP, len(sets) + 1 - own - curvature
@@ -96,7 +106,9 @@ def test_the_pruned_search_equals_the_exhaustive_one(windows, size):
         thumbs[0, 0] = 0.2
         sets = [random_rows(rng, size, (low - 0.008, high + 0.008), 1) for low, high in windows]
         starts = size * np.arange(len(sets) + 1)
-        chosen, shares = search.best_tuples(thumbs, np.vstack(sets), starts, windows, OPENING, TIP)
+        chosen, shares = search.best_tuples(
+            as_contacts(thumbs), as_contacts(np.vstack(sets)), starts, windows, OPENING, TIP
+        )
         for rows, share, (picks, scores) in zip(
             chosen, shares, every_score(thumbs, sets, windows), strict=True
         ):
@@ -111,8 +123,8 @@ def test_the_pruned_search_equals_the_exhaustive_one(windows, size):
 def test_curvature_is_the_least_eigenvalues_share():
     cells = np.array(list(product(range(-3, 4), repeat=2))) * 0.0125
     points = np.column_stack([cells, 6 * (cells**2 @ (1, 0.3))])
-    surface = regions.CutSurface(points, np.tile((0.0, 0.0, 1.0), (len(points), 1)), np.eye(3), 0.0125, 0.004)
-    for point, curvature in zip(points, surface.rows[:, regions.CURVATURE], strict=True):
+    surface = regions.surface_contacts(points, np.tile((0.0, 0.0, 1.0), (len(points), 1)), np.eye(3), 0.0125)
+    for point, curvature in zip(points, surface["curvature"], strict=True):
         values = np.linalg.eigvalsh(np.cov(points[np.linalg.norm(points - point, axis=1) < 0.03].T))
         assert curvature == pytest.approx(values[0] / values.sum(), abs=1e-7)
 
