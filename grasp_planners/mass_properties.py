@@ -1,4 +1,4 @@
-"""Rough measures of whole objects: centre of mass, volume and narrowest side."""
+"""Rough measures of whole objects: centre of mass, volume, radius and narrowest side."""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -10,57 +10,93 @@ from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
 from grasp_common.types.scene import Scene
 
-JUST_FITS = 0.006  # m; an object nearer than this to the opening leaves the pads no clearance
-COLUMN = 2.0  # spacings, the side of a column; wide enough to hold both an object's top and its bottom
+COLUMN_SIDE = 2.0  # point spacings; wide enough for a column to hold both an object's top and its bottom
+MIN_VOLUME = 1e-12  # cubic metres; it keeps an id without points from dividing by zero
+
+MIN_PAD_CLEARANCE = 0.006  # m; an object nearer than this to the opening leaves the pads no room
+# An object's width is measured along these directions, on about this many of its points.
+WIDTH_AZIMUTHS = np.radians(np.arange(0, 180, 3))
+WIDTH_ELEVATIONS = np.radians(np.arange(-88, 90, 4))
+WIDTH_POINTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class MassProperties:
-    """Arrays by object id. Row 0 is the obstacles'."""
+    """Arrays by object id, in the scene's frame. Row 0 is the obstacles'."""
 
-    centres: Floats  # (ids, 3), of mass, were the objects solid and uniform
+    centres: Floats  # (ids, 3), m, of mass, were the objects solid and uniform
     volumes: Floats  # (ids,), cubic metres
-    tops: Floats  # (ids,), the height of the highest point along `up`, or zero where that is unknown
+    tops: Floats  # (ids,), m, the height of the highest point along `up`, or zero where that is unknown
 
 
-_known: WeakKeyDictionary[Scene, MassProperties] = WeakKeyDictionary()
+_cache: WeakKeyDictionary[Scene, MassProperties] = WeakKeyDictionary()
 
 
 def mass_properties_of(scene: Scene) -> MassProperties:
-    """Each object is taken as columns along z, solid between their lowest and their highest point."""
-    if scene in _known:
-        return _known[scene]
-    side, count = COLUMN * scene.spacing, int(scene.labels.max(initial=0)) + 1
-    places = scene.points.copy()
-    places[:, 2] = (scene.labels + 0.5) * side
-    ids, columns = cell_ids(places, side)
-    low, high, tops = np.full(columns, np.inf), np.full(columns, -np.inf), np.full(count, -np.inf)
+    """The mass properties of every object of `scene`. The planners and the ranking share one estimate."""
+    if scene not in _cache:
+        _cache[scene] = _estimate(scene)
+    return _cache[scene]
+
+
+def _estimate(scene: Scene) -> MassProperties:
+    """Takes each object as columns along z, solid between their lowest and their highest point."""
+    id_count = int(scene.labels.max(initial=0)) + 1
+    side = COLUMN_SIDE * scene.spacing
+
+    # With the label in place of z, each cell of a voxel grid is one column of one object.
+    flattened = scene.points.copy()
+    flattened[:, 2] = (scene.labels + 0.5) * side
+    column_ids, column_count = cell_ids(flattened, side)
+    centres = cell_means(flattened, column_ids, column_count)
+    labels = (centres[:, 2] / side).astype(int)
+
     heights = np.ascontiguousarray(scene.points[:, 2])
-    np.minimum.at(low, ids, heights)
-    np.maximum.at(high, ids, heights)
-    middles = cell_means(places, ids, columns)
-    labels = (middles[:, 2] / side).astype(int)
+    bottoms = np.full(column_count, np.inf)
+    tops = np.full(column_count, -np.inf)
+    np.minimum.at(bottoms, column_ids, heights)
+    np.maximum.at(tops, column_ids, heights)
     if scene.table is not None:  # an underside is never seen, so a column stands as low as its object does
-        bottoms = np.full(count, np.inf)
-        np.minimum.at(bottoms, labels, low)
-        low = bottoms[labels]
-    middles[:, 2], sizes = (low + high) / 2, (high - low + scene.spacing) * side**2
-    volumes = np.bincount(labels, sizes, count).astype(float)
-    moments = np.stack([np.bincount(labels, sizes * axis, count) for axis in middles.T], axis=1)
-    np.maximum.at(tops, scene.labels, heights * 0 if scene.up is None else scene.points @ scene.up)
-    _known[scene] = MassProperties(
-        moments / np.maximum(volumes, 1e-12)[:, None], volumes, np.nan_to_num(tops, neginf=0)
-    )
-    return _known[scene]
+        object_bottoms = np.full(id_count, np.inf)
+        np.minimum.at(object_bottoms, labels, bottoms)
+        bottoms = object_bottoms[labels]
+    centres[:, 2] = (bottoms + tops) / 2
+    column_volumes = (tops - bottoms + scene.spacing) * side**2
+
+    volumes = np.bincount(labels, column_volumes, id_count).astype(float)
+    moments = np.stack([np.bincount(labels, column_volumes * axis, id_count) for axis in centres.T], axis=1)
+    centres_of_mass = moments / np.maximum(volumes, MIN_VOLUME)[:, None]
+    return MassProperties(centres_of_mass, volumes, _object_tops(scene, id_count))
+
+
+def _object_tops(scene: Scene, id_count: int) -> Floats:
+    if scene.up is None:
+        return np.zeros(id_count)
+    tops = np.full(id_count, -np.inf)
+    np.maximum.at(tops, scene.labels, scene.points @ scene.up)
+    return np.nan_to_num(tops, neginf=0)
+
+
+def rms_radii(scene: Scene) -> Floats:
+    """By object id, the root mean square distance of its points from its centre of mass, in metres."""
+    offsets = scene.points - mass_properties_of(scene).centres[scene.labels]
+    sums = np.bincount(scene.labels, (offsets**2).sum(axis=1))
+    return np.sqrt(sums / np.maximum(np.bincount(scene.labels), 1))
 
 
 def why_no_grip(scene: Scene, gripper: Gripper, otherwise: str) -> str:
-    """That the objects are too wide for the hand, if they are, as a phrase for the user."""
-    tilts = np.radians([0] if scene.table is not None else np.arange(-88, 90, 4))
-    tilt, turn = (grid.ravel() for grid in np.meshgrid(tilts, np.radians(np.arange(0, 180, 3))))
-    directions = np.stack([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)])
-    samples = (item.points[:: len(item.points) // 1000 + 1] for item in scene.objects)
-    narrowest = min((np.ptp(points @ directions, axis=0).min() for points in samples), default=0.0)
-    if narrowest < gripper.opening - JUST_FITS:
+    """A phrase for the user: that every object is too wide for `gripper` if that is so, else `otherwise`."""
+    narrowest = _narrowest_side(scene)
+    if narrowest < gripper.opening - MIN_PAD_CLEARANCE:
         return otherwise
     return f"narrowest side {1000 * narrowest:.0f} mm, {gripper.name} opens {1000 * gripper.opening:.0f} mm"
+
+
+def _narrowest_side(scene: Scene) -> float:
+    """The least width of any object, in metres. On a table, only level widths count."""
+    elevations = WIDTH_ELEVATIONS if scene.table is None else np.zeros(1)
+    elevation, azimuth = (grid.ravel() for grid in np.meshgrid(elevations, WIDTH_AZIMUTHS))
+    level = np.cos(elevation)
+    directions = np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+    samples = (item.points[:: len(item.points) // WIDTH_POINTS + 1] for item in scene.objects)
+    return float(min((np.ptp(points @ directions, axis=0).min() for points in samples), default=0.0))

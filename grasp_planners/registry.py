@@ -51,7 +51,7 @@ def traits_of(name: str) -> Traits:
     """What the planner `name` declares. Candidates from an unregistered source get the default traits."""
     if name not in _MODULES:
         return Traits()
-    return getattr(module_of(name), "TRAITS", Traits(serves_hands=True))
+    return module_of(name).TRAITS
 
 
 def may_refine(request: PlanRequest) -> bool:

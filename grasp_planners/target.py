@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grasp_common.geometry.poses import transform_points
+from grasp_common.types.arrays import Bools, Floats
 from grasp_common.types.request import Target
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
@@ -13,22 +14,37 @@ NEAR = 0.05  # m; a point farther than this from every object names none
 
 
 def focus(scene: Scene, target: Target | None) -> Scene:
-    """`scene` with everything but `target` as an obstacle."""
+    """`scene` with everything but `target` as an obstacle. Raises `InputError` if the target is no object."""
     if target is None or not scene.objects:
         return scene
-    points = transform_points(scene.T_cloud_scene, scene.points)
     if target.box is not None:
-        wanted = ((points >= target.box[:3]) & (points <= target.box[3:])).all(axis=1)
-        if not scene.labels[wanted].any():
-            raise InputError("The target box holds no part of any object.")
-    elif target.point is not None:
-        distances = np.where(scene.labels > 0, np.linalg.norm(points - target.point, axis=1), np.inf)
-        if distances.min() > NEAR:
-            raise InputError(f"The target point is {1000 * distances.min():.0f} mm from the nearest object.")
-        wanted = scene.labels == scene.labels[distances.argmin()]
-    else:
-        wanted = scene.labels == target.object_id
-        if not wanted.any():
-            ids = ", ".join(str(item.id) for item in scene.objects)
-            raise InputError(f"There is no object {target.object_id}. The scene has: {ids}.")
+        return _only(scene, _in_box(scene, target.box))
+    object_id = target.object_id if target.point is None else _nearest_object(scene, target.point)
+    wanted = scene.labels == object_id
+    if not wanted.any():
+        ids = ", ".join(str(item.id) for item in scene.objects)
+        raise InputError(f"There is no object {object_id}. The scene has: {ids}.")
+    return _only(scene, wanted)
+
+
+def _only(scene: Scene, wanted: Bools) -> Scene:
+    """`scene`, with every point that is not `wanted` (N,) labelled as an obstacle."""
     return replace(scene, labels=np.where(wanted, scene.labels, 0).astype(scene.labels.dtype))
+
+
+def _in_box(scene: Scene, box: Floats) -> Bools:
+    """Which points (N,) lie in `box` (6,), which is in the cloud's frame."""
+    points = transform_points(scene.T_cloud_scene, scene.points)
+    inside = ((points >= box[:3]) & (points <= box[3:])).all(axis=1)
+    if not scene.labels[inside].any():
+        raise InputError("The target box holds no part of any object.")
+    return np.asarray(inside)
+
+
+def _nearest_object(scene: Scene, point: Floats) -> int:
+    """The id of the object nearest to `point` (3,), which is in the cloud's frame."""
+    points = transform_points(scene.T_cloud_scene, scene.points)
+    distances = np.where(scene.labels > 0, np.linalg.norm(points - point, axis=1), np.inf)
+    if distances.min() > NEAR:
+        raise InputError(f"The target point is {1000 * distances.min():.0f} mm from the nearest object.")
+    return int(scene.labels[distances.argmin()])

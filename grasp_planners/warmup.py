@@ -1,4 +1,4 @@
-"""Compiling or loading the kernels ahead of the first request."""
+"""Compiling or loading the kernels ahead of the first request, by grasping a small ball."""
 
 from collections.abc import Iterable
 
@@ -10,41 +10,53 @@ from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_planners import registry
 
+# A parallel gripper and a hand run different kernels. Each is paired with a planner that compiles quickly.
+PLANNER_BY_GRIPPER = {"pg70": "locomo", "robotiq_3f": "geograsp"}
+
+BALL_RADIUS = 0.029  # m; it fits both grippers
+BALL_POINTS = 900  # which then lie about as far apart as a scene's usually do
+CAMERA = (0.3, 0.0, 0.5)  # m; a single view also runs the kernels for hidden space
+
 
 def warm_up(names: Iterable[str] = ()) -> None:
-    """The named planners, and the ranking."""
+    """Warms up the planners called `names`, and the ranking."""
     for name in names:
         warm_up_planner(name)
     warm_up_ranking()
 
 
 def warm_up_planner(name: str) -> None:
-    """Runs the planner's own `warm_up` if it has one, and otherwise lets it grasp a ball."""
-    if own := getattr(registry.module_of(name), "warm_up", None):
-        own()
-    else:
-        for gripper in ("pg70", "robotiq_3f"):
-            registry.propose(name, _ball(), PlanRequest(load_gripper(gripper)))
+    """Runs the planner's own `warm_up` if it has one, and otherwise lets it grasp the ball."""
+    own_warm_up = getattr(registry.module_of(name), "warm_up", None)
+    if own_warm_up is not None:
+        own_warm_up()
+        return
+    for gripper in PLANNER_BY_GRIPPER:
+        registry.propose(name, _ball_on_table(), PlanRequest(load_gripper(gripper)))
 
 
 def warm_up_ranking() -> None:
+    """Ranks grasps of the ball, for a parallel gripper and for a hand."""
     from grasp_planners.ranking import rank
 
-    for planner, gripper in (("locomo", "pg70"), ("geograsp", "robotiq_3f")):
-        scene, request = _ball(), PlanRequest(load_gripper(gripper))
+    for name in registry.planner_names():  # the ranking reads their traits, which imports them
+        registry.traits_of(name)
+    for gripper, planner in PLANNER_BY_GRIPPER.items():
+        scene = _ball_on_table()
+        request = PlanRequest(load_gripper(gripper))
         rank(scene, request, [registry.propose(planner, scene, request)])
 
 
-def _ball() -> Scene:
-    normals, radius = unit(np.random.default_rng(0).normal(size=(900, 3))), 0.029
-    ones = np.ones(len(normals), np.int32)
+def _ball_on_table() -> Scene:
+    up = np.array([0.0, 0.0, 1.0])
+    normals = unit(np.random.default_rng(0).normal(size=(BALL_POINTS, 3)))
     return Scene(
-        points=radius * (normals + np.array([0, 0, 1])),
+        points=BALL_RADIUS * (normals + up),
         normals=normals,
-        labels=ones,
-        estimated=ones < 0,
-        views=ones - 1,
-        viewpoints=np.array([[0.3, 0.0, 0.5]]),
+        labels=np.ones(BALL_POINTS, np.int32),
+        estimated=np.zeros(BALL_POINTS, bool),
+        views=np.zeros(BALL_POINTS, np.int32),
+        viewpoints=np.array([CAMERA]),
         table=np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, -1.0]]),
-        up=np.array([0.0, 0.0, 1.0]),
+        up=up,
     )

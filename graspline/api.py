@@ -19,18 +19,19 @@ from grasp_common.types.settings import Settings
 from grasp_common.types.status import InputError, unknown_name
 from grasp_perception import pipeline
 from grasp_perception.settings import PerceptionSettings
-from grasp_planners import registry
+from grasp_planners import auto, registry
 from grasp_planners.ranking import RankingSettings, Reachable, rank
 from grasp_planners.target import focus
 
-Sections = Mapping[str, Mapping[str, Any]]
+Sections = Mapping[str, Mapping[str, Any]]  # changes to the settings: by section, then by name
+# Asks the named planners. It returns their candidates, and the seconds that each one took.
 Gather = Callable[[Scene, PlanRequest, Sequence[str]], tuple[list[Candidates], dict[str, float]]]
 S = TypeVar("S", bound=Settings)
 
 
 def plan(
     cloud: Cloud | ArrayLike,
-    planner: str = "auto",
+    planner: str = auto.NAME,
     gripper: str | Path | Gripper = "pg70",
     up: ArrayLike | None = None,
     max_grasps: int = 20,
@@ -45,27 +46,34 @@ def plan(
 ) -> PlanResult:
     """Ranked, collision-free grasps for the objects in `cloud`, in its frame.
 
-    `gripper` is a preset's name or a YAML file. `up` points against gravity; without it the support plane
-    tells. `model` is the grasp model for `transfer`, by name or as a file. `avoid` lists poses that have just
-    failed. `reachable` takes poses (K, 4, 4) and says which the arm can reach. `settings` holds changes by
-    section: "perception", "ranking" or a planner's name.
+    Args:
+        cloud: A `Cloud`, or points (N, 3) in metres.
+        planner: A planner's name, or "auto" for those that suit the gripper.
+        gripper: A preset's name, a YAML file or a `Gripper`.
+        up: (3,), against gravity, in the cloud's frame. Without it, the support plane tells.
+        max_grasps: The most grasps to return.
+        seed: Of all that is random. The same input and seed give the same grasps.
+        target: What to grasp. By default, any object.
+        approach: The directions that the hand may move in. By default, any.
+        model: The taught grasp model for `transfer`, by name or as a file.
+        avoid: Poses (4, 4) in the cloud's frame that have just failed. Grasps like them score less.
+        reachable: Takes poses (K, 4, 4) in the cloud's frame, and says (K,) which the arm can reach.
+        settings: Changes by section: "perception", "ranking" or a planner's name.
 
-    Bad input raises `InputError`. Finding no grasp does not: the result's status and message say why.
+    Raises:
+        InputError: For bad input. Finding no grasp is no error: the result's status and message say why.
     """
-    settings = _checked(settings)
-    if isinstance(model, Path) or str(model).lower().endswith(".npz"):
-        from grasp_planners.transfer.model import locate
-
-        folder, model = locate(model)
-        settings = {**settings, "transfer": {**settings.get("transfer", {}), "models": str(folder)}}
+    model, settings = _model_by_name(model, _checked(settings))
     failed = tuple(as_pose(pose, "A pose to avoid") for pose in (() if avoid is None else avoid))
     request = PlanRequest(load_gripper(gripper), planner, max_grasps, seed, target, approach, model, failed)
-    registry.planners_for(request)
+    registry.planners_for(request)  # it refuses a bad choice before any time is spent on perception
+
     started = time.perf_counter()
     scene = pipeline.perceive(_as_cloud(cloud), _section(settings, "perception", pipeline.DEFAULTS), up, seed)
-    perception = time.perf_counter() - started
+    perception_time = time.perf_counter() - started
+
     result = plan_scene(scene, request, settings, reachable)
-    return replace(result, timings={"perception": perception, **result.timings})
+    return replace(result, timings={"perception": perception_time, **result.timings})
 
 
 def plan_scene(
@@ -75,25 +83,21 @@ def plan_scene(
     reachable: Reachable | None = None,
     gather: Gather | None = None,
 ) -> PlanResult:
-    """The steps of `plan` that follow perception. `gather` asks the planners, by default in this process."""
-    settings, focused = _checked(settings), focus(scene, request.target)
-    proposals, timings = (gather or partial(_gather, settings))(
-        focused, request, registry.planners_for(request)
-    )
+    """The steps of `plan` that follow perception.
+
+    Args:
+        scene: What perception made of the cloud.
+        request: What the caller asks for.
+        settings: As for `plan`.
+        reachable: As for `plan`.
+        gather: Asks the planners. By default they run in this process, one after another.
+    """
+    settings = _checked(settings)
+    gather = gather or partial(_run_planners, settings)
+    focused = focus(scene, request.target)
+    proposals, timings = gather(focused, request, registry.planners_for(request))
     result = rank(focused, request, proposals, _section(settings, "ranking", RankingSettings()), reachable)
     return replace(result, timings={**timings, **result.timings}, scene=scene)
-
-
-def _gather(
-    settings: Sections, scene: Scene, request: PlanRequest, names: Sequence[str]
-) -> tuple[list[Candidates], dict[str, float]]:
-    proposals, timings = [], {}
-    for name in names:
-        started = time.perf_counter()
-        own = _section(settings, name, registry.default_settings(name))
-        proposals.append(registry.propose(name, scene, request, own))
-        timings[name] = time.perf_counter() - started
-    return proposals, timings
 
 
 def segment(
@@ -104,13 +108,45 @@ def segment(
     *,
     settings: Sections | None = None,
 ) -> pipeline.Segmentation:
-    """`.labels` has the object of each point, or 0, by `method`: "convexity" or "euclidean".
+    """The objects in `cloud`. The result's `.labels` (N,) has the object of each point, or 0.
 
-    By default it chooses as `plan` does, and the ids are then those of its grasps.
+    Args:
+        cloud: A `Cloud`, or points (N, 3) in metres.
+        method: "convexity" or "euclidean". By default it chooses as `plan` does, and the ids are then those
+            of `plan`'s grasps.
+        up: As for `plan`.
+        seed: As for `plan`.
+        settings: As for `plan`. Only the section "perception" is used.
     """
-    own: PerceptionSettings = _section(_checked(settings), "perception", pipeline.DEFAULTS)
-    own = own if method is None else own.updated({"method": method})
-    return pipeline.segment(_as_cloud(cloud), own, up, checked_seed(seed))
+    perception: PerceptionSettings = _section(_checked(settings), "perception", pipeline.DEFAULTS)
+    if method is not None:
+        perception = perception.updated({"method": method})
+    return pipeline.segment(_as_cloud(cloud), perception, up, checked_seed(seed))
+
+
+def _run_planners(
+    settings: Sections, scene: Scene, request: PlanRequest, names: Sequence[str]
+) -> tuple[list[Candidates], dict[str, float]]:
+    """A `Gather`, once it is given `settings`."""
+    proposals = []
+    timings = {}
+    for name in names:
+        started = time.perf_counter()
+        own_settings = _section(settings, name, registry.default_settings(name))
+        proposals.append(registry.propose(name, scene, request, own_settings))
+        timings[name] = time.perf_counter() - started
+    return proposals, timings
+
+
+def _model_by_name(model: str | Path, settings: Sections) -> tuple[str, Sections]:
+    """A request only names its model. For a file, this gives its name and settings that hold its folder."""
+    if not isinstance(model, Path) and not str(model).lower().endswith(".npz"):
+        return model, settings
+    from grasp_planners.transfer.model import locate
+
+    folder, name = locate(model)
+    section = auto.PLANNER_FOR_MODELS
+    return name, {**settings, section: {**settings.get(section, {}), "models": str(folder)}}
 
 
 def _as_cloud(cloud: Cloud | ArrayLike) -> Cloud:
@@ -120,18 +156,21 @@ def _as_cloud(cloud: Cloud | ArrayLike) -> Cloud:
 
 
 def _checked(settings: Sections | None) -> Sections:
+    """`settings`, once every section is known and every planner's section is valid."""
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be sections of names and values, not {settings!r}.")
+    settings = settings or {}
     sections = ["perception", "ranking", *registry.planner_names()]
-    for name in settings or {}:
+    for name in settings:
         if name not in sections:
             raise unknown_name("section of the settings", name, sections)
         if name in registry.planner_names():  # also one that this request does not run
-            _section(settings or {}, name, registry.default_settings(name))
-    return settings or {}
+            _section(settings, name, registry.default_settings(name))
+    return settings
 
 
 def _section(settings: Sections, name: str, defaults: S) -> S:
+    """`defaults`, with the changes in the section `name`."""
     try:
         return defaults.updated(settings[name]) if name in settings else defaults
     except InputError as error:

@@ -11,6 +11,8 @@ from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.settings import Settings, setting
 
 VARIANCE_PER_RADIUS = 0.01  # m; the authors' covariance is the radius times this
+MAX_PAD_RADIUS = 10  # point spacings; it bounds the neighbours that each point must visit
+MIN_PAD_GIVE = 0.004  # m off a contact's tangent plane, within which a soft pad still touches a point
 
 
 @dataclass(frozen=True)
@@ -23,15 +25,52 @@ class ContactSettings(Settings):
     turns: int = setting(12, "Wrist poses about each pair of contacts.", 1, 72)
 
 
+def contact_scores(
+    points: Floats, normals: Floats, spacing: float, gripper: Gripper, settings: ContactSettings
+) -> Floats:
+    """Each point's contact moment (N,) in (0, 1], from its zero-moment shift z: exp(-|z|^2 / 2 sigma^2).
+
+    The patch form is the mean over a round pad of the real pad's area, where bare pad counts as zero.
+
+    Args:
+        points: (N, 3), m, of one object.
+        normals: (N, 3), unit vectors.
+        spacing: m, the usual distance between neighbouring points.
+        gripper: Its pad gives the patch's area.
+        settings: The form of the metric, and the radius that a moment is taken in.
+    """
+    radius = settings.radius * spacing
+    pad_area = gripper.finger_width * 2 * gripper.finger_tip
+    pad_radius = float(np.clip(np.sqrt(pad_area / np.pi), spacing, MAX_PAD_RADIUS * spacing))
+    point_form = settings.metric == "point"
+    starts, neighbours = radius_graph(points, radius if point_form else max(radius, pad_radius))
+
+    scores = np.empty(len(points))
+    _point_scores(points, starts, neighbours, radius, scores)
+    if point_form:
+        return scores
+    sums = np.empty(len(points))
+    _patch_sums(points, normals, starts, neighbours, pad_radius, max(spacing, MIN_PAD_GIVE), scores, sums)
+    return np.minimum(sums * spacing**2 / (np.pi * pad_radius**2), 1.0)
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def _point_scores(points: Floats, starts: Ints, neighbours: Ints, radius: float, scores: Floats) -> None:
+    """Scores each point by how far the mean of the points within `radius` lies from it."""
     for i in range(len(points)):
-        sx, sy, sz, count = 0.0, 0.0, 0.0, 1.0
+        x_sum = y_sum = z_sum = 0.0
+        count = 1.0  # the point itself
         for j in neighbours[starts[i] : starts[i + 1]]:
-            x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
-            inside = 1.0 * (x * x + y * y + z * z < radius * radius)
-            sx, sy, sz, count = sx + inside * x, sy + inside * y, sz + inside * z, count + inside
-        scores[i] = np.exp(-(sx * sx + sy * sy + sz * sz) / count**2 / (2 * VARIANCE_PER_RADIUS * radius))
+            dx = points[j, 0] - points[i, 0]
+            dy = points[j, 1] - points[i, 1]
+            dz = points[j, 2] - points[i, 2]
+            inside = 1.0 * (dx * dx + dy * dy + dz * dz < radius * radius)
+            x_sum += inside * dx
+            y_sum += inside * dy
+            z_sum += inside * dz
+            count += inside
+        squared_shift = (x_sum * x_sum + y_sum * y_sum + z_sum * z_sum) / count**2
+        scores[i] = np.exp(-squared_shift / (2 * VARIANCE_PER_RADIUS * radius))
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -40,34 +79,19 @@ def _patch_sums(
     normals: Floats,
     starts: Ints,
     neighbours: Ints,
-    pad: float,
-    give: float,
+    pad_radius: float,
+    pad_give: float,
     scores: Floats,
     sums: Floats,
 ) -> None:
+    """Adds up the scores of all that a pad laid on each point would touch."""
     for i in range(len(points)):
         total = scores[i]
         for j in neighbours[starts[i] : starts[i + 1]]:
-            x, y, z = points[j, 0] - points[i, 0], points[j, 1] - points[i, 1], points[j, 2] - points[i, 2]
-            height = x * normals[i, 0] + y * normals[i, 1] + z * normals[i, 2]
-            total += scores[j] * ((x * x + y * y + z * z < pad * pad) & (abs(height) < give))
+            dx = points[j, 0] - points[i, 0]
+            dy = points[j, 1] - points[i, 1]
+            dz = points[j, 2] - points[i, 2]
+            under_pad = dx * dx + dy * dy + dz * dz < pad_radius * pad_radius
+            height = dx * normals[i, 0] + dy * normals[i, 1] + dz * normals[i, 2]
+            total += scores[j] * (under_pad & (abs(height) < pad_give))
         sums[i] = total
-
-
-def contact_scores(
-    points: Floats, normals: Floats, spacing: float, gripper: Gripper, settings: ContactSettings
-) -> Floats:
-    """Each point's contact moment in (0, 1], from the zero-moment shift z: exp(-|z|^2 / 2 sigma^2).
-
-    The patch form is the mean over a round pad of the real pad's area, where bare pad counts as zero.
-    """
-    radius, scores = settings.radius * spacing, np.empty(len(points))
-    area = gripper.finger_width * 2 * gripper.finger_tip
-    pad = float(np.clip(np.sqrt(area / np.pi), spacing, 10 * spacing))
-    graph = radius_graph(points, radius if settings.metric == "point" else max(radius, pad))
-    _point_scores(points, *graph, radius, scores)
-    if settings.metric == "point":
-        return scores
-    sums = np.empty(len(points))
-    _patch_sums(points, normals, *graph, pad, max(spacing, 0.004), scores, sums)
-    return np.minimum(sums * spacing**2 / (np.pi * pad**2), 1.0)

@@ -1,20 +1,17 @@
-"""Pairs of contacts that two fingers can squeeze, and their wrist poses."""
+"""Pairs of contacts that two fingers can squeeze."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from grasp_common.geometry.poses import grasp_poses
 from grasp_common.types.arrays import Floats, Ints
-from grasp_common.types.grasp import Candidates
-from grasp_common.types.request import PlanRequest
-from grasp_common.types.scene import Scene, SceneObject
-from grasp_planners.mass_properties import why_no_grip
+from grasp_common.types.scene import SceneObject
 
-NARROWEST = 0.001  # m between contacts
-LEVELLED = 0.35  # sine; near the table a hand tilted less is held level, or its lower finger would hit
+NARROWEST = 0.001  # m between contacts; any closer, and they are one place
+MIN_SQUARED_DISTANCE = 1e-12  # square metres; it keeps a point's pair with itself from dividing by zero
+NO_PARTNER = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,107 +19,102 @@ class Pairs:
     """The pairs found on one object."""
 
     item: SceneObject
-    rows: Ints  # (K, 2)
-    quality: Floats  # (K,)
-    tried: int
+    rows: Ints  # (K, 2), of the object's points
+    quality: Floats  # (K,), the product of the two points' scores
+    tried: int  # how many pairs were tested
     opposed: int  # of those, the pairs in force closure
     fitting: int  # of those, the pairs within the stroke
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _offer(
-    one: Floats,
-    others: Floats,
-    first: int,
-    last: int,
-    limits: Floats,
-    merits: Floats,
-    partners: Ints,
-    row: int,
-) -> tuple[int, int]:
-    """Makes `row` the partner of each point from `first` to `last` that has had no better one."""
-    x, y, z, nx, ny, nz, score = one[0], one[1], one[2], one[3], one[4], one[5], one[6]
-    least, narrowest, widest, zero = limits[0], limits[1], limits[2], np.float32(0)
-    opposed, fitting, mark = np.int32(0), np.int32(0), np.int32(row)
-    for j in range(np.uint64(first), np.uint64(last)):
-        dx, dy, dz = x - others[0, j], y - others[1, j], z - others[2, j]
-        squared = dx * dx + dy * dy + dz * dz + np.float32(1e-12)
-        along = min(nx * dx + ny * dy + nz * dz, -others[3, j] * dx - others[4, j] * dy - others[5, j] * dz)
-        cosine2 = along * abs(along) / squared
-        closed = cosine2 >= least
-        fits = closed & (squared <= widest) & (squared >= narrowest)
-        opposed, fitting = np.int32(opposed + closed), np.int32(fitting + fits)
-        merit = score * cosine2 * cosine2 if fits else zero
-        partners[j] = mark if merit > merits[j] else partners[j]
-        merits[j] = max(merit, merits[j])
-    return int(opposed), int(fitting)
+class _Contacts(NamedTuple):
+    """An object's points as separate single-precision arrays (N,), which lets the search be vectorised."""
+
+    x: Floats
+    y: Floats
+    z: Floats
+    normal_x: Floats
+    normal_y: Floats
+    normal_z: Floats
+    score: Floats
 
 
-@njit(cache=True, nogil=True)
-def _match(
-    rows: Floats, columns: Floats, spans: Ints, limits: Floats, merits: Floats, partners: Ints
-) -> tuple[int, int]:
-    opposed, fitting = 0, 0
-    for span in spans:
-        for i in range(span[0], span[1]):
-            a, b = _offer(rows[i], columns, span[2], span[3], limits, merits, partners, i)
-            opposed, fitting = opposed + a, fitting + b
-    return opposed, fitting
+class _SquaredLimits(NamedTuple):
+    """What a pair must meet. The limits are squared, so that the search takes no roots."""
+
+    cosine: np.float32  # of the friction cone's half angle
+    narrowest: np.float32
+    widest: np.float32
 
 
 def squeezable_pairs(
     item: SceneObject, scores: Floats, order: Ints, spans: Ints, friction_angle: float, opening: float
 ) -> Pairs:
-    """Tries every point of `order[a:b]` with every one of `order[c:d]`, for each row (a, b, c, d) of `spans`.
+    """The pairs whose line lies in both friction cones and within the stroke.
 
-    A pair passes if its line lies in both friction cones and within the stroke. Neighbouring pairs give the
-    same grasp, so each point keeps one partner: the best by its score and the pair's alignment.
+    Neighbouring pairs give the same grasp, so each point keeps one partner: the best by that partner's score
+    and the pair's alignment.
+
+    Args:
+        item: The object, with N points.
+        scores: (N,), each point's merit as a contact.
+        order: (N,), an order of the points in which those to be tried together are adjacent.
+        spans: (S, 4). A row (a, b, c, d) tries every point of `order[a:b]` with every one of `order[c:d]`.
+        friction_angle: rad, the half angle of the friction cone.
+        opening: m, the widest gap between the pads.
     """
-    centred = item.points - item.points[0]
-    rows = np.column_stack([centred, item.normals, scores])[order].astype(np.float32)
-    limits = np.array([np.cos(friction_angle), NARROWEST, opening], np.float32) ** 2
-    merits, partners = np.zeros(len(order), np.float32), np.full(len(order), -1, np.int32)
+    near_origin = item.points - item.points[0]  # where single precision is enough
+    columns = np.column_stack([near_origin, item.normals, scores])[order].T
+    contacts = _Contacts(*np.ascontiguousarray(columns, np.float32))
+    limits = _SquaredLimits(*np.array([np.cos(friction_angle), NARROWEST, opening], np.float32) ** 2)
+    merits = np.zeros(len(order), np.float32)
+    partners = np.full(len(order), NO_PARTNER, np.int32)
     spans = np.ascontiguousarray(spans, np.int64)
-    opposed, fitting = _match(rows, np.ascontiguousarray(rows.T), spans, limits, merits, partners)
+    opposed, fitting = _find_partners(contacts, spans, limits, merits, partners)
+
     own = np.arange(len(order))
-    own = own[(partners >= 0) & ((partners[partners] != own) | (partners > own))]
-    pairs = order[np.stack([own, partners[own]], axis=1)]
-    tried = int((spans[:, 1] - spans[:, 0]) @ (spans[:, 3] - spans[:, 2]))
-    return Pairs(item, pairs, scores[pairs[:, 0]] * scores[pairs[:, 1]], tried, opposed, fitting)
+    listed_by_partner = (partners[partners] == own) & (partners <= own)  # a mutual pair is kept once
+    own = own[(partners != NO_PARTNER) & ~listed_by_partner]
+    rows = order[np.stack([own, partners[own]], axis=1)]
+    quality = scores[rows[:, 0]] * scores[rows[:, 1]]
+    first_starts, first_ends, second_starts, second_ends = spans.T
+    tried = int((first_ends - first_starts) @ (second_ends - second_starts))
+    return Pairs(item, rows, quality, tried, opposed, fitting)
 
 
-def as_candidates(
-    planner: str, scene: Scene, request: PlanRequest, found: Sequence[Pairs], turns: int
-) -> Candidates:
-    """A row for each pair, whose first turn comes as nearly from above as it can."""
-    gripper = request.gripper
-    removed = {
-        "force closure": sum(pairs.tried - pairs.opposed for pairs in found),
-        "stroke": sum(pairs.opposed - pairs.fitting for pairs in found),
-    }
-    if not any(len(pairs.rows) for pairs in found):
-        wide = (
-            f"opposed surfaces lie farther apart than {gripper.name} opens, {1000 * gripper.opening:.0f} mm"
-        )
-        otherwise = (
-            wide if removed["stroke"] else "no two surfaces oppose each other within the friction cone"
-        )
-        return Candidates.none(planner, why_no_grip(scene, gripper, otherwise), removed)
-    contacts = np.concatenate([pairs.item.points[pairs.rows] for pairs in found])
-    closing = contacts[:, 1] - contacts[:, 0]
-    middles = contacts[:, 0] + closing / 2
-    if scene.table is not None and request.planner != "auto":  # which refines the poses itself
-        slopes = np.abs(closing[:, 2]) / np.linalg.norm(closing, axis=1)
-        closing[(slopes < LEVELLED) & (middles[:, 2] < gripper.opening / 2), 2] = 0.0
-    down = np.array([0.0, 0.0, -1.0]) if scene.up is None else -scene.up
-    return Candidates(
-        planner,
-        poses=grasp_poses(middles, closing, down),
-        contacts=contacts,
-        normals=np.concatenate([pairs.item.normals[pairs.rows] for pairs in found]),
-        widths=np.linalg.norm(closing, axis=1),
-        quality=np.concatenate([pairs.quality for pairs in found]),
-        object_ids=np.concatenate([np.full(len(pairs.rows), pairs.item.id) for pairs in found]),
-        turns=turns,
-        removed=removed,
-    )
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _find_partners(
+    contacts: _Contacts, spans: Ints, limits: _SquaredLimits, merits: Floats, partners: Ints
+) -> tuple[int, int]:
+    """Gives each point its best partner and that partner's merit. Counts opposed and fitting pairs."""
+    xs, ys, zs, normal_xs, normal_ys, normal_zs, scores = contacts
+    total_opposed = 0
+    total_fitting = 0
+    for span in range(len(spans)):
+        first_start, first_end, second_start, second_end = spans[span]
+        for i in range(first_start, first_end):
+            x, y, z = xs[i], ys[i], zs[i]
+            normal_x, normal_y, normal_z = normal_xs[i], normal_ys[i], normal_zs[i]
+            score = scores[i]
+            # The inner loop is vectorised only while all that it computes is 32 bits wide.
+            partner = np.int32(i)
+            opposed = np.int32(0)
+            fitting = np.int32(0)
+            for j in range(np.uint64(second_start), np.uint64(second_end)):
+                dx = x - xs[j]
+                dy = y - ys[j]
+                dz = z - zs[j]
+                squared_distance = dx * dx + dy * dy + dz * dz + np.float32(MIN_SQUARED_DISTANCE)
+                along_first = normal_x * dx + normal_y * dy + normal_z * dz
+                along_second = -normal_xs[j] * dx - normal_ys[j] * dy - normal_zs[j] * dz
+                along = min(along_first, along_second)
+                squared_cosine = along * abs(along) / squared_distance  # negative if a normal faces inward
+                in_cones = squared_cosine >= limits.cosine
+                fits = in_cones & (squared_distance <= limits.widest) & (squared_distance >= limits.narrowest)
+                opposed = np.int32(opposed + in_cones)
+                fitting = np.int32(fitting + fits)
+                merit = score * squared_cosine * squared_cosine if fits else np.float32(0)
+                partners[j] = partner if merit > merits[j] else partners[j]
+                merits[j] = max(merit, merits[j])
+            total_opposed += int(opposed)
+            total_fitting += int(fitting)
+    return total_opposed, total_fitting

@@ -1,24 +1,29 @@
-"""Grasps on their way through the ranking, as rows of arrays in the scene's frame."""
+"""Grasps on their way through the ranking, as rows of arrays, and the orders that they are put in."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.grid import grouped
 from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.grasp import Candidates
+from grasp_planners.ranking.duplicates import non_max_suppression as non_max_suppression
+
+SCORE_DECIMALS = 7  # rounding keeps tied scores tied, whatever frame the cloud came in
 
 
 @dataclass(frozen=True, eq=False)
 class GraspBatch:
-    poses: Floats  # (K, 4, 4)
-    contacts: Floats  # (K, fingers, 3)
-    widths: Floats
-    scores: Floats
-    object_ids: Ints
-    proposals: Ints  # which planner's candidates each came from
-    sources: Ints  # and which row of them
+    """K grasps in the scene's frame. Indexing it picks rows, as it does with an array."""
+
+    poses: Floats  # (K, 4, 4), of the TCP
+    contacts: Floats  # (K, fingers, 3), m
+    widths: Floats  # (K,), m
+    scores: Floats  # (K,)
+    object_ids: Ints  # (K,)
+    proposal_ids: Ints  # (K,), which planner's candidates each grasp came from
+    candidate_rows: Ints  # (K,), and from which row of them
 
     def __len__(self) -> int:
         return len(self.poses)
@@ -27,60 +32,40 @@ class GraspBatch:
         return GraspBatch(*(getattr(self, spec.name)[rows] for spec in fields(self)))
 
     @staticmethod
-    def joined(parts: Sequence["GraspBatch"]) -> "GraspBatch":
+    def from_candidates(candidates: Candidates, proposal_id: int, rows: Ints) -> "GraspBatch":
+        """The `rows` (K,) of one planner's `candidates`, scored by that planner's own quality."""
         return GraspBatch(
-            *(np.concatenate([getattr(part, spec.name) for part in parts]) for spec in fields(GraspBatch))
+            poses=candidates.poses[rows],
+            contacts=candidates.contacts[rows],
+            widths=candidates.widths[rows],
+            scores=candidates.quality[rows],
+            object_ids=candidates.object_ids[rows],
+            proposal_ids=np.full(len(rows), proposal_id),
+            candidate_rows=rows,
         )
 
-    def best_first(self) -> "GraspBatch":
-        return self[best_first(self.scores)]
+    @staticmethod
+    def joined(parts: Sequence["GraspBatch"]) -> "GraspBatch":
+        """The rows of all `parts`, of which there must be at least one."""
+        columns = ([getattr(part, spec.name) for part in parts] for spec in fields(GraspBatch))
+        return GraspBatch(*map(np.concatenate, columns))
 
 
 def best_first(scores: Floats) -> Ints:
-    """The order of falling score. Rounding keeps ties in their order, whatever frame the cloud came in."""
-    return np.argsort(-np.round(scores, 7), kind="stable")
+    """The indices (K,) of `scores` (K,) from the highest to the lowest. Ties keep their order."""
+    return np.argsort(-np.round(scores, SCORE_DECIMALS), kind="stable")
 
 
 def diversify_by_object(order: Ints, scores: Floats, object_ids: Ints, discount: float) -> Ints:
-    """`order`, best first, with each object's later rows put back so that the other objects get a turn."""
-    starts, by_object = grouped(object_ids[order], int(object_ids.max(initial=0)) + 1)
-    earlier = np.empty(len(order))
-    earlier[by_object] = np.arange(len(order)) - np.repeat(starts[:-1], np.diff(starts))
-    return order[best_first(scores[order] / (1 + discount * earlier))]
+    """`order`, with each object's later grasps put back so that the other objects get a turn.
 
-
-@njit(cache=True, nogil=True)
-def _distinct(
-    poses: Floats, order: Ints, distance: float, closing: float, approach: float, kept: Ints
-) -> tuple[int, int]:
-    count = 0
-    for at in range(len(order)):
-        if count == len(kept):
-            return count, at
-        a, fresh = poses[order[at]], True
-        for other in range(count - 1, -1, -1):
-            b = poses[kept[other]]
-            if (
-                (a[0, 3] - b[0, 3]) ** 2 + (a[1, 3] - b[1, 3]) ** 2 + (a[2, 3] - b[2, 3]) ** 2 < distance**2
-                and abs(a[0, 1] * b[0, 1] + a[1, 1] * b[1, 1] + a[2, 1] * b[2, 1]) > closing
-                and a[0, 2] * b[0, 2] + a[1, 2] * b[1, 2] + a[2, 2] * b[2, 2] > approach
-            ):
-                fresh = False
-                break
-        if fresh:
-            kept[count] = order[at]
-            count += 1
-    return count, len(order)
-
-
-def non_max_suppression(
-    poses: Floats, order: Ints, most: int, distance: float, angle: float, any_approach: bool = False
-) -> tuple[Ints, int]:
-    """The first `most` of `order` that are not within `distance` and `angle` of an earlier one.
-
-    Also how many of `order` that took. A half turn about the approach is the same grasp.
+    Args:
+        order: (M,), indices into the other arrays, best first.
+        scores: (K,), of each grasp.
+        object_ids: (K,), of each grasp.
+        discount: A grasp with n better ones on its object competes with score / (1 + discount n).
     """
-    kept, cosine = np.empty(min(most, len(order)), np.int64), float(np.cos(angle))
-    poses, order = np.ascontiguousarray(poses, np.float64), np.ascontiguousarray(order, np.int64)
-    count, used = _distinct(poses, order, distance, cosine, -2.0 if any_approach else cosine, kept)
-    return kept[:count], used
+    starts, by_object = grouped(object_ids[order], int(object_ids.max(initial=0)) + 1)
+    better_on_object = np.empty(len(order))
+    better_on_object[by_object] = np.arange(len(order)) - np.repeat(starts[:-1], np.diff(starts))
+    return order[best_first(scores[order] / (1 + discount * better_on_object))]

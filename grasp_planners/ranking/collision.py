@@ -1,126 +1,136 @@
-"""The one collision test: the open hand, swept along its approach, against every point and the table."""
+"""The one collision test: the open hand, swept along its approach, against every point and the table.
+
+It is written by hand because it answers how far the hand could advance, for thousands of poses in one call.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
-from grasp_common.geometry.grid import cell_ids, cell_means, grouped
-from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.arrays import Bools, Floats
 from grasp_common.types.scene import Scene
+from grasp_planners.lowest_point import lowest_heights
+from grasp_planners.ranking.blocks import PointBlocks, frame_of, in_frame, sort_into_blocks
 
-BLOCK = 0.024  # m, the side of the cubes by which far points are skipped
-INNER_MARGIN = 0.5  # of the margin, on the pads; the full one would refuse objects that just fit
+PAD_MARGIN_SHARE = 0.5  # of the margin, on the pads; the full one would refuse objects that just fit
+MIN_DESCENT = 1e-6  # the sine of an approach's slope, under which the hand does not near the table
+
+# A box of the hand in the TCP's frame, with the margins that its faces keep. All are in metres.
+_BOX_FACES = ("x_low", "y_low", "z_low", "x_high", "y_high", "z_high")
+_PADDED_BOX = np.dtype([(name, float) for name in (*_BOX_FACES, "margin", "y_low_margin", "y_high_margin")])
+
+
+class Clearance(NamedTuple):
+    room: Floats  # (K,), m that the hand could advance. Below zero, it must stop that far short.
+    hits_table: Bools  # (K,), whether the table alone leaves less than the least room that was asked for
+
+
+class CollisionChecker:
+    """Tests poses against `scene`.
+
+    Args:
+        scene: Its points and its table are the obstacles.
+        margin: m that the hand keeps from the table and from seen points. It may touch estimated points.
+        sweep: m, the length of the straight approach that must be free too.
+    """
+
+    def __init__(self, scene: Scene, margin: float, sweep: float) -> None:
+        self.margin = margin
+        self.blocks = sort_into_blocks(scene.points, margin)
+        self._sweep = sweep
+        self._has_table = scene.table is not None
+        self._seen = 1.0 - scene.estimated[self.blocks.scene_rows]
+
+    def room(self, poses: Floats, boxes: Floats, least: float = 0.0, most: float = 0.0) -> Clearance:
+        """How far the hand could advance from each pose. Zero or more is collision-free.
+
+        Args:
+            poses: (K, 4, 4), of the TCP in the scene's frame.
+            boxes: (B, 6), m, the hand in the TCP's frame, as `Gripper.boxes` gives it.
+            least: m. Less room than this is of no use to the caller, and is not measured exactly.
+            most: m. More room than this is reported as this.
+        """
+        poses = np.ascontiguousarray(poses)
+        sweep = self._sweep - least
+        room = np.full(len(poses), float(most))
+        if self._has_table:
+            spare_heights = poses[:, 2, 3] + lowest_heights(poses[:, 2, :3], boxes) - self.margin
+            _limit_by_table(poses, spare_heights, sweep, room)
+        hits_table = room < least
+        _limit_by_points(poses, self._padded(boxes), self.blocks, self._seen, sweep, float(least), room)
+        return Clearance(room, hits_table)
+
+    def _padded(self, boxes: Floats) -> NDArray[np.void]:
+        """`boxes` as `_PADDED_BOX` records. A finger's pad is its face towards y = 0."""
+        margins = np.full((len(boxes), 3), self.margin, float)
+        padded = np.ascontiguousarray(np.hstack([boxes, margins])).view(_PADDED_BOX).ravel()
+        is_finger = padded["z_high"] > 0
+        padded["y_low_margin"][is_finger & (padded["y_low"] > 0)] *= PAD_MARGIN_SHARE
+        padded["y_high_margin"][is_finger & (padded["y_high"] < 0)] *= PAD_MARGIN_SHARE
+        return padded
+
+
+@njit(cache=True, nogil=True)
+def _limit_by_table(poses: Floats, spare_heights: Floats, sweep: float, room: Floats) -> None:
+    """Lowers each `room` to what the table leaves a hand that is `spare_heights` above its margin."""
+    for k in range(len(poses)):
+        descent = -poses[k, 2, 2]  # for each metre of advance
+        if descent > MIN_DESCENT:
+            room[k] = min(room[k], spare_heights[k] / descent)
+        elif spare_heights[k] + descent * sweep < 0:  # a rising approach is lowest where it starts
+            room[k] = -np.inf
+
+
+@njit(cache=True, nogil=True)
+def _limit_by_points(
+    poses: Floats,
+    boxes: NDArray[np.void],
+    blocks: PointBlocks,
+    seen: Floats,
+    sweep: float,
+    least: float,
+    room: Floats,
+) -> None:
+    """Lowers each `room` that is still of use to what the points leave."""
+    for k in range(len(poses)):
+        if room[k] >= least:
+            room[k] = _room_among_points(poses[k], boxes, blocks, seen, sweep, least, room[k])
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _room_among_points(
-    pose: Floats, boxes: Floats, margins: Floats, sweep: float, least: float, most: float, index: tuple
+    pose: Floats,
+    boxes: NDArray[np.void],
+    blocks: PointBlocks,
+    seen: Floats,
+    sweep: float,
+    least: float,
+    room: float,
 ) -> float:
-    points, seen, starts, blocks = index
-    room = most
-    for block in range(len(blocks)):
-        a, b, c = blocks[block, 0] - pose[0, 3], blocks[block, 1] - pose[1, 3], blocks[block, 2] - pose[2, 3]
-        bz, r = pose[0, 2] * a + pose[1, 2] * b + pose[2, 2] * c, blocks[block, 3]
-        bx, by = (
-            pose[0, 0] * a + pose[1, 0] * b + pose[2, 0] * c,
-            pose[0, 1] * a + pose[1, 1] * b + pose[2, 1] * c,
-        )
+    """The distance, at most `room`, from the front of any box to the nearest point in its path."""
+    tcp = frame_of(pose)
+    points = blocks.points
+    centres = blocks.centres
+    for block in range(len(centres)):
+        block_x, block_y, block_z = in_frame(tcp, centres[block, 0], centres[block, 1], centres[block, 2])
+        radius = blocks.radii[block]
         for k in range(len(boxes)):
-            x0, y0, z0, x1, y1, z1 = (
-                boxes[k, 0],
-                boxes[k, 1],
-                boxes[k, 2],
-                boxes[k, 3],
-                boxes[k, 4],
-                boxes[k, 5],
-            )
-            if not ((x0 - r < bx) & (bx < x1 + r) & (y0 - r < by) & (by < y1 + r) & (bz < z1 + r + room)):
+            box = boxes[k]
+            near_x = (box["x_low"] - radius < block_x) & (block_x < box["x_high"] + radius)
+            near_y = (box["y_low"] - radius < block_y) & (block_y < box["y_high"] + radius)
+            if not (near_x & near_y & (block_z < box["z_high"] + radius + room)):
                 continue
-            for i in range(starts[block], starts[block + 1]):
-                a, b, c = points[i, 0] - pose[0, 3], points[i, 1] - pose[1, 3], points[i, 2] - pose[2, 3]
-                x = pose[0, 0] * a + pose[1, 0] * b + pose[2, 0] * c
-                y = pose[0, 1] * a + pose[1, 1] * b + pose[2, 1] * c
-                z = pose[0, 2] * a + pose[1, 2] * b + pose[2, 2] * c
-                side, low, high = seen[i] * margins[k, 0], seen[i] * margins[k, 1], seen[i] * margins[k, 2]
-                if (
-                    (x0 - side < x)
-                    & (x < x1 + side)
-                    & (y0 - low < y)
-                    & (y < y1 + high)
-                    & (z > z0 - sweep - side)
-                ):
-                    room = min(room, z - z1 - side)
+            for i in range(blocks.starts[block], blocks.starts[block + 1]):
+                x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
+                margin = seen[i] * box["margin"]
+                y_low = box["y_low"] - seen[i] * box["y_low_margin"]
+                y_high = box["y_high"] + seen[i] * box["y_high_margin"]
+                within_x = (box["x_low"] - margin < x) & (x < box["x_high"] + margin)
+                within_y = (y_low < y) & (y < y_high)
+                if within_x & within_y & (z > box["z_low"] - sweep - margin):
+                    room = min(room, z - box["z_high"] - margin)
             if room < least:
                 return room
     return room
-
-
-@njit(cache=True, nogil=True)
-def lowest_point(pose: Floats, boxes: Floats) -> float:
-    """The least z that the boxes reach, at `pose`."""
-    lowest = np.inf
-    for k in range(len(boxes)):
-        height = pose[2, 3]
-        for axis in range(3):
-            height += min(pose[2, axis] * boxes[k, axis], pose[2, axis] * boxes[k, axis + 3])
-        lowest = min(lowest, height)
-    return lowest
-
-
-@njit(cache=True, nogil=True)
-def _rooms(
-    poses: Floats,
-    boxes: Floats,
-    margins: Floats,
-    floor: float,
-    sweep: float,
-    least: float,
-    most: float,
-    index: tuple,
-    rooms: Floats,
-    by_table: Ints,
-) -> None:
-    for p in range(len(poses)):
-        pose, room = poses[p], most
-        spare, sinking = lowest_point(pose, boxes) - floor, -pose[2, 2]
-        if sinking > 1e-6:
-            room = min(room, spare / sinking)
-        elif spare + sinking * sweep < 0:
-            room = -np.inf
-        by_table[p] = room < least
-        rooms[p] = (
-            room if by_table[p] else _room_among_points(pose, boxes, margins, sweep, least, room, index)
-        )
-
-
-class CollisionChecker:
-    """A scene's points, sorted into blocks. The hand keeps `margin` from the seen ones and the table."""
-
-    def __init__(self, scene: Scene, margin: float, sweep: float) -> None:
-        ids, count = cell_ids(scene.points, BLOCK)
-        self.starts, self.order = grouped(ids, count)
-        self.points = scene.points.take(self.order, 0)
-        centres = cell_means(scene.points, ids, count)
-        offsets = self.points - centres.repeat(np.diff(self.starts), 0)
-        radii = np.sqrt(np.maximum.reduceat(np.einsum("ij,ij->i", offsets, offsets), self.starts[:-1]))
-        self.blocks = np.column_stack([centres, radii + margin])
-        self._index = (self.points, 1.0 - scene.estimated[self.order], self.starts, self.blocks)
-        self.margin, self._sweep = margin, sweep
-        self._floor = margin if scene.table is not None else -1e9
-
-    def room(
-        self, poses: Floats, boxes: Floats, least: float = 0.0, most: float = 0.0
-    ) -> tuple[Floats, Ints]:
-        """How far, up to `most`, the hand could advance from each pose, and whether the table forbids it.
-
-        Zero or more is collision-free. Less is how far the hand must stop short; below `least` it is not
-        exact. `boxes` (B, 6) are the hand's in the TCP's frame, as `Gripper.boxes` gives them.
-        """
-        margins = np.full((len(boxes), 3), self.margin)
-        fingers = boxes[:, 5] > 0
-        margins[fingers & (boxes[:, 1] > 0), 1] *= INNER_MARGIN
-        margins[fingers & (boxes[:, 4] < 0), 2] *= INNER_MARGIN
-        rooms, by_table = np.empty(len(poses)), np.empty(len(poses), np.uint8)
-        poses, boxes = np.ascontiguousarray(poses), np.ascontiguousarray(boxes, np.float64)
-        limits = self._floor, self._sweep - least, float(least), float(most)
-        _rooms(poses, boxes, margins, *limits, self._index, rooms, by_table)
-        return rooms, by_table

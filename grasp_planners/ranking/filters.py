@@ -1,5 +1,6 @@
 """The tests that every returned grasp passes, and the count of what each removed."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,10 +15,12 @@ from grasp_planners.ranking.batch import GraspBatch
 from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.ranking.settings import RankingSettings
 
-Reachable = Callable[[Floats], Bools]  # of poses (K, 4, 4) in the cloud's frame
+Reachable = Callable[[Floats], Bools]  # says which of some poses (K, 4, 4) in the cloud's frame are in reach
 
-LEAST_BITE = 0.003  # m that the tips still pass the contacts by, when the hand stops short
-MAX_EXAMPLES = 12  # of what one filter removed, kept for the viewer
+MIN_BITE = 0.003  # m that the tips still pass the contacts by, when the hand stops short
+MAX_EXAMPLES = 12  # of the poses that one filter removed, kept for the viewer
+CONE_SLACK = 1e-9  # of a cosine, so that rounding does not remove an approach on the cone's very edge
+RETREAT_PER_MARGIN = 2  # a hand that comes in 30 degrees from level must back off twice what it must rise
 
 REASONS = {  # in the order in which they are applied
     "approach cone": "no candidate approaches within the cone",
@@ -33,57 +36,79 @@ REASONS = {  # in the order in which they are applied
 
 
 class Filters:
+    """The filters of one request. Each takes a batch, and returns the grasps of it that pass."""
+
     def __init__(
-        self, scene: Scene, request: PlanRequest, obstacles: CollisionChecker, reachable: Reachable | None
+        self, scene: Scene, request: PlanRequest, checker: CollisionChecker, reachable: Reachable | None
     ) -> None:
-        self.removed: Counter[str] = Counter()
-        self.rejected: dict[str, Floats] = {}  # some poses that each removed, in the cloud's frame
-        self._scene, self._request, self._obstacles, self._reachable = scene, request, obstacles, reachable
+        self.removed: Counter[str] = Counter()  # how many grasps each filter removed
+        self.rejected: dict[str, Floats] = {}  # some of their poses, in the cloud's frame
+        self._T_cloud_scene = scene.T_cloud_scene
+        self._cone = request.approach
+        self._checker = checker
+        self._reachable = reachable
         self._boxes = request.gripper.boxes()
-        self._retreat = max(request.gripper.finger_tip - LEAST_BITE, 0.0)
-        # For a planner that lowers the hand as far as the usual margin allows.
-        self.deep_retreat = self._retreat + 2 * max(obstacles.margin - RankingSettings().margin, 0.0)
+        self._usual_retreat = max(request.gripper.finger_tip - MIN_BITE, 0.0)
 
-    def clear(self, rows: GraspBatch, retreat: float | None = None) -> GraspBatch:
-        """The rows within the cone that collide with nothing, after stopping up to `retreat` short."""
-        if cone := self._request.approach:
-            axis = cone.axis @ self._scene.T_cloud_scene[:3, :3]
-            rows = self.keep(
-                rows, rows.poses[:, :3, 2] @ axis >= np.cos(cone.half_angle) - 1e-9, "approach cone"
-            )
-        least = -(self._retreat if retreat is None else retreat)
-        room, by_table = self._obstacles.room(rows.poses, self._boxes, least)
-        free = room >= least
-        self._note(rows, by_table > 0, "table")
-        self._note(rows, ~free & (by_table == 0), "collision")
-        rows = rows[free]
-        poses = rows.poses.copy()
+    def max_retreat(self, lowered_to_contact: bool = False) -> float:
+        """How far short of a candidate's pose the hand may stop, in metres.
+
+        A hand that was lowered as far as the default margin allows may also back off for a wider margin.
+        """
+        if not lowered_to_contact:
+            return self._usual_retreat
+        extra_margin = max(self._checker.margin - RankingSettings().margin, 0.0)
+        return self._usual_retreat + RETREAT_PER_MARGIN * extra_margin
+
+    def in_cone(self, batch: GraspBatch) -> GraspBatch:
+        """The grasps that approach within the request's cone, if it has one."""
+        if self._cone is None:
+            return batch
+        axis = self._cone.axis @ self._T_cloud_scene[:3, :3]
+        cosines = batch.poses[:, :3, 2] @ axis
+        return self.keep(batch, cosines >= np.cos(self._cone.half_angle) - CONE_SLACK, "approach cone")
+
+    def collision_free(self, batch: GraspBatch, max_retreat: float) -> GraspBatch:
+        """The grasps that hit nothing, each moved back along its approach by up to `max_retreat` metres."""
+        room, hits_table = self._checker.room(batch.poses, self._boxes, least=-max_retreat)
+        free = room >= -max_retreat
+        self._record(batch, hits_table, "table")
+        self._record(batch, ~free & ~hits_table, "collision")
+        batch = batch[free]
+        poses = batch.poses.copy()
         poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
-        return replace(rows, poses=poses)
+        return replace(batch, poses=poses)
 
-    def in_reach(self, rows: GraspBatch) -> GraspBatch:
-        if self._reachable is None or not len(rows):
-            return rows
-        passed = np.asarray(self._reachable(self._scene.T_cloud_scene @ rows.poses), bool)
-        if passed.shape != (len(rows),):
+    def in_reach(self, batch: GraspBatch) -> GraspBatch:
+        """The grasps that the arm can reach, if the caller gave a way to tell."""
+        if self._reachable is None or not len(batch):
+            return batch
+        passed = np.asarray(self._reachable(self._T_cloud_scene @ batch.poses), bool)
+        if passed.shape != (len(batch),):
             raise InputError(
-                f"reachable must answer for each of {len(rows)} poses, not with the shape {passed.shape}."
+                f"reachable must answer for each of {len(batch)} poses, not with the shape {passed.shape}."
             )
-        return self.keep(rows, passed, "reach")
+        return self.keep(batch, passed, "reach")
 
-    def keep(self, rows: GraspBatch, passed: Bools, name: str) -> GraspBatch:
-        self._note(rows, ~passed, name)
-        return rows[passed]
+    def feasible(self, batch: GraspBatch, max_retreat: float) -> GraspBatch:
+        """The grasps that pass `in_cone`, `collision_free` and `in_reach`."""
+        return self.in_reach(self.collision_free(self.in_cone(batch), max_retreat))
 
-    def _note(self, rows: GraspBatch, failed: Bools, name: str) -> None:
+    def keep(self, batch: GraspBatch, passed: Bools, name: str) -> GraspBatch:
+        """The grasps that `passed` (K,). The others are counted as removed by the filter `name`."""
+        self._record(batch, ~passed, name)
+        return batch[passed]
+
+    def last_to_remove(self) -> str:
+        """The name of the last filter that had anything to remove. It is why nothing is left."""
+        return [name for name in REASONS if self.removed[name]][-1]
+
+    def _record(self, batch: GraspBatch, failed: Bools, name: str) -> None:
+        """Counts the grasps that `failed`, and keeps an even sample of their poses while there is room."""
         count = int(failed.sum())
         self.removed[name] += count
-        kept = self.rejected.get(name, rows.poses[:0])
-        if count and (room := MAX_EXAMPLES - len(kept)):
-            poses = rows.poses[np.flatnonzero(failed)[:: -(-count // room)]]
-            self.rejected[name] = np.concatenate([kept, self._scene.T_cloud_scene @ poses])
-
-    def reason(self) -> tuple[str, str]:
-        """Why nothing is left: the last filter that had anything to remove."""
-        last = [name for name in REASONS if self.removed[name]][-1]
-        return last, REASONS[last]
+        examples = self.rejected.get(name, batch.poses[:0])
+        vacancies = MAX_EXAMPLES - len(examples)
+        if count and vacancies:
+            sample = np.flatnonzero(failed)[:: math.ceil(count / vacancies)]
+            self.rejected[name] = np.concatenate([examples, self._T_cloud_scene @ batch.poses[sample]])

@@ -1,47 +1,66 @@
 """Small moves that make a good parallel grasp better."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from grasp_common.geometry.poses import make_pose
 from grasp_common.types.arrays import Floats
-from grasp_planners.ranking.batch import GraspBatch, best_first, non_max_suppression
-from grasp_planners.ranking.filters import Filters
+from grasp_planners.ranking.batch import GraspBatch, best_first
+from grasp_planners.ranking.context import RankingContext
+from grasp_planners.ranking.duplicates import SAME_SEED, non_max_suppression
 
-STEP, TURN = 0.006, np.radians(11)  # m and rad
-RETREAT = 0.02  # m that a moved grasp may back off to be free
-
-
-def _moves(size: float) -> Floats:
-    step, turn = size * STEP, size * TURN
-    moves = np.tile(np.eye(4), (11, 1, 1))
-    moves[[1, 2, 3, 4], [0, 0, 2, 2], 3] = step * np.array([1, -1, 1.5, -1])
-    for row, (a, b) in zip(range(5, 11), [(0, 1), (1, 0), (1, 2), (2, 1), (2, 0), (0, 2)], strict=True):
-        moves[row, [a, b, a, b], [a, b, b, a]] = np.cos(turn), np.cos(turn), -np.sin(turn), np.sin(turn)
-    return moves
+# The moves of the first round, in the TCP's frame. None is along y, since each grasp is centred there.
+STEPS = ((0.006, 0.0, 0.0), (-0.006, 0.0, 0.0), (0.0, 0.0, 0.009), (0.0, 0.0, -0.006))  # m
+TURN = math.radians(11)  # each way about each axis
+MAX_RETREAT = 0.02  # m that a moved grasp may back off to be free
 
 
-ROUNDS = ((4, _moves(1.0)), (2, _moves(0.5)))  # grasps that are improved in each, and by what moves
+class Round(NamedTuple):
+    seeds: int  # how many of the best grasps are moved
+    moves: Floats  # (M, 4, 4), in the TCP's frame
 
 
-def centred(rows: GraspBatch) -> Floats:
-    """The poses, moved along the closing axis to lie midway between their contacts."""
-    poses = rows.poses.copy()
-    offset = np.einsum("ki,ki->k", rows.contacts.mean(axis=1) - poses[:, :3, 3], poses[:, :3, 1])
-    poses[:, :3, 3] += offset[:, None] * poses[:, :3, 1]
-    return poses
+def _turn(from_axis: int, towards_axis: int, angle: float) -> Floats:
+    """The pose (4, 4) that turns one axis towards another by `angle` radians."""
+    pose = np.eye(4)
+    pose[from_axis, from_axis] = pose[towards_axis, towards_axis] = np.cos(angle)
+    pose[towards_axis, from_axis] = np.sin(angle)
+    pose[from_axis, towards_axis] = -np.sin(angle)
+    return pose
 
 
-def refined(
-    rows: GraspBatch, filters: Filters, judge: Callable[[GraspBatch], GraspBatch], hurry: Callable[[], bool]
+def _moves(scale: float) -> Floats:
+    """Staying put, then every step and turn at `scale` times its size."""
+    steps = [make_pose(None, scale * np.array(step)) for step in STEPS]
+    turns = [_turn(axis, (axis + 1) % 3, way * scale * TURN) for axis in range(3) for way in (1, -1)]
+    return np.array([np.eye(4), *steps, *turns])
+
+
+ROUNDS = (Round(seeds=4, moves=_moves(1.0)), Round(seeds=2, moves=_moves(0.5)))
+
+
+def refine(
+    context: RankingContext, scored: GraspBatch, score: Callable[[GraspBatch], GraspBatch]
 ) -> GraspBatch:
-    """`rows`, and scored neighbours of the best of them."""
-    for seeds, moves in ROUNDS:
-        if not len(rows) or hurry():
+    """`scored`, and the feasible neighbours of its best grasps, to which `score` gives their scores."""
+    for seed_count, moves in ROUNDS:
+        if not len(scored) or context.deadline_passed():
             break
-        best, _ = non_max_suppression(rows.poses, best_first(rows.scores), seeds, 0.015, np.radians(25))
-        poses = (centred(rows[best])[:, None] @ moves).reshape(-1, 4, 4)
-        moved = replace(rows[np.repeat(best, len(moves))], poses=poses)
-        rows = GraspBatch.joined([rows, judge(filters.in_reach(filters.clear(moved, RETREAT)))])
-    return rows
+        seeds, _ = non_max_suppression(scored.poses, best_first(scored.scores), seed_count, *SAME_SEED)
+        poses = (_centred_poses(scored[seeds])[:, None] @ moves).reshape(-1, 4, 4)
+        neighbours = replace(scored[np.repeat(seeds, len(moves))], poses=poses)
+        scored = GraspBatch.joined([scored, score(context.filters.feasible(neighbours, MAX_RETREAT))])
+    return scored
+
+
+def _centred_poses(batch: GraspBatch) -> Floats:
+    """The poses, moved along the closing axis to lie midway between their contacts."""
+    poses = batch.poses.copy()
+    closing_axes = poses[:, :3, 1]
+    offsets = np.einsum("ki,ki->k", batch.contacts.mean(axis=1) - poses[:, :3, 3], closing_axes)
+    poses[:, :3, 3] += offsets[:, None] * closing_axes
+    return poses

@@ -1,61 +1,63 @@
-"""The most promising candidates of a planner, collision-checked lazily in the order of their promise."""
+"""A planner's most promising parallel grasps. They are checked lazily, best first, until enough pass."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.grasp import Candidates
-from grasp_planners.ranking.batch import GraspBatch, best_first, diversify_by_object, non_max_suppression
-from grasp_planners.ranking.filters import Filters
-from grasp_planners.ranking.stability import StabilityModel
+from grasp_planners import registry
+from grasp_planners.ranking.batch import SCORE_DECIMALS, GraspBatch, best_first, diversify_by_object
+from grasp_planners.ranking.context import MAX_BATCH, RankingContext
+from grasp_planners.ranking.duplicates import SAME_CANDIDATE, non_max_suppression
 
-SAME_PLACE, SAME_AXIS = 0.006, np.radians(12)  # m and rad; candidates closer than both are checked once
-DISCOUNT = 0.01  # on a candidate's promise, for each better one on the same object
-TURNS_KEPT = 3  # of each pair of contacts, so that the list holds many different pairs
+CROWDING_DISCOUNT = 0.01  # on a candidate's prior, for each better one on the same object
+TURNS_KEPT = 3  # wrist turns of each pair of contacts, so that the list holds many different pairs
 
 
-def shortlist(
-    candidates: Candidates,
-    index: int,
-    count: int,
-    rho: StabilityModel,
-    filters: Filters,
-    hurry: Callable[[], bool],
-) -> GraspBatch:
-    """Up to `count` rows that pass the filters. Their scores are the planner's own quality."""
-    promise = candidates.quality * rho.promise(candidates)
-    order = diversify_by_object(best_first(promise), promise, candidates.object_ids, DISCOUNT)
-    retreat = filters.deep_retreat if candidates.planner == "surface" else None
-    found: list[GraspBatch] = []
-    batch, total = count if candidates.turns == 1 else count // TURNS_KEPT + 1, 0
-    while len(order) and total < count and not (total and hurry()):
-        sources, used = non_max_suppression(
-            candidates.poses, order, batch, SAME_PLACE, SAME_AXIS, candidates.turns > 1
+def shortlist(context: RankingContext, proposal_id: int, count: int) -> GraspBatch:
+    """Up to `count` feasible grasps of `context.proposals[proposal_id]`, scored by the planner's quality."""
+    candidates = context.proposals[proposal_id]
+    traits = registry.traits_of(candidates.planner)
+    has_turns = candidates.turns > 1
+    max_retreat = context.filters.max_retreat(traits.lowers_to_contact)
+    prior = candidates.quality * context.stability.prior(candidates, traits)
+    waiting = diversify_by_object(best_first(prior), prior, candidates.object_ids, CROWDING_DISCOUNT)
+
+    passed: list[GraspBatch] = []
+    total = 0
+    batch_size = count // TURNS_KEPT + 1 if has_turns else count
+    while len(waiting) and total < count:
+        rows, looked_at = non_max_suppression(
+            candidates.poses, waiting, batch_size, *SAME_CANDIDATE, any_approach=has_turns
         )
-        rows = filters.in_reach(filters.clear(_all_turns(candidates, index, sources), retreat))
-        if candidates.turns > 1:
-            rows = rows[_best_turns(rows, rho.approach(rows.poses))]
-        found.append(rows)
-        order, total, batch = order[used:], total + len(rows), min(2 * batch, 2000)
-    return GraspBatch.joined(found)[:count]
+        waiting = waiting[looked_at:]
+        batch = context.filters.feasible(_with_all_turns(candidates, proposal_id, rows), max_retreat)
+        if has_turns:
+            batch = batch[_best_turns(batch, context.stability.approach(batch.poses))]
+        passed.append(batch)
+        total += len(batch)
+        if total and context.deadline_passed():
+            break
+        batch_size = min(2 * batch_size, MAX_BATCH)
+    return GraspBatch.joined(passed)[:count]
 
 
-def _all_turns(candidates: Candidates, index: int, sources: Ints) -> GraspBatch:
+def _with_all_turns(candidates: Candidates, proposal_id: int, rows: Ints) -> GraspBatch:
+    """Each of `rows` at every wrist turn about its closing axis that it stands for."""
     angles = 2 * np.pi * np.arange(candidates.turns) / candidates.turns
-    turns = np.tile(np.eye(4), (candidates.turns, 1, 1))
-    turns[:, 0, 0] = turns[:, 2, 2] = np.cos(angles)
-    turns[:, 0, 2], turns[:, 2, 0] = np.sin(angles), -np.sin(angles)
-    poses = (candidates.poses[sources, None] @ turns).reshape(-1, 4, 4)
-    each = np.repeat(sources, candidates.turns)
-    contacts, widths, quality = candidates.contacts[each], candidates.widths[each], candidates.quality[each]
-    return GraspBatch(
-        poses, contacts, widths, quality, candidates.object_ids[each], np.full(len(each), index), each
-    )
+    turns_about_y = np.tile(np.eye(4), (candidates.turns, 1, 1))
+    turns_about_y[:, 0, 0] = turns_about_y[:, 2, 2] = np.cos(angles)
+    turns_about_y[:, 0, 2] = np.sin(angles)
+    turns_about_y[:, 2, 0] = -np.sin(angles)
+    poses = (candidates.poses[rows, None] @ turns_about_y).reshape(-1, 4, 4)
+    repeated = GraspBatch.from_candidates(candidates, proposal_id, np.repeat(rows, candidates.turns))
+    return replace(repeated, poses=poses)
 
 
-def _best_turns(rows: GraspBatch, merit: Floats) -> Ints:
-    """The best few among each run of rows that share a source, with the runs in their order."""
-    runs = np.cumsum(np.diff(rows.sources, prepend=-1) != 0)
-    order = np.lexsort((-np.round(merit, 7), runs))
-    return order[np.arange(len(runs)) - np.searchsorted(runs, runs) < TURNS_KEPT]
+def _best_turns(batch: GraspBatch, merit: Floats) -> Ints:
+    """The rows of each candidate's best few turns by `merit` (K,), with the candidates in their order."""
+    runs = np.cumsum(np.diff(batch.candidate_rows, prepend=-1) != 0)  # a candidate's turns are adjacent
+    order = np.lexsort((-np.round(merit, SCORE_DECIMALS), runs))
+    place_in_run = np.arange(len(runs)) - np.searchsorted(runs, runs)
+    return order[place_in_run < TURNS_KEPT]

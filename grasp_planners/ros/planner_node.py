@@ -20,7 +20,7 @@ from grasp_common.types.status import Status
 from grasp_planners import registry
 from grasp_planners import warmup as warm
 
-LONGEST_PLAN = 600.0  # s, for a request that gives no deadline
+MAX_TIMEOUT = 600.0  # s, for a request that gives no deadline
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,17 @@ class WatchdogSettings(Settings):
 
 
 class PlannerNode(GraphNode):
+    """Serves the planner that the registry knows as `planner`. `options` go to rclpy's `Node`."""
+
     def __init__(self, planner: str, **options: Any) -> None:
-        self.planner, defaults = planner, registry.default_settings(planner)
+        defaults = registry.default_settings(planner)  # an unknown name is refused before a node exists
+        self.planner = planner
         super().__init__(planner, **options)
         self.settings = self.declare(defaults)
         self._watchdog = self.declare(WatchdogSettings())
 
     def start(self) -> None:
+        """Warms the planner up, and only then offers its service."""
         try:
             with turn_to_compile():
                 warm.warm_up_planner(self.planner)
@@ -46,11 +50,13 @@ class PlannerNode(GraphNode):
         self.serve(ProposeGrasps, f"planners/{self.planner}/plan", self._plan)
 
     def _plan(self, message: ProposeGrasps.Request, arrival: float) -> ProposeGrasps.Response:
+        """Answers a request that came at `arrival`, in seconds on the monotonic clock."""
         start = time.monotonic()
-        timeout = message.timeout if 0 < message.timeout < LONGEST_PLAN else LONGEST_PLAN
+        timeout = message.timeout if 0 < message.timeout < MAX_TIMEOUT else MAX_TIMEOUT
         if start > arrival + timeout:
             raise Unavailable(f"The planner {self.planner} was busy until the deadline.")
-        scene, request = scene_from_ros(message.scene), proposal_request_from_ros(message)
+        scene = scene_from_ros(message.scene)
+        request = proposal_request_from_ros(message)
         with _exit_after(timeout + self._watchdog.value.hang_timeout):
             candidates = registry.propose(self.planner, scene, request, self.settings.value)
         return ProposeGrasps.Response(
@@ -72,4 +78,5 @@ def _exit_after(seconds: float) -> Iterator[None]:
 
 
 def main(planner: str) -> NoReturn:
+    """Runs the node of `planner` until the process is stopped."""
     run_node(lambda: PlannerNode(planner))

@@ -1,6 +1,7 @@
-"""Binary extended Gaussian images, and the cells at which a hand's fingers all meet an object."""
+"""Binary extended Gaussian images (BEGIs), and the cells at which a hand's fingers all meet an object."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,48 +15,73 @@ ASKEW = unit_frame(np.array([0.48, 0.31, 0.82]))
 
 
 def cells_of(normals: Floats, bandwidth: int) -> Ints:
-    """The cell, 2B j + k, of each direction (..., 3) (eq. 1, 2)."""
+    """The cell (...) of each direction (..., 3). Row j and column k make the cell 2B j + k (eq. 1, 2)."""
     x, y, z = np.moveaxis(normals, -1, 0)
-    row = np.minimum((np.arctan2(np.hypot(x, y), z) * (2 * bandwidth / np.pi)).astype(int), 2 * bandwidth - 1)
-    column = np.rint(np.arctan2(y, x) * (bandwidth / np.pi)).astype(int) % (2 * bandwidth)
-    return np.asarray(2 * bandwidth * row + column)
+    side = 2 * bandwidth
+    colatitude = np.arctan2(np.hypot(x, y), z)
+    longitude = np.arctan2(y, x)
+    row = np.minimum((colatitude * (side / np.pi)).astype(int), side - 1)
+    column = np.rint(longitude * (bandwidth / np.pi)).astype(int) % side
+    return np.asarray(side * row + column)
 
 
 class Begi:
-    """Which cells of the sphere hold a normal. Cell c has the points `order[starts[c]:starts[c + 1]]`."""
+    """Which of the sphere's 2B x 2B cells hold one of `normals` (N, 3), where B is `bandwidth`.
+
+    Cell c holds the normals `order[starts[c]:starts[c + 1]]`.
+    """
 
     def __init__(self, normals: Floats, bandwidth: int) -> None:
+        side = 2 * bandwidth
         self.bandwidth = bandwidth
-        self.starts, self.order = grouped(cells_of(normals @ ASKEW.T, bandwidth), 4 * bandwidth**2)
-        self.occupied = np.diff(self.starts) > 0
-        self.image = self.occupied.reshape(2 * bandwidth, -1).astype(np.float64)
-
-
-@lru_cache(maxsize=16)
-def _hand(normals: tuple[float, ...], bandwidth: int) -> tuple[Pattern, Ints, Ints]:
-    """The fingers' pattern, the distinct tuples of their cells, and which tuple each rotation gives."""
-    facing = -np.reshape(normals, (-1, 3))  # an object's normal opposes the finger's
-    cells = cells_of(turned(facing @ ASKEW.T, bandwidth), bandwidth).reshape(-1, len(facing))
-    _, first, tuple_ids = np.unique(
-        cells @ (4 * bandwidth**2) ** np.arange(len(facing)),
-        return_index=True,
-        return_inverse=True,
-    )
-    return (
-        Pattern(Begi(facing, bandwidth).image),
-        cells[first],
-        tuple_ids.reshape((2 * bandwidth,) * 3).transpose(1, 0, 2).ravel(),
-    )
+        self.starts, self.order = grouped(cells_of(normals @ ASKEW.T, bandwidth), side**2)
+        self.occupied = np.diff(self.starts) > 0  # by cell
+        self.image = self.occupied.reshape(side, side).astype(np.float64)
 
 
 def matching_cells(begi: Begi, finger_normals: Floats, t_corr: float) -> Ints:
-    """A cell for each finger (T, F), at the rotations that correlate above `t_corr` of the peak.
+    """A cell for each finger (T, F), at the rotations of the hand that match the object.
 
-    The correlation sums over the fingers, so one finger alone can pass. Every finger's cell must hold points.
+    The correlation sums over the fingers, so one finger alone can pass. Every finger's cell must therefore
+    hold points too.
+
+    Args:
+        begi: The object's.
+        finger_normals: (F, 3), of the pads, in the TCP's frame.
+        t_corr: A rotation matches if it correlates above this share of the peak.
     """
-    pattern, tuples, tuple_ids = _hand(tuple(finger_normals.ravel()), begi.bandwidth)
-    correlation = pattern.correlate(begi.image).transpose(1, 0, 2).ravel()  # as it lies in memory
-    passed = np.bincount(tuple_ids, correlation > t_corr * correlation.max(), len(tuples)) > 0
-    for cells in tuples.T:
-        passed &= begi.occupied[cells]
-    return tuples[passed]
+    hand = _hand_spectrum(tuple(finger_normals.ravel()), begi.bandwidth)
+    correlation = _in_memory_order(hand.pattern.correlate(begi.image))
+    matches = correlation > t_corr * correlation.max()
+    passed = np.bincount(hand.tuple_ids, matches, len(hand.cell_tuples)) > 0
+    for one_fingers_cells in hand.cell_tuples.T:
+        passed &= begi.occupied[one_fingers_cells]
+    return hand.cell_tuples[passed]
+
+
+class _HandSpectrum(NamedTuple):
+    """All that depends on the hand alone, and is computed once."""
+
+    pattern: Pattern  # the fingers' BEGI, ready to be correlated
+    cell_tuples: Ints  # (T, F), each distinct way in which the fingers fall on cells
+    tuple_ids: Ints  # the row of `cell_tuples` that each rotation gives
+
+
+@lru_cache(maxsize=16)
+def _hand_spectrum(flat_normals: tuple[float, ...], bandwidth: int) -> _HandSpectrum:
+    """The fingers' normals come as a flat tuple, since a cache's key cannot be an array."""
+    side = 2 * bandwidth
+    facing = -np.reshape(flat_normals, (-1, 3))  # an object's normal opposes the finger's
+    cells = cells_of(turned(facing @ ASKEW.T, bandwidth), bandwidth).reshape(-1, len(facing))
+    keys = cells @ (side**2) ** np.arange(len(facing))
+    _, first_rows, tuple_ids = np.unique(keys, return_index=True, return_inverse=True)
+    return _HandSpectrum(
+        pattern=Pattern(Begi(facing, bandwidth).image),
+        cell_tuples=cells[first_rows],
+        tuple_ids=_in_memory_order(tuple_ids.reshape(side, side, side)),
+    )
+
+
+def _in_memory_order(by_rotation: np.ndarray) -> np.ndarray:
+    """An array [beta, alpha, gamma], flattened in the order that spares a correlation from being copied."""
+    return by_rotation.transpose(1, 0, 2).ravel()

@@ -1,121 +1,181 @@
 """SpectGRASP for more than two fingers: a normal for each finger, and a contact from each one's cell."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from grasp_common.geometry.grid import cell_ids, cell_means, first_in_cell
 from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.arrays import Bools, Floats, Ints, unit
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.scene import Scene, SceneObject
-from grasp_planners.antipodal.moments import ContactSettings, contact_scores
+from grasp_planners.antipodal.moments import contact_scores
+from grasp_planners.antipodal.pairs import NARROWEST
 from grasp_planners.hands.wrist import NEARLY, Tuples, hand_candidates, why_no_tuples, windows_of
+from grasp_planners.ranking.batch import best_first
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
+from grasp_planners.spectgrasp.settings import SpectGraspSettings
 
 CURLS = (0.0, 0.5)  # rad that the outer fingers turn in: a grip for flat sides, and one for round ones
-FINEST = 8  # bandwidth; finer cells seldom hold points for several fingers at their distances
-MAX_THUMBS = 150  # of one object
+MAX_BANDWIDTH = 8  # finer cells seldom hold points for several fingers at their distances
+MAX_THUMBS = 150  # about this many of an object's points are tried as the thumb's contact
 MAX_TUPLES = 600  # kept of one object
-NEAREST = 0.001  # m between the thumb and the fingers
+MAX_RISE = 0.1  # the sine of an approach's slope; a hand that rises more steeply would start in the table
+OFF_VERTICAL = np.array([1e-3, 0.0, 0.0])  # added to down, so that an upright axis has a product with it
+DOWN = np.array([0.0, 0.0, -1.0])
+
+
+class _Contacts(NamedTuple):
+    """An object's possible contacts, sorted by their normals' cells: c has `starts[c]:starts[c + 1]`."""
+
+    starts: Ints
+    points: Floats  # (N, 3), m
+    scores: Floats  # (N,)
+    is_thumb: Bools  # (N,), whether the thumb is tried there
+
+
+class _FingerLimits(NamedTuple):
+    """Where the opposing fingers can touch, in metres from the thumb's contact, along the hand's axes."""
+
+    x_ranges: Floats  # (F - 1, 2), the least and the greatest for each finger
+    max_y: float
+    max_z: float  # either way
+
+
+def propose_for_hand(name: str, scene: Scene, gripper: Gripper, settings: SpectGraspSettings) -> Candidates:
+    """The candidates of a hand with more than two fingers. They bear the planner's `name`."""
+    by_object = (_best_tuples(item, scene, gripper, settings) for item in scene.objects)
+    found = [tuples for tuples in by_object if len(tuples.quality)]
+    if not found:
+        reason = why_no_tuples(scene, gripper, "no surfaces face every finger within its aperture")
+        return Candidates.none(name, reason)
+    return hand_candidates(name, found, {})
 
 
 def finger_normals(gripper: Gripper, curl: float) -> Floats:
-    """The pads' normals (F, 3) in the TCP's frame, the thumb's first."""
+    """The pads' normals (F, 3) in the TCP's frame, the thumb's first, with the outermost `curl` rad in."""
     places = np.mean(gripper.apertures, axis=1)
     angles = curl * places / np.abs(places).max()
-    return np.vstack([(0.0, 1.0, 0.0), np.stack([-np.sin(angles), -np.cos(angles), 0 * angles], axis=1)])
+    opposing = np.stack([-np.sin(angles), -np.cos(angles), np.zeros(len(angles))], axis=1)
+    return np.vstack([(0.0, 1.0, 0.0), opposing])
 
 
-def propose_for_hand(
-    scene: Scene, gripper: Gripper, settings: ContactSettings, bandwidth: int, t_corr: float
-) -> Candidates:
-    found = []
-    for item in scene.objects:
-        scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
-        begi = Begi(item.normals, min(bandwidth, FINEST))
-        grips = [_contacts(item, scores, begi, curl, scene, gripper, settings, t_corr) for curl in CURLS]
-        rows, approaches = map(np.concatenate, zip(*grips, strict=True))
-        quality = scores[rows].prod(axis=1) ** (2 / gripper.fingers)  # on the scale of a pair's product
-        best = np.argsort(-np.round(quality, 7), kind="stable")[:MAX_TUPLES]
-        if len(best):
-            contacts, normals = item.points[rows[best]], item.normals[rows[best]]
-            found.append(Tuples(item.id, contacts, normals, approaches[best], quality[best]))
-    if not found:
-        otherwise = "no surfaces face every finger within its aperture"
-        return Candidates.none("spectgrasp", why_no_tuples(scene, gripper, otherwise))
-    return hand_candidates("spectgrasp", found, {})
+def _best_tuples(item: SceneObject, scene: Scene, gripper: Gripper, settings: SpectGraspSettings) -> Tuples:
+    """One object's best sets of contacts, over every grip."""
+    scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
+    begi = Begi(item.normals, min(settings.bandwidth, MAX_BANDWIDTH))
+    contacts = _possible_contacts(item, scores, begi, scene, gripper)
+    cells, frames = _matched_grips(item, begi, scene, gripper, settings)
+    sorted_rows, approaches = _assign_fingers(contacts, cells, frames, scene, gripper)
+    rows = begi.order[sorted_rows]
+    quality = scores[rows].prod(axis=1) ** (2 / gripper.fingers)  # on the scale of a pair's product
+    best = best_first(quality)[:MAX_TUPLES]
+    return Tuples(item.id, item.points[rows[best]], item.normals[rows[best]], approaches[best], quality[best])
 
 
-def _contacts(
-    item: SceneObject,
-    scores: Floats,
-    begi: Begi,
-    curl: float,
-    scene: Scene,
-    gripper: Gripper,
-    settings: ContactSettings,
-    t_corr: float,
-) -> tuple[Ints, Floats]:
-    """Rows (K, F) of the object's points for one grip, and the approach (K, 3) of each."""
-    cells = matching_cells(begi, finger_normals(gripper, curl), t_corr)
-    sizes = np.diff(begi.starts)
-    normals = unit(cell_means(item.normals[begi.order], np.repeat(np.arange(len(sizes)), sizes), len(sizes)))
-    y = -normals[cells[:, 0]]
-    if curl:
-        x = np.cross(y, np.cross(normals[cells[:, -1]] - normals[cells[:, 1]], y))
-    else:  # parallel normals leave the turn about the closing axis open
-        level = unit(np.cross(y, (1e-3, 0.0, -1.0) if scene.up is None else 1e-3 * np.eye(3)[0] - scene.up))
-        angles = 2 * np.pi * np.arange(settings.turns)[:, None, None] / settings.turns
-        x = (np.cos(angles) * level + np.sin(angles) * np.cross(level, y)).reshape(-1, 3)
-        cells, y = np.tile(cells, (settings.turns, 1)), np.tile(y, (settings.turns, 1))
-    frames = np.stack([unit(x), y, np.cross(unit(x), y)], axis=1)
+def _possible_contacts(
+    item: SceneObject, scores: Floats, begi: Begi, scene: Scene, gripper: Gripper
+) -> _Contacts:
+    """The object's points in the order of `begi`. The thumb is tried at the best point of each voxel."""
     if scene.table is not None:
-        from_above = frames[:, 2, 2] < 0.1
-        cells, frames = cells[from_above], frames[from_above]
         scores = scores * (item.points[:, 2] > gripper.finger_tip)  # no fingertip gets lower
-    pitch = max(gripper.tip_size / 2, scene.spacing * np.sqrt(len(scores) / MAX_THUMBS))
-    order = np.argsort(-np.round(scores, 7), kind="stable")
+    voxel = max(gripper.tip_size / 2, scene.spacing * np.sqrt(len(scores) / MAX_THUMBS))
+    by_score = best_first(scores)
     is_thumb = np.zeros(len(scores), bool)
-    is_thumb[order[first_in_cell(*cell_ids(item.points[order], pitch))]] = True  # the best of each voxel
+    is_thumb[by_score[first_in_cell(*cell_ids(item.points[by_score], voxel))]] = True
     is_thumb &= scores > 0
-    thumbs = np.diff(np.append(0, np.cumsum(is_thumb[begi.order]))[begi.starts])
-    rows = np.empty((int(thumbs[cells[:, 0]].sum()) + 1, gripper.fingers + 1), np.int64)
-    points = np.column_stack([item.points, scores, is_thumb])[begi.order]
-    hand = windows_of(gripper, scene.spacing), gripper.opening, gripper.tip_size / 2
-    count = _gather(points, begi.starts, np.ascontiguousarray(cells, np.int64), frames, hand, rows)
-    approaches = frames[rows[:count, -1], 2]
-    if (
-        scene.table is not None
-    ):  # a cell is too coarse to tell a hand that clears the table from one that dips
-        approaches[approaches[:, 2] < -NEARLY] = (0.0, 0.0, -1.0)
-    return begi.order[rows[:count, :-1]], approaches
+    return _Contacts(begi.starts, item.points[begi.order], scores[begi.order], is_thumb[begi.order])
+
+
+def _matched_grips(
+    item: SceneObject, begi: Begi, scene: Scene, gripper: Gripper, settings: SpectGraspSettings
+) -> tuple[Ints, Floats]:
+    """Each way for the hand to face the object: its fingers' cells (T, F), and its axes as rows (T, 3, 3)."""
+    cell_sizes = np.diff(begi.starts)
+    cell_of_point = np.repeat(np.arange(len(cell_sizes)), cell_sizes)
+    cell_normals = unit(cell_means(item.normals[begi.order], cell_of_point, len(cell_sizes)))
+    all_cells = []
+    all_frames = []
+    for curl in CURLS:
+        cells = matching_cells(begi, finger_normals(gripper, curl), settings.t_corr)
+        y_axes = -cell_normals[cells[:, 0]]
+        if curl:  # the outer fingers' normals differ along x
+            spread = cell_normals[cells[:, -1]] - cell_normals[cells[:, 1]]
+            x_axes = np.cross(y_axes, np.cross(spread, y_axes))
+        else:  # parallel normals leave the turn about the closing axis open
+            x_axes = _turns_about(y_axes, scene.up, settings.turns)
+            y_axes = np.tile(y_axes, (settings.turns, 1))
+            cells = np.tile(cells, (settings.turns, 1))
+        x_axes = unit(x_axes)
+        z_axes = np.cross(x_axes, y_axes)
+        usable = slice(None) if scene.table is None else z_axes[:, 2] < MAX_RISE
+        all_cells.append(cells[usable])
+        all_frames.append(np.stack([x_axes, y_axes, z_axes], axis=1)[usable])
+    return np.concatenate(all_cells), np.concatenate(all_frames)
+
+
+def _turns_about(axes: Floats, up: Floats | None, turns: int) -> Floats:
+    """Evenly spaced directions (turns x T, 3) square to `axes` (T, 3). The first T are level."""
+    level = unit(np.cross(axes, OFF_VERTICAL + (DOWN if up is None else -up)))
+    angles = 2 * np.pi * np.arange(turns)[:, None, None] / turns
+    return np.asarray(np.cos(angles) * level + np.sin(angles) * np.cross(level, axes)).reshape(-1, 3)
+
+
+def _assign_fingers(
+    contacts: _Contacts, cells: Ints, frames: Floats, scene: Scene, gripper: Gripper
+) -> tuple[Ints, Floats]:
+    """The rows (K, F) of `contacts` that the fingers take in each grip, and the approach (K, 3) of each."""
+    thumbs_by_cell = np.diff(np.append(0, np.cumsum(contacts.is_thumb))[contacts.starts])
+    capacity = int(thumbs_by_cell[cells[:, 0]].sum())
+    rows = np.empty((capacity, gripper.fingers), np.int64)
+    grip_ids = np.empty(capacity, np.int64)
+    limits = _FingerLimits(windows_of(gripper, scene.spacing), gripper.opening, gripper.tip_size / 2)
+    count = _complete_thumbs(contacts, np.ascontiguousarray(cells, np.int64), frames, limits, rows, grip_ids)
+    approaches = frames[grip_ids[:count], 2]
+    if scene.table is not None:
+        # A cell is too coarse to tell a hand that clears the table from one that dips into it.
+        approaches[approaches[:, 2] < -NEARLY] = DOWN
+    return rows[:count], approaches
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _gather(points: Floats, starts: Ints, cells: Ints, frames: Floats, hand: tuple, rows: Ints) -> int:
-    """For each thumb and frame, every finger takes the best point of its cell that it can reach.
+def _complete_thumbs(
+    contacts: _Contacts, cells: Ints, frames: Floats, limits: _FingerLimits, rows: Ints, grip_ids: Ints
+) -> int:
+    """For each grip and thumb, every other finger takes the best point of its cell that it can reach.
 
-    A row is those points, then the frame's number.
+    Where all of them find one, their points go into `rows` and the grip into `grip_ids`. Returns the count.
     """
-    windows, opening, level = hand
+    starts, points, scores, is_thumb = contacts
     count = 0
-    for t in range(len(cells)):
-        R = frames[t]
-        for thumb in range(starts[cells[t, 0]], starts[cells[t, 0] + 1]):
-            rows[count, 0], rows[count, -1], whole = thumb, t, points[thumb, 4] > 0
-            for k in range(len(windows)):
-                if not whole:
+    for grip in range(len(cells)):
+        axes = frames[grip]
+        for thumb in range(starts[cells[grip, 0]], starts[cells[grip, 0] + 1]):
+            if not is_thumb[thumb]:
+                continue
+            for finger in range(1, cells.shape[1]):
+                x_low = limits.x_ranges[finger - 1, 0]
+                x_high = limits.x_ranges[finger - 1, 1]
+                best_merit = 0.0
+                for i in range(starts[cells[grip, finger]], starts[cells[grip, finger] + 1]):
+                    dx = points[i, 0] - points[thumb, 0]
+                    dy = points[i, 1] - points[thumb, 1]
+                    dz = points[i, 2] - points[thumb, 2]
+                    x = axes[0, 0] * dx + axes[0, 1] * dy + axes[0, 2] * dz
+                    z = axes[2, 0] * dx + axes[2, 1] * dy + axes[2, 2] * dz
+                    if x_low <= x <= x_high and abs(z) < limits.max_z:
+                        y = axes[1, 0] * dx + axes[1, 1] * dy + axes[1, 2] * dz
+                        off_in_x = (2 * x - x_low - x_high) / (x_high - x_low)  # +-1 at the range's ends
+                        off_in_z = z / limits.max_z
+                        merit = scores[i] * (1 - (off_in_x**2 / 2 + off_in_z**2 / 2))
+                        if merit > best_merit and NARROWEST < y <= limits.max_y:
+                            best_merit = merit
+                            rows[count, finger] = i
+                if best_merit == 0:
                     break
-                best, low, high = 0.0, windows[k, 0], windows[k, 1]
-                for i in range(starts[cells[t, k + 1]], starts[cells[t, k + 1] + 1]):
-                    a, b = points[i, 0] - points[thumb, 0], points[i, 1] - points[thumb, 1]
-                    c = points[i, 2] - points[thumb, 2]
-                    x, z = R[0, 0] * a + R[0, 1] * b + R[0, 2] * c, R[2, 0] * a + R[2, 1] * b + R[2, 2] * c
-                    if low <= x <= high and abs(z) < level:
-                        off = ((2 * x - low - high) / (high - low)) ** 2 / 2 + (z / level) ** 2 / 2
-                        merit, y = points[i, 3] * (1 - off), R[1, 0] * a + R[1, 1] * b + R[1, 2] * c
-                        if merit > best and NEAREST < y <= opening:
-                            best, rows[count, k + 1] = merit, i
-                whole = best > 0
-            count += whole
+            else:
+                rows[count, 0] = thumb
+                grip_ids[count] = grip
+                count += 1
     return count

@@ -1,5 +1,7 @@
 """The directions from which the hand is tried."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grasp_common.geometry.poses import unit_frame
@@ -7,51 +9,96 @@ from grasp_common.types.arrays import Floats, cross, unit
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 
+
+class Ring(NamedTuple):
+    """Directions spaced evenly round an axis."""
+
+    tilt: float  # rad from the axis
+    size: int  # how many directions
+
+
+# With both a sight line and gravity, the hand is tried close to each of them, and to their bisector.
+ROUND_SIGHT = Ring(tilt=0.45, size=4)
+ROUND_BISECTOR = Ring(tilt=0.5, size=2)
+ROUND_DOWN = Ring(tilt=0.6, size=4)
+# With only one of the two, it is tried obliquely and nearly from the side.
+OBLIQUE = Ring(tilt=0.6, size=5)
+SIDEWAYS_FROM_DOWN = Ring(tilt=1.3, size=6)
+SIDEWAYS_FROM_SIGHT = Ring(tilt=1.3, size=4)
+# With neither, it is tried from a cube's six faces and about its eight corners.
+CUBE_CORNERS = Ring(tilt=0.95, size=4)
+# A cone that is asked for gets a ring of its own, which keeps within this share of its half angle.
+WITHIN_CONE = Ring(tilt=0.6, size=4)
+CONE_SHARE = 0.7
+CONE_SLACK = 1e-9  # of a cosine, so that rounding does not drop a direction on the cone's very edge
+
 ALIKE = np.cos(np.radians(12))  # directions closer than this are tried once
-LEVEL = -0.05  # an approach must sink by more than this, as one from below would start in the table
+MIN_DESCENT = 0.05  # the sine of an approach's slope; one from below would start in the table
+# A cross product whose components add up to less than these is too short to give a direction.
+MIN_CROSS_FOR_AXES = 0.1
+MIN_CROSS_FOR_RINGS = 0.05
 
 
-def approach_frames(scene: Scene, request: PlanRequest, sight: Floats) -> Floats:
-    """Axes (D, 3, 3) of each map, with the approach last. `sight` is the one view's direction, or zero.
+def approach_frames(scene: Scene, request: PlanRequest, sight_line: Floats) -> Floats:
+    """The axes (D, 3, 3) of each heightmap as rows, with the approach last.
 
     The first axis is square to the sight line, so that one turn of the hand closes exactly across it.
+
+    Args:
+        scene: Its table and its `up` limit the directions.
+        request: Its approach cone, if it has one, limits them too.
+        sight_line: (3,), from a single camera to the objects, or zero if there is no such camera.
     """
-    sight = unit(sight)
-    found = _usual(scene.up, sight if sight.any() else None)
+    sight = unit(sight_line)
+    approaches = _usual_approaches(scene.up, sight if sight.any() else None)
     if scene.table is not None:
-        found = found[found[:, 2] < LEVEL]
-    if cone := request.approach:
-        axis = cone.axis @ scene.T_cloud_scene[:3, :3]
-        found = np.vstack([axis, _ring(axis, min(0.7 * cone.half_angle, 0.6), 4), found])
-        found = found[found @ axis >= np.cos(cone.half_angle) - 1e-9]
-    elif not len(found):
-        found = np.array([[0.0, 0.0, -1.0]])
-    found = found[~np.tril(found @ found.T > ALIKE, -1).any(axis=1)]
-    first = cross(found, sight)
-    for row in np.flatnonzero(np.abs(first).sum(axis=1) < 0.1):
-        first[row] = unit_frame(found[row])[1]
-    first = unit(first)
-    return np.stack([first, cross(found, first), found], axis=1)
+        approaches = approaches[approaches[:, 2] < -MIN_DESCENT]
+    if request.approach is not None:
+        cone_axis = request.approach.axis @ scene.T_cloud_scene[:3, :3]
+        approaches = _within_cone(approaches, cone_axis, request.approach.half_angle)
+    elif not len(approaches):
+        approaches = np.array([[0.0, 0.0, -1.0]])
+    like_an_earlier_one = np.tril(approaches @ approaches.T > ALIKE, -1).any(axis=1)
+    approaches = approaches[~like_an_earlier_one]
+
+    first_axes = cross(approaches, sight)
+    for row in np.flatnonzero(np.abs(first_axes).sum(axis=1) < MIN_CROSS_FOR_AXES):
+        first_axes[row] = unit_frame(approaches[row])[1]
+    first_axes = unit(first_axes)
+    return np.stack([first_axes, cross(approaches, first_axes), approaches], axis=1)
 
 
-def _usual(up: Floats | None, sight: Floats | None) -> Floats:
-    """From above, along the sight line, and round those two."""
+def _usual_approaches(up: Floats | None, sight: Floats | None) -> Floats:
+    """Directions (D, 3) from above, along the sight line, and round those two."""
     if up is not None and sight is not None:
-        between = unit(sight - up)
-        rings = _ring(sight, 0.45, 4, up), _ring(between, 0.5, 2, up), _ring(-up, 0.6, 4, sight)
-        return np.vstack([sight, -up, between, *rings])
+        bisector = unit(sight - up)
+        rings = (
+            _ring(sight, ROUND_SIGHT, square_to=up),
+            _ring(bisector, ROUND_BISECTOR, square_to=up),
+            _ring(-up, ROUND_DOWN, square_to=sight),
+        )
+        return np.vstack([sight, -up, bisector, *rings])
     if up is not None:
-        return np.vstack([-up, _ring(-up, 0.6, 5), _ring(-up, 1.3, 6)])
+        return np.vstack([-up, _ring(-up, OBLIQUE), _ring(-up, SIDEWAYS_FROM_DOWN)])
     if sight is not None:
-        return np.vstack([sight, _ring(sight, 0.6, 5), _ring(sight, 1.3, 4)])
-    axes = np.eye(3)  # which are then the cloud's principal ones
-    return np.vstack([axes, -axes, _ring(axes[2], 0.95, 4), _ring(-axes[2], 0.95, 4)])
+        return np.vstack([sight, _ring(sight, OBLIQUE), _ring(sight, SIDEWAYS_FROM_SIGHT)])
+    axes = np.eye(3)  # such a scene's axes are the cloud's principal ones
+    return np.vstack([axes, -axes, _ring(axes[2], CUBE_CORNERS), _ring(-axes[2], CUBE_CORNERS)])
 
 
-def _ring(axis: Floats, angle: float, count: int, square_to: Floats | None = None) -> Floats:
-    """`count` directions `angle` from `axis`. The first leans at right angles to `square_to`."""
-    first = np.zeros(3) if square_to is None else cross(axis, square_to)
-    first = unit(first if np.abs(first).sum() > 0.05 else unit_frame(axis)[:2].sum(axis=0))
-    turns = 2 * np.pi * np.arange(count)[:, None] / count
-    sideways = np.cos(turns) * first + np.sin(turns) * cross(axis, first)
-    return np.asarray(np.cos(angle) * axis + np.sin(angle) * sideways)
+def _within_cone(approaches: Floats, axis: Floats, half_angle: float) -> Floats:
+    """The cone's axis, a ring round it, and those of `approaches` (D, 3) that lie in the cone."""
+    ring = WITHIN_CONE._replace(tilt=min(CONE_SHARE * half_angle, WITHIN_CONE.tilt))
+    approaches = np.vstack([axis, _ring(axis, ring), approaches])
+    return approaches[approaches @ axis >= np.cos(half_angle) - CONE_SLACK]
+
+
+def _ring(axis: Floats, ring: Ring, square_to: Floats | None = None) -> Floats:
+    """The directions (size, 3) of `ring` round `axis`. The first leans at right angles to `square_to`."""
+    lean = np.zeros(3) if square_to is None else cross(axis, square_to)
+    if np.abs(lean).sum() <= MIN_CROSS_FOR_RINGS:
+        lean = unit_frame(axis)[:2].sum(axis=0)
+    lean = unit(lean)
+    angles = 2 * np.pi * np.arange(ring.size)[:, None] / ring.size
+    sideways = np.cos(angles) * lean + np.sin(angles) * cross(axis, lean)
+    return np.asarray(np.cos(ring.tilt) * axis + np.sin(ring.tilt) * sideways)

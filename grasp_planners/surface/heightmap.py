@@ -1,7 +1,9 @@
-"""The scene as the hand would meet it from one direction: a map of depths, searched for places to pinch.
+"""The scene as the hand would meet it from one direction: a map of depths along the approach.
 
-A map's x and y count cells, and its depth is in metres along the approach.
+A map's x and y count cells, and its depth is in metres.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -9,130 +11,86 @@ from numba import njit
 from grasp_common.types.arrays import Floats, Ints
 
 NOTHING = 9.0  # m, the depth of an empty cell
-LEAST_BITE = 0.005  # m that the tips must pass the top of what they pinch
 
-# The columns of a pinch. LOW and HIGH are the steps along its closing axis to the object's two edges.
-X, Y, DEPTH, TURN, LOW, HIGH, LABEL, COST = range(8)
-COLUMNS = 8
+# A heightmap's layers. In a widened one, a cell has the least depth near it, so one look covers an area.
+EXACT = 0
+WIDENED_ONCE = 1  # over 3 x 3 cells
+WIDENED_TWICE = 2  # over 9 x 9 cells
+LAYER_REACH = (0.5, 1.5, 4.5)  # cells that one look at each layer covers, to each side
 
-# A pinch's cost adds up its faults, each over the size at which it would halve the chance of a hold.
-HALF_BITE, HALF_OFF_CENTRE, HALF_SPARE = 0.010, 0.02, 0.002  # m
-HALF_WEDGE, HALF_TWIST = 0.5, 0.6  # slopes of the two edges against each other, and against the pads
-OFF_THE_END = 0.3  # for each side of the pads that meets nothing
-FRAGILE = 0.5  # for each sign of the depth error under which the pinch would miss
+GRID_OFFSET = 0.37  # cells; it keeps the outermost points off a cell's border, where rounding would decide
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def draw(points: Floats, labels: Ints, to_map: Floats, start: float, depths: Floats, owners: Ints) -> None:
-    """Each cell's nearest depth beyond `start`, and its owner. `to_map` (3, 4) takes points to the map."""
-    for i in range(len(points)):
-        a, b, c = points[i, 0], points[i, 1], points[i, 2]
-        x = to_map[0, 0] * a + to_map[0, 1] * b + to_map[0, 2] * c + to_map[0, 3]
-        y = to_map[1, 0] * a + to_map[1, 1] * b + to_map[1, 2] * c + to_map[1, 3]
-        if (x >= 0) & (x < depths.shape[0]) & (y >= 0) & (y < depths.shape[1]):
-            depth = to_map[2, 0] * a + to_map[2, 1] * b + to_map[2, 2] * c + to_map[2, 3]
-            row, column = np.uint32(x), np.uint32(y)
-            if start < depth < depths[row, column]:
-                depths[row, column], owners[row, column] = depth, labels[i]
+class Heightmap(NamedTuple):
+    layers: Floats  # (3, rows, columns), m, the nearest depth in each cell
+    labels: Ints  # (rows, columns), the object that is nearest there
+    to_map: Floats  # (3, 4), takes the scene's points to the map
+    origin: Floats  # (3,), m, the scene's point at the map's (0, 0, 0)
+    steps: Floats  # (3, 3), m, what one unit of the map's x, y and depth is in the scene
 
 
-def widen(depths: Floats, step: int, wide: Floats) -> None:
-    """Writes the least depth among each cell and the eight that lie `step` away. The rim must be empty."""
-    flat, rows = depths.ravel().copy(), step * depths.shape[1]
-    np.minimum(flat[rows:], depths.ravel()[:-rows], out=flat[rows:])
-    np.minimum(flat[:-rows], depths.ravel()[rows:], out=flat[:-rows])
-    out = wide.ravel()
-    out[:] = flat
-    np.minimum(out[step:], flat[:-step], out=out[step:])
-    np.minimum(out[:-step], flat[step:], out=out[:-step])
+def heightmap_along(
+    axes: Floats, points: Floats, labels: Ints, covering: Floats, cell: float, border: int, min_depth: float
+) -> Heightmap:
+    """Draws a scene as seen along the last of `axes`.
 
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _lowered(
-    maps: Floats, probes: Floats, x: float, y: float, dx: float, dy: float, depth: float, least: float
-) -> float:
-    """The depth, at most `depth`, at which the hand over (x, y) touches. Below `least` it is a bound."""
-    for k in range(len(probes)):
-        px, py = x + probes[k, 0] * dy + probes[k, 1] * dx, y - probes[k, 0] * dx + probes[k, 1] * dy
-        depth = min(depth, maps[np.uint32(probes[k, 2]), np.uint32(px), np.uint32(py)] - probes[k, 3])
-        if depth < least:
-            break
-    return depth
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _edges(
-    maps: Floats, x: float, y: float, dx: float, dy: float, steps: int, level: float
-) -> tuple[int, int]:
-    """The first and the last step along a line through (x, y) at which something rises above `level`."""
-    low, high = -steps, steps
-    while low <= steps and maps[0, np.uint32(x + low * dx), np.uint32(y + low * dy)] >= level:
-        low += 1
-    while high > low and maps[0, np.uint32(x + high * dx), np.uint32(y + high * dy)] >= level:
-        high -= 1
-    return low, high
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def search(
-    maps: Floats,
-    owners: Ints,
-    anchors: Ints,
-    turns: Floats,
-    probes: Floats,
-    bodies: Floats,
-    error: Floats,
-    sizes: Floats,
-    pinches: Floats,
-) -> int:
-    """Lowers the open hand as far as it goes at each anchor and turn, and costs what it then spans.
-
-    `maps` are the depths and their two widenings. A row of `turns` is the closing axis (x, y), then the depth
-    that the table allows as a linear function of the place. A probe is a place on the hand (x, y), the map to
-    read there, and the hand's z. A row of `bodies` is an object's centre on the map, and its own cost.
-    `error` is the depth error on the map. `sizes` are a cell, half the opening, half a pad, the tip,
-    and the lever that halves the chance of a hold.
+    Args:
+        axes: (3, 3), the map's x, y and depth as rows, in the scene's frame.
+        points: (N, 3), m, the scene's.
+        labels: (N,), of 32 bits, the object of each point.
+        covering: (3, M), m, points that the map must contain.
+        cell: m, the side of a cell.
+        border: Cells that the map extends beyond those points, besides what widening needs.
+        min_depth: m; what lies nearer than this is left out.
     """
-    count, cell, tip = 0, sizes[0], sizes[3]
-    steps, lane = int(sizes[1] / cell), max(sizes[2] / cell, 1.0)
-    for a in range(len(anchors)):
-        x, y, label = anchors[a, 0] + 0.5, anchors[a, 1] + 0.5, owners[anchors[a, 0], anchors[a, 1]]
-        least = maps[0, anchors[a, 0], anchors[a, 1]] + LEAST_BITE - tip
-        for turn in range(len(turns)):
-            dx, dy, floor = (
-                turns[turn, 0],
-                turns[turn, 1],
-                turns[turn, 2] * x + turns[turn, 3] * y + turns[turn, 4],
-            )
-            depth = _lowered(maps, probes, x, y, dx, dy, floor, least)
-            if depth < least:
-                continue
-            level = depth + tip - LEAST_BITE / 2
-            low, high = _edges(maps, x, y, dx, dy, steps, level)
-            low_a, high_a = _edges(maps, x + lane * dy, y - lane * dx, dx, dy, steps, level)
-            low_b, high_b = _edges(maps, x - lane * dy, y + lane * dx, dx, dy, steps, level)
-            cost = OFF_THE_END * ((low_a > high_a) + (low_b > high_b))
-            if cost == 0:
-                cost += ((high_a - low_a - high_b + low_b) / (4 * lane * HALF_WEDGE)) ** 2
-                cost += ((high_a + low_a - high_b - low_b) / (4 * lane * HALF_TWIST)) ** 2
-            rim = maps[1, np.uint32(x + low * dx), np.uint32(y + low * dy)]
-            rim = max(rim, maps[1, np.uint32(x + high * dx), np.uint32(y + high * dy)])
-            cost += (HALF_BITE / max(depth + tip - rim, 0.002)) ** 2 + bodies[label, 3]
-            cost += ((low + high) / 2 * cell / HALF_OFF_CENTRE) ** 2
-            cost += (HALF_SPARE / max(sizes[1] - max(high, -low) * cell, HALF_SPARE * 1.5)) ** 2
-            u, v, w = (bodies[label, 0] - x) * cell, (bodies[label, 1] - y) * cell, bodies[label, 2] - depth
-            cost += ((u * dy - v * dx) ** 2 + 0.2 * (u * dx + v * dy) ** 2 + 0.2 * w * w) / sizes[4] ** 2
-            for sign in (-1.0, 1.0):
-                ex, ey = x + sign * error[0], y + sign * error[1]
-                top = NOTHING
-                for step in range(-steps + 1, steps, 3):
-                    top = min(top, maps[1, np.uint32(ex + step * dx), np.uint32(ey + step * dy)])
-                needed = top + 2 * LEAST_BITE - tip
-                cost += FRAGILE * (
-                    _lowered(maps, probes, ex, ey, dx, dy, depth + sign * error[2], needed) < needed
-                )
-            pinch = pinches[count]
-            pinch[X], pinch[Y], pinch[DEPTH], pinch[TURN] = x, y, depth, turn
-            pinch[LOW], pinch[HIGH], pinch[LABEL], pinch[COST] = low, high, label, cost
-            count += 1
-    return count
+    rim = border + int(LAYER_REACH[WIDENED_TWICE])
+    covered_cells = axes[:2] @ covering / cell
+    corner = covered_cells.min(axis=1) - rim - GRID_OFFSET
+    shape = (covered_cells.max(axis=1) - corner).astype(int) + rim + 1
+    units = np.array([[cell], [cell], [1]])
+    to_map = np.zeros((3, 4))
+    to_map[:, :3] = axes / units
+    to_map[:2, 3] = -corner
+
+    layers = np.full((len(LAYER_REACH), *shape), NOTHING, np.float32)
+    nearest_labels = np.zeros(shape, np.int32)
+    draw(points, labels, to_map, min_depth, layers[EXACT], nearest_labels)
+    widen(layers[EXACT], 1, layers[WIDENED_ONCE])
+    widen(layers[WIDENED_ONCE], 3, layers[WIDENED_TWICE])
+    steps = axes * units
+    return Heightmap(layers, nearest_labels, to_map, corner @ steps[:2], steps)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def draw(
+    points: Floats, labels: Ints, to_map: Floats, min_depth: float, depths: Floats, nearest_labels: Ints
+) -> None:
+    """Lowers each cell of `depths` to its nearest point beyond `min_depth`, and notes that point's label."""
+    for i in range(len(points)):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        map_x = to_map[0, 0] * x + to_map[0, 1] * y + to_map[0, 2] * z + to_map[0, 3]
+        map_y = to_map[1, 0] * x + to_map[1, 1] * y + to_map[1, 2] * z + to_map[1, 3]
+        if (map_x >= 0) & (map_x < depths.shape[0]) & (map_y >= 0) & (map_y < depths.shape[1]):
+            depth = to_map[2, 0] * x + to_map[2, 1] * y + to_map[2, 2] * z + to_map[2, 3]
+            row = np.uint32(map_x)
+            column = np.uint32(map_y)
+            if min_depth < depth < depths[row, column]:
+                depths[row, column] = depth
+                nearest_labels[row, column] = labels[i]
+
+
+def widen(depths: Floats, step: int, widened: Floats) -> None:
+    """Writes to `widened` the least depth among each cell and the eight that lie `step` cells away.
+
+    This is a minimum filter, done on the flattened map because a request needs dozens and SciPy's is slower.
+    Each row therefore runs on into the next, and the map's rim must be empty.
+    """
+    source = depths.ravel()
+    row_step = step * depths.shape[1]
+    over_rows = source.copy()
+    np.minimum(over_rows[row_step:], source[:-row_step], out=over_rows[row_step:])
+    np.minimum(over_rows[:-row_step], source[row_step:], out=over_rows[:-row_step])
+    over_both = widened.ravel()
+    over_both[:] = over_rows
+    np.minimum(over_both[step:], over_rows[:-step], out=over_both[step:])
+    np.minimum(over_both[:-step], over_rows[step:], out=over_both[:-step])

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from graspline_msgs.srv import ProposeGrasps
 
@@ -16,13 +17,18 @@ from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, Status
 
+MIN_TIMEOUT = 1e-3  # s; a planner would take a timeout of zero for none at all
+
 
 class PlannerPool:
+    """A client on `node` for the service planners/<name>/plan of each of `names`."""
+
     def __init__(self, node: GraphNode, names: Sequence[str]) -> None:
         self.diagnostics = node.diagnostics
         self.clients = {name: node.connect(ProposeGrasps, f"planners/{name}/plan") for name in names}
 
     def missing(self, names: Sequence[str]) -> list[str]:
+        """Those of `names` whose node is not serving."""
         return [name for name in names if not self.clients[name].service_is_ready()]
 
 
@@ -40,14 +46,9 @@ class Round:
         """The candidates of each planner that answers, and its time. Raises only if none does."""
         if not scene.objects:
             return [], {}
-        timeout = max(self.deadline - time.monotonic(), 1e-3)
-        message = proposal_request_to_ros(scene_to_ros(scene), request, timeout)
-        futures, proposals, timings = {}, [], {}
-        for name in names:
-            try:
-                futures[name] = send(self.pool.clients[name], message)
-            except GrasplineError as error:
-                self._failed(name, error)
+        futures = self._send(scene, request, names)
+        proposals = []
+        timings = {}
         for name, future in futures.items():
             try:
                 response = succeeded(receive(self.pool.clients[name], future, self.deadline))
@@ -63,9 +64,22 @@ class Round:
         return proposals, timings
 
     def notes(self) -> list[str]:
+        """A sentence for the user about each planner that gave nothing."""
         return [f"Planned without {name}: {error}" for name, error in self.failures.items()]
 
+    def _send(self, scene: Scene, request: PlanRequest, names: Sequence[str]) -> dict[str, Any]:
+        """Asks every planner without waiting. Returns the future of each that could be asked."""
+        timeout = max(self.deadline - time.monotonic(), MIN_TIMEOUT)
+        message = proposal_request_to_ros(scene_to_ros(scene), request, timeout)
+        futures = {}
+        for name in names:
+            try:
+                futures[name] = send(self.pool.clients[name], message)
+            except GrasplineError as error:
+                self._failed(name, error)
+        return futures
+
     def _failed(self, name: str, error: GrasplineError) -> None:
-        self.failures[name] = error.with_traceback(None)  # which would keep the scene alive, in a cycle
+        self.failures[name] = error.with_traceback(None)  # a traceback would keep the scene alive
         if error.status != Status.BAD_INPUT:
             self.pool.diagnostics.report(f"planner {name}", WARN, str(error))

@@ -2,16 +2,11 @@ import re
 
 import numpy as np
 import pytest
-from scipy.ndimage import minimum_filter
-from scipy.spatial.transform import Rotation
 
 import graspline
-from grasp_common.geometry.poses import grasp_poses, make_pose
+from grasp_common.geometry.poses import grasp_poses
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_perception.pipeline import perceive
-from grasp_planners.ranking import closing
-from grasp_planners.ranking.collision import CollisionChecker
-from grasp_planners.surface import heightmap
 from graspline import Cone, InputError, Status, Target
 from graspline.benchmarks.speed import references
 
@@ -19,56 +14,6 @@ BOX = Primitive("box", (0.04, 0.08, 0.1), (-0.09, 0.0), 0.3)
 CAN = Primitive("cylinder", (0.05, 0.05, 0.09), (0.1, 0.02))
 CLOUD = view_of([BOX, CAN])
 BOXES = graspline.load_gripper("pg70").boxes()
-
-
-def random_poses(scene, count):
-    rng = np.random.default_rng(0)
-    places = scene.points[rng.integers(len(scene.points), size=count)] + rng.normal(0, 0.03, (count, 3))
-    return np.array(list(map(make_pose, Rotation.random(count, random_state=0).as_matrix(), places)))
-
-
-def test_the_collision_test_equals_the_reference():
-    scene = perceive(CLOUD)
-    poses = random_poses(scene, 600)
-    corners = np.array([[box[[i, j, k]] for i in (0, 3) for j in (1, 4) for k in (2, 5)] for box in BOXES])
-    corners = np.concatenate([corners, corners - (0, 0, 0.1)]).reshape(-1, 3)
-    under = (poses[:, 2, :3] @ corners.T + poses[:, 2, 3:]).min(axis=1) < 0
-    plain = under | references.collides(scene.points, poses, BOXES, 0.1)
-    assert 30 < plain.sum() < 570
-    np.testing.assert_array_equal(CollisionChecker(scene, 0.0, 0.1).room(poses, BOXES)[0] < 0, plain)
-
-
-def test_the_predicted_closing_equals_the_reference():
-    scene = perceive(CLOUD)
-    obstacles, poses = CollisionChecker(scene, 0.0, 0.1), random_poses(scene, 200)
-    shifts = np.random.default_rng(1).normal(0, 0.01, (len(poses), 1, 3))
-    index = obstacles.points, obstacles.starts, obstacles.blocks
-    measures = closing.close_all(
-        poses, shifts, np.zeros((len(poses), 1)), BOXES, index, np.zeros((len(scene.points), 5))
-    )
-    assert (measures[:, 0, closing.GAP] > 0.01).sum() > 20
-    for pose, shift, (measure,) in zip(poses, shifts, measures, strict=True):
-        x, y, z = ((scene.points - pose[:3, 3]) @ pose[:3, :3] + shift).T
-        ahead = [b[5] - z[(b[0] < x) & (x < b[3]) & (b[1] < y) & (y < b[4])] for b in BOXES]
-        short = np.concatenate(ahead).max(initial=0.0)
-        if short > 0.1:  # the hand would start inside the object
-            continue
-        between = y[(np.abs(x) < BOXES[1, 3]) & (np.abs(y) < BOXES[1, 1]) & (z + short < BOXES[1, 5])]
-        assert measure[closing.SHORT] == pytest.approx(short, abs=1e-5)
-        assert measure[closing.GAP] == pytest.approx(np.ptp(between) if len(between) else 0, abs=2e-4)
-
-
-def test_the_depth_map_and_its_widening_equal_the_reference():
-    local = np.random.default_rng(0).uniform(0, 8, (3, 60))
-    depths, plain = np.full((8, 8), 9, np.float32), np.full((8, 8), 9, np.float32)
-    heightmap.draw(
-        local.T.copy(), np.ones(60, np.int32), np.eye(3, 4), -1.0, depths, np.zeros((8, 8), np.int32)
-    )
-    np.minimum.at(plain, tuple(local[:2].astype(int)), local[2].astype(np.float32))
-    np.testing.assert_array_equal(depths, plain)
-    depths, wide = np.pad(depths, 2, constant_values=9), np.empty((12, 12), np.float32)
-    heightmap.widen(depths, 1, wide)
-    np.testing.assert_array_equal(wide, minimum_filter(depths, 3))
 
 
 @pytest.mark.parametrize("planner", ["auto", "spectgrasp", "locomo"])

@@ -1,0 +1,246 @@
+"""The compiled loops that predict a parallel gripper's closing. `closing.CLOSING` names what they measure.
+
+They count whole micrometres, because the least of many integers is vectorised and that of floats is not.
+For the same reason they avoid branches, and use unsigned indices, which need no test for a negative value.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_planners.ranking.blocks import PointBlocks, frame_of, in_frame
+
+TRIAL_SLIDE = 0.008  # m that the object is slid, to see whether the gap shrinks
+MAX_SHRINK = 0.03  # m that a trial motion counts for at most, as when it takes the object off the pads
+PAD_GIVE = 0.003  # m; points this near the first touch are pressed too
+MIN_GAP = 1e-4  # m; it tells a single point between the pads from none
+NO_LIMIT = 1.0  # m, farther than any part of a hand
+MICROMETRES = 1e6  # in a metre
+FAR = 1 << 28  # micrometres; beyond every point, and well within an int32
+
+Closings = NDArray[np.void]  # of the type `closing.CLOSING`
+Closing = Any  # one record of them
+
+
+class Jaw(NamedTuple):
+    """The space between the open fingers, in metres in the TCP's frame."""
+
+    half_width: float  # along x
+    half_opening: float  # along y
+    tip: float  # z of the fingertips
+
+
+class PointAttributes(NamedTuple):
+    """What else is known of each point, in the order of `PointBlocks.points`."""
+
+    normals: Floats  # (N, 3)
+    labels: Ints  # (N,)
+    seen: Bools  # (N,)
+
+
+class LocalPoints(NamedTuple):
+    """Points in the TCP's frame, in micrometres. Only the first so many entries are in use."""
+
+    x: Ints
+    y: Ints
+    z: Ints
+    row: Ints  # in `PointBlocks.points`
+
+
+@njit(cache=True, nogil=True)
+def close_all(
+    poses: Floats,
+    shifts: Floats,
+    low_corners: Floats,
+    high_corners: Floats,
+    boxes: Floats,
+    jaw: Jaw,
+    blocks: PointBlocks,
+    attributes: PointAttributes,
+    nearby: LocalPoints,
+    between: LocalPoints,
+    closings: Closings,
+) -> None:
+    """Fills `closings` (K, S) for `ClosingPredictor.predict`. `nearby` and `between` are scratch space."""
+    for k in range(len(poses)):
+        nearby_count = _gather_nearby(poses[k], low_corners[k], high_corners[k], blocks, nearby)
+        for s in range(shifts.shape[1]):
+            shift = shifts[k, s]
+            closing: Closing = closings[k, s]
+            for box in range(len(boxes)):
+                overlap = _overlap(nearby, nearby_count, shift, boxes[box, :3], boxes[box, 3:])
+                closing["stopped_short"] = max(closing["stopped_short"], overlap)
+            stopped_short = min(closing["stopped_short"], NO_LIMIT)
+            count = _gather_between(nearby, nearby_count, shift, stopped_short, jaw, between)
+            if count:
+                touches = _measure_escapes(between, count, jaw, closing)
+                _measure_pads(poses[k], between, count, jaw, touches, attributes, closing)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _gather_nearby(pose: Floats, low: Floats, high: Floats, blocks: PointBlocks, nearby: LocalPoints) -> int:
+    """Collects the points between the corners `low` and `high` or behind them, and returns their count."""
+    tcp = frame_of(pose)
+    points = blocks.points
+    centres = blocks.centres
+    x_low, y_low, z_low = low
+    x_high, y_high, z_high = high
+    count = 0
+    for block in range(len(centres)):
+        x, y, z = in_frame(tcp, centres[block, 0], centres[block, 1], centres[block, 2])
+        radius = blocks.radii[block]
+        near_x = (x_low - radius < x) & (x < x_high + radius)
+        near_y = (y_low - radius < y) & (y < y_high + radius)
+        near_z = (z_low - radius < z) & (z < z_high + radius)
+        if near_x & near_y & near_z:
+            for i in range(np.uint32(blocks.starts[block]), np.uint32(blocks.starts[block + 1])):
+                x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
+                slot = np.uint64(count)
+                nearby.x[slot] = x * MICROMETRES
+                nearby.y[slot] = y * MICROMETRES
+                nearby.z[slot] = z * MICROMETRES
+                nearby.row[slot] = i
+                count += (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high) & (z < z_high)
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _overlap(nearby: LocalPoints, count: int, shift: Floats, low: Floats, high: Floats) -> float:
+    """How far, in metres, the front of the box from `low` to `high` passes the first point in its path."""
+    x_low = np.int32((low[0] - shift[0]) * MICROMETRES)
+    y_low = np.int32((low[1] - shift[1]) * MICROMETRES)
+    x_high = np.int32((high[0] - shift[0]) * MICROMETRES)
+    y_high = np.int32((high[1] - shift[1]) * MICROMETRES)
+    nearest = np.int32(FAR)
+    for i in range(count):
+        x = nearby.x[i]
+        y = nearby.y[i]
+        z = nearby.z[i]
+        in_path = (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high)
+        nearest = min(nearest, z if in_path else np.int32(FAR))
+    return high[2] - nearest / MICROMETRES - shift[2]
+
+
+@njit(cache=True, nogil=True)
+def _gather_between(
+    nearby: LocalPoints, count: int, shift: Floats, stopped_short: float, jaw: Jaw, between: LocalPoints
+) -> int:
+    """Collects the shifted points between the fingers of the stopped hand, and returns their count."""
+    dx = int(shift[0] * MICROMETRES)
+    dy = int(shift[1] * MICROMETRES)
+    dz = int((shift[2] + stopped_short) * MICROMETRES)
+    half_width = int(jaw.half_width * MICROMETRES)
+    half_opening = int(jaw.half_opening * MICROMETRES)
+    tip = int(jaw.tip * MICROMETRES)
+    found = 0
+    for i in range(count):  # `between.row` first holds places in `nearby`
+        between.row[np.uint64(found)] = i
+        within_pads = (abs(nearby.x[i] + dx) < half_width) & (nearby.z[i] + dz < tip)
+        found += within_pads & (abs(nearby.y[i] + dy) < half_opening)
+    for slot in range(found):
+        source = np.uint32(between.row[slot])
+        between.x[slot] = nearby.x[source] + dx
+        between.y[slot] = nearby.y[source] + dy
+        between.z[slot] = nearby.z[source] + dz
+        between.row[slot] = nearby.row[source]
+    return found
+
+
+@njit(cache=True, nogil=True)
+def _touches(
+    between: LocalPoints, count: int, along: Ints, sign: int, limit: float, turn: int
+) -> tuple[int, int]:
+    """The y at which each pad touches after a trial motion of the object, in micrometres.
+
+    A slide leaves only the points with `sign * along < limit` on the pads. A `turn` of +-1 about the
+    approach adds +-x / 4 to each y, which is about 14 degrees.
+    """
+    low = np.int32(FAR)
+    high = np.int32(-FAR)
+    bound = np.int32(limit * MICROMETRES)
+    direction = np.int32(sign)
+    slope = np.int32(turn)
+    for i in range(count):
+        y = np.int32(between.y[i] + np.int32(np.int32(slope * between.x[i]) >> 2))
+        on_pads = np.int32(direction * along[i]) < bound
+        low = min(low, y if on_pads else np.int32(FAR))
+        high = max(high, y if on_pads else np.int32(-FAR))
+    return int(low), int(high)
+
+
+@njit(cache=True, nogil=True)
+def _shrink(gap: float, touches: tuple[int, int]) -> float:
+    """How much narrower than `gap` the pads stand at `touches`, in metres."""
+    low, high = touches
+    return max(0.0, min(gap - (high - low) / MICROMETRES, MAX_SHRINK))
+
+
+@njit(cache=True, nogil=True)
+def _measure_escapes(between: LocalPoints, count: int, jaw: Jaw, closing: Closing) -> tuple[int, int]:
+    """Measures the gap, and what each trial motion takes off it. Returns the y of each pad's first touch."""
+    # Numba would compile `_touches` anew for each literal argument, so these are typed integers.
+    still: Any = np.int64(0)
+    forward: Any = np.int64(1)
+    low, high = _touches(between, count, between.x, still, NO_LIMIT, still)
+    gap = max((high - low) / MICROMETRES, MIN_GAP)
+    closing["gap"] = gap
+    closing["off_centre"] = (high + low) / 2 / MICROMETRES
+    slid_out = _touches(between, count, between.z, forward, jaw.tip - TRIAL_SLIDE, still)
+    closing["slide_out"] = _shrink(gap, slid_out)
+    side_edge = max(jaw.half_width - TRIAL_SLIDE, -0.5 * jaw.half_width)  # a narrow pad keeps a quarter
+    for way in (forward, -forward):
+        slid_aside = _touches(between, count, between.x, way, side_edge, still)
+        turned = _touches(between, count, between.x, still, NO_LIMIT, way)
+        closing["slide_side"] = max(closing["slide_side"], _shrink(gap, slid_aside))
+        closing["twist"] = max(closing["twist"], _shrink(gap, turned))
+    return low, high
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _measure_pads(
+    pose: Floats,
+    between: LocalPoints,
+    count: int,
+    jaw: Jaw,
+    touches: tuple[int, int],
+    attributes: PointAttributes,
+    closing: Closing,
+) -> None:
+    """Measures what each pad presses on, and keeps the worse of the two."""
+    for i in range(count):
+        if attributes.seen[between.row[i]]:
+            closing["seen"] = True
+            break
+    normals = attributes.normals
+    closing["bite"] = NO_LIMIT
+    closing["points_touched"] = count
+    closing["facing"] = 1.0
+    for pad in range(2):
+        outward = 2 * pad - 1
+        pressed = 0
+        label = 0
+        least_z = FAR
+        x_sum = z_sum = facing_sum = 0.0
+        for i in range(count):
+            if outward * (touches[pad] - between.y[i]) < int(PAD_GIVE * MICROMETRES):
+                row = np.uint32(between.row[i])
+                pressed += 1
+                x_sum += between.x[i]
+                z_sum += between.z[i]
+                least_z = min(least_z, between.z[i])
+                cosine = (
+                    normals[row, 0] * pose[0, 1] + normals[row, 1] * pose[1, 1] + normals[row, 2] * pose[2, 1]
+                )
+                facing_sum += abs(cosine)  # a thin wall has one normal for its two sides
+                label = attributes.labels[row] if between.y[i] == touches[pad] else label
+        closing["bite"] = min(closing["bite"], jaw.tip - least_z / MICROMETRES)
+        closing["points_touched"] = min(closing["points_touched"], pressed)
+        closing["facing"] = min(closing["facing"], facing_sum / pressed)
+        closing["contact_x"][pad] = x_sum / pressed / MICROMETRES
+        closing["contact_z"][pad] = z_sum / pressed / MICROMETRES
+        closing["mixed"] = label != closing["label"]
+        if closing["label"] == 0:
+            closing["label"] = label

@@ -1,0 +1,246 @@
+"""The compiled search of a heightmap: it lowers the open hand at many places, and costs what it then spans.
+
+Places on the map count cells, and depths are in metres. Indices are cast to unsigned integers, which need no
+test for a negative value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from grasp_common.types.arrays import Floats, Ints
+from grasp_planners.surface.heightmap import EXACT, NOTHING, WIDENED_ONCE
+
+Records = NDArray[np.void]
+
+# A place on the hand's front at which the map is read.
+PROBE = np.dtype(
+    [
+        ("x", float),  # cells, in the TCP's frame
+        ("y", float),
+        ("layer", np.int64),  # of the heightmap
+        ("front", float),  # m, the z of the hand there, with its clearance
+    ]
+)
+# A turn of the hand about its approach. The table then stops it at a depth that is linear in x and y.
+TURN = np.dtype(
+    [
+        ("closing_x", float),  # the closing axis on the map, as a unit vector
+        ("closing_y", float),
+        ("table_depth", float),  # m, at the map's origin
+        ("table_depth_per_x", float),
+        ("table_depth_per_y", float),
+    ]
+)
+PINCH = np.dtype(
+    [
+        ("place", float, 3),  # the TCP's x, y and depth on the map
+        ("turn", np.int64),  # which of the turns
+        ("edges", np.int64, 2),  # cells along the closing axis from the TCP to the object's two edges
+        ("label", np.int64),
+        ("cost", float),
+    ]
+)
+
+MIN_BITE = 0.005  # m that the tips must pass the top of what they pinch
+
+# A pinch's cost adds up its faults, each over the size at which it would halve the chance of a hold.
+HALF_BITE = 0.010  # m that the tips pass the object's edge
+HALF_OFF_CENTRE = 0.02  # m between the TCP and the middle of the two edges
+HALF_SPARE = 0.002  # m between an open finger and the object
+HALF_WEDGE = 0.5  # the slope of the two edges against each other
+HALF_TWIST = 0.6  # the slope of both edges against the pads
+OFF_THE_END = 0.3  # the cost of each side of the pads that meets nothing
+FRAGILE = 0.5  # the cost of each sign of the depth error under which the pinch would miss
+# The map is too coarse to tell a bite or a spare gap from these, and so none counts as smaller.
+SMALLEST_BITE = 0.002  # m
+SMALLEST_SPARE = 1.5 * HALF_SPARE
+MILD_LEVER = 0.2  # the weight of a squared lever along the closing axis or the approach, which twists less
+
+
+class Sizes(NamedTuple):
+    """The lengths that the search needs, in metres."""
+
+    cell: float
+    half_opening: float
+    half_pad_width: float
+    tip: float  # z of the fingertips
+    half_lever: float  # the distance from the centre of mass that halves the chance of a hold
+
+
+class Objects(NamedTuple):
+    """Arrays by object id."""
+
+    centres: Floats  # (ids, 3), of mass, on the map
+    costs: Floats  # (ids,), added to every pinch of that object
+
+
+class Line(NamedTuple):
+    """A closing line on the map: the TCP's place, and the unit closing axis."""
+
+    x: float
+    y: float
+    dx: float
+    dy: float
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def find_pinches(
+    layers: Floats,
+    labels: Ints,
+    anchors: Ints,
+    turns: Records,
+    probes: Records,
+    objects: Objects,
+    depth_error: Floats,
+    sizes: Sizes,
+    pinches: Records,
+) -> int:
+    """Lowers the open hand as far as it goes at each anchor and turn, and returns how many pinches it found.
+
+    Args:
+        layers: The heightmap's.
+        labels: The heightmap's.
+        anchors: (A, 2), the cells over which the TCP is tried.
+        turns: (T,) `TURN` records.
+        probes: `PROBE` records that cover the hand's front.
+        objects: Each object's centre of mass and own cost.
+        depth_error: (3,), how far the scene may be displaced either way, in the map's units.
+        sizes: The map's and the hand's.
+        pinches: (A x T,) `PINCH` records, which are filled from the start.
+    """
+    error = (depth_error[0], depth_error[1], depth_error[2])
+    half_stroke = int(sizes.half_opening / sizes.cell)
+    count = 0
+    for anchor in range(len(anchors)):
+        row = anchors[anchor, 0]
+        column = anchors[anchor, 1]
+        x = row + 0.5
+        y = column + 0.5
+        label = labels[row, column]
+        centre = (objects.centres[label, 0], objects.centres[label, 1], objects.centres[label, 2])
+        min_depth = layers[EXACT, row, column] + MIN_BITE - sizes.tip
+        for turn_id in range(len(turns)):
+            turn = turns[turn_id]
+            line = Line(x, y, turn["closing_x"], turn["closing_y"])
+            table_depth = turn["table_depth_per_x"] * x + turn["table_depth_per_y"] * y + turn["table_depth"]
+            depth = _lower_hand(layers, probes, line, table_depth, min_depth)
+            if depth < min_depth:
+                continue
+
+            outline_depth = depth + sizes.tip - MIN_BITE / 2
+            low, high = _edges(layers, line, half_stroke, outline_depth)
+            cost = _outline_cost(layers, line, half_stroke, outline_depth, sizes)
+            cost += _grip_cost(layers, line, low, high, depth, sizes) + objects.costs[label]
+            cost += _lever_cost(line, depth, centre, sizes)
+            cost += _depth_error_cost(layers, probes, line, half_stroke, depth, error, sizes)
+
+            pinch = pinches[count]
+            pinch["place"][0] = x
+            pinch["place"][1] = y
+            pinch["place"][2] = depth
+            pinch["turn"] = turn_id
+            pinch["edges"][0] = low
+            pinch["edges"][1] = high
+            pinch["label"] = label
+            pinch["cost"] = cost
+            count += 1
+    return count
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _depth_at(layers: Floats, layer: int, line: Line, step: int) -> float:
+    """The depth in `layer`, `step` cells along `line`."""
+    return layers[layer, np.uint32(line.x + step * line.dx), np.uint32(line.y + step * line.dy)]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _lower_hand(layers: Floats, probes: Records, line: Line, depth: float, min_depth: float) -> float:
+    """The TCP's depth, at most `depth`, at which the hand touches. Below `min_depth` it is only a bound."""
+    for k in range(len(probes)):
+        probe = probes[k]
+        x = line.x + probe["x"] * line.dy + probe["y"] * line.dx
+        y = line.y - probe["x"] * line.dx + probe["y"] * line.dy
+        depth = min(depth, layers[np.uint32(probe["layer"]), np.uint32(x), np.uint32(y)] - probe["front"])
+        if depth < min_depth:
+            break
+    return depth
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _edges(layers: Floats, line: Line, half_stroke: int, depth: float) -> tuple[int, int]:
+    """The first and the last step along `line` at which something is nearer than `depth`.
+
+    If there is none, the first is greater than the last.
+    """
+    low = -half_stroke
+    high = half_stroke
+    while low <= half_stroke and _depth_at(layers, EXACT, line, low) >= depth:
+        low += 1
+    while high > low and _depth_at(layers, EXACT, line, high) >= depth:
+        high -= 1
+    return low, high
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _outline_cost(layers: Floats, line: Line, half_stroke: int, depth: float, sizes: Sizes) -> float:
+    """For an outline that ends beside the pads, or whose edges are not parallel to them."""
+    aside = max(sizes.half_pad_width / sizes.cell, 1.0)
+    right = Line(line.x + aside * line.dy, line.y - aside * line.dx, line.dx, line.dy)
+    left = Line(line.x - aside * line.dy, line.y + aside * line.dx, line.dx, line.dy)
+    right_low, right_high = _edges(layers, right, half_stroke, depth)
+    left_low, left_high = _edges(layers, left, half_stroke, depth)
+    empty_sides = (right_low > right_high) + (left_low > left_high)
+    if empty_sides:
+        return OFF_THE_END * empty_sides
+    widening = (right_high - right_low) - (left_high - left_low)
+    drift = (right_high + right_low) - (left_high + left_low)
+    return (widening / (4 * aside * HALF_WEDGE)) ** 2 + (drift / (4 * aside * HALF_TWIST)) ** 2
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _grip_cost(layers: Floats, line: Line, low: int, high: int, depth: float, sizes: Sizes) -> float:
+    """For a shallow bite, and for edges `low` and `high` that lie off centre or close to a finger."""
+    deeper_edge = max(_depth_at(layers, WIDENED_ONCE, line, low), _depth_at(layers, WIDENED_ONCE, line, high))
+    bite = max(depth + sizes.tip - deeper_edge, SMALLEST_BITE)
+    off_centre = (low + high) / 2 * sizes.cell
+    spare = max(sizes.half_opening - max(high, -low) * sizes.cell, SMALLEST_SPARE)
+    return (HALF_BITE / bite) ** 2 + (off_centre / HALF_OFF_CENTRE) ** 2 + (HALF_SPARE / spare) ** 2
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _lever_cost(line: Line, depth: float, centre: tuple[float, float, float], sizes: Sizes) -> float:
+    """For the distance of the TCP from the centre of mass."""
+    centre_x, centre_y, centre_depth = centre
+    offset_x = (centre_x - line.x) * sizes.cell
+    offset_y = (centre_y - line.y) * sizes.cell
+    across = offset_x * line.dy - offset_y * line.dx
+    along = offset_x * line.dx + offset_y * line.dy
+    beyond = centre_depth - depth
+    return (across**2 + MILD_LEVER * (along**2 + beyond**2)) / sizes.half_lever**2
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _depth_error_cost(
+    layers: Floats,
+    probes: Records,
+    line: Line,
+    half_stroke: int,
+    depth: float,
+    error: tuple[float, float, float],
+    sizes: Sizes,
+) -> float:
+    """For each sign of `error` under which the hand would not get a sound bite."""
+    error_x, error_y, error_depth = error
+    cost = 0.0
+    for sign in (-1.0, 1.0):
+        displaced = Line(line.x + sign * error_x, line.y + sign * error_y, line.dx, line.dy)
+        top = NOTHING
+        for step in range(-half_stroke + 1, half_stroke, 3):  # each look at this layer covers three cells
+            top = min(top, _depth_at(layers, WIDENED_ONCE, displaced, step))
+        needed = top + 2 * MIN_BITE - sizes.tip
+        reached = _lower_hand(layers, probes, displaced, depth + sign * error_depth, needed)
+        cost += FRAGILE * (reached < needed)
+    return cost

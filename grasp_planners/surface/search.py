@@ -1,0 +1,207 @@
+"""The search for pinches from one direction: it sets up the heightmap and the hand, and keeps the best."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from grasp_common.gripper import Gripper
+from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.scene import Scene
+from grasp_planners.depth_error import DepthError, is_single_view, sight_lines
+from grasp_planners.lowest_point import lowest_heights
+from grasp_planners.mass_properties import mass_properties_of
+from grasp_planners.surface.heightmap import (
+    LAYER_REACH,
+    NOTHING,
+    WIDENED_ONCE,
+    WIDENED_TWICE,
+    Heightmap,
+    heightmap_along,
+)
+from grasp_planners.surface.pinches import PINCH, PROBE, TURN, Objects, Records, Sizes, find_pinches
+
+
+class Caution(NamedTuple):
+    """How the search allows for what it has not seen. All are in metres."""
+
+    tip_clearance: float
+    palm_clearance: float
+    half_lever: float  # the distance from the centre of mass that halves the chance of a hold
+
+
+SEVERAL_VIEWS = Caution(tip_clearance=0.004, palm_clearance=0.006, half_lever=0.04)
+# One view may fall short, so the hand goes as deep as the collision test allows. It says less of the mass.
+ONE_VIEW = Caution(tip_clearance=0.0031, palm_clearance=0.003, half_lever=0.08)
+# The one displacement that each pinch is tried under. It does not follow the ranking's setting `depth_error`.
+DEPTH_ERROR = DepthError(share=0.04, limit=0.025)
+
+MIN_CELL = 0.005  # m, the side of a map's cell, unless the points are sparser or the scene very large
+MAX_CELLS = 300  # across the objects, along a side of a map
+EXTENT_STEP = 5  # every this many of the objects' points tell well enough how far they extend
+SPARE_CELLS = 3  # of a map's border, beyond the hand's reach
+WAY_IN = 0.15  # m behind the hand; what lies farther back, such as a shelf, is not in its way
+HALF_LOWER = 0.3  # m beneath the highest object, at which another's chance is halved
+MIN_DESCENT = 1e-3  # the sine of an approach's slope; it keeps a level approach from dividing by zero
+PINCHES_KEPT = 30  # from each direction
+COST_DECIMALS = 6  # rounding keeps tied costs tied, whatever frame the cloud came in
+SPAN_SLACK = 1e-6  # of a span, so that rounding adds no probe to a box that the others cover exactly
+
+
+class Pinches(NamedTuple):
+    """K places where the open hand fits round something, in the scene's frame."""
+
+    places: Floats  # (K, 3), m, of the TCP
+    closing_axes: Floats  # (K, 3)
+    approaches: Floats  # (K, 3)
+    edges: Floats  # (K, 2), m along the closing axis from the TCP to the object's two edges
+    costs: Floats  # (K,), from zero; a cost of one halves the chance of a hold
+    object_ids: Ints  # (K,)
+
+    @staticmethod
+    def joined(parts: Sequence["Pinches"]) -> "Pinches":
+        return Pinches(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class PinchSearch:
+    """Holds what the searches of `scene` from all directions share.
+
+    Args:
+        scene: It must have an object.
+        gripper: A parallel gripper.
+        turns: How many closing directions are tried, in a half turn about the approach.
+        max_anchors: About the most places that are tried from one direction.
+    """
+
+    def __init__(self, scene: Scene, gripper: Gripper, turns: int, max_anchors: int) -> None:
+        self._has_table = scene.table is not None
+        self._points = np.ascontiguousarray(scene.points)
+        self._labels = scene.labels.astype(np.int32)
+        self._max_anchors = max_anchors
+
+        self._object_points = scene.points[np.flatnonzero(scene.labels)[::EXTENT_STEP]].T.copy()  # (3, M)
+        extent = float(np.ptp(self._object_points, axis=1).max())
+        self._cell = max(MIN_CELL, scene.spacing, extent / MAX_CELLS)
+        middle = self._object_points.mean(axis=1)
+        self.sight_line = sight_lines(scene, middle)  # (3,), m from a single camera to the objects, or zero
+        self._depth_error = DEPTH_ERROR.at(scene, middle)
+
+        masses = mass_properties_of(scene)
+        self._centres_of_mass = masses.centres
+        self._object_costs = (masses.tops[1:].max() - masses.tops) / HALF_LOWER
+
+        self._caution = ONE_VIEW if is_single_view(scene) else SEVERAL_VIEWS
+        self._boxes = gripper.boxes()
+        self._probes = _probes(self._boxes, self._cell, self._caution)
+        self._sizes = Sizes(
+            cell=float(self._cell),
+            half_opening=gripper.opening / 2,
+            half_pad_width=gripper.finger_width / 2,
+            tip=float(gripper.finger_tip),
+            half_lever=self._caution.half_lever,
+        )
+        reach_x, reach_y, _ = np.abs(self._boxes).reshape(-1, 3).max(axis=0)
+        self._border = int((np.hypot(reach_x, reach_y) + DEPTH_ERROR.limit) / self._cell) + SPARE_CELLS
+        angles = np.pi * np.arange(turns) / turns
+        self._closing_axes = np.stack([np.cos(angles), np.sin(angles)], axis=1)  # (turns, 2), on a map
+
+    def best_along(self, axes: Floats) -> Pinches:
+        """The best pinches of a hand that approaches along the last row of the map's `axes` (3, 3)."""
+        heightmap = self._heightmap(axes)
+        anchors = self._anchors(heightmap)
+        turns = self._turns(axes, heightmap)
+        linear_part = heightmap.to_map[:, :3]
+        objects = Objects(self._centres_of_mass @ linear_part.T + heightmap.to_map[:, 3], self._object_costs)
+        found = np.empty(len(anchors) * len(turns), PINCH)
+        count = find_pinches(
+            heightmap.layers,
+            heightmap.labels,
+            anchors,
+            turns,
+            self._probes,
+            objects,
+            linear_part @ self._depth_error,
+            self._sizes,
+            found,
+        )
+        best = _cheapest(found[:count], len(self._object_costs))
+        return Pinches(
+            places=heightmap.origin + best["place"] @ heightmap.steps,
+            closing_axes=self._closing_axes[best["turn"]] @ axes[:2],
+            approaches=axes[2:].repeat(len(best), axis=0),
+            edges=best["edges"] * self._cell,
+            costs=best["cost"],
+            object_ids=best["label"],
+        )
+
+    def _heightmap(self, axes: Floats) -> Heightmap:
+        nearest_object = float((axes[2] @ self._object_points).min())
+        back_of_hand = self._boxes[:, 2].min()
+        min_depth = nearest_object + back_of_hand - WAY_IN
+        return heightmap_along(
+            axes, self._points, self._labels, self._object_points, self._cell, self._border, min_depth
+        )
+
+    def _anchors(self, heightmap: Heightmap) -> Ints:
+        """A lattice (A, 2) of cells on the objects, as closely spaced as the settings allow."""
+        border = self._border
+        inside = heightmap.labels[border:-border, border:-border]
+        step = max(math.ceil(math.sqrt(np.count_nonzero(inside) / self._max_anchors)), 1)
+        return np.stack(inside[::step, ::step].nonzero(), axis=1) * step + border
+
+    def _turns(self, axes: Floats, heightmap: Heightmap) -> Records:
+        """A `TURN` record for each closing direction."""
+        cos, sin = self._closing_axes.T
+        turns = np.zeros(len(cos), TURN)
+        turns["closing_x"] = cos
+        turns["closing_y"] = sin
+        if not self._has_table:
+            turns["table_depth"] = NOTHING
+            return turns
+        up_x, up_y, up_z = axes[:, 2]  # the table's normal along the map's axes
+        ups_in_tcp_frame = np.column_stack(
+            [sin * up_x - cos * up_y, cos * up_x + sin * up_y, np.full(len(cos), up_z)]
+        )
+        hand_heights = heightmap.origin[2] + lowest_heights(ups_in_tcp_frame, self._boxes)
+        descent = max(-up_z, MIN_DESCENT)
+        turns["table_depth"] = (hand_heights - self._caution.tip_clearance) / descent
+        turns["table_depth_per_x"] = up_x * self._cell / descent
+        turns["table_depth_per_y"] = up_y * self._cell / descent
+        return turns
+
+
+def _cheapest(pinches: Records, id_count: int) -> Records:
+    """The cheapest `PINCH` records of all, and the cheapest on each object."""
+    if len(pinches) <= PINCHES_KEPT:
+        return pinches
+    costs = pinches["cost"].round(COST_DECIMALS)
+    labels = np.ascontiguousarray(pinches["label"])
+    least_by_object = np.full(id_count, np.inf)
+    np.minimum.at(least_by_object, labels, costs)
+    cut_off = np.partition(costs, PINCHES_KEPT)[PINCHES_KEPT]
+    return pinches.compress(costs <= np.maximum(least_by_object[labels], cut_off))
+
+
+def _probes(boxes: Floats, cell: float, caution: Caution) -> Records:
+    """`PROBE` records over the front of `boxes` (B, 6): finely for the fingers, coarsely for the rest."""
+    probes = []
+    for index, (x_low, y_low, _, x_high, y_high, z_high) in enumerate(boxes.tolist()):
+        is_finger = index < 2
+        layer = WIDENED_ONCE if is_finger else WIDENED_TWICE
+        front = z_high + (caution.tip_clearance if is_finger else caution.palm_clearance)
+        reach = LAYER_REACH[layer] * cell
+        for x in _covering(x_low, x_high, reach):
+            for y in _covering(y_low, y_high, reach):
+                probes.append((x / cell, y / cell, layer, front))
+    records = np.array(probes, PROBE)
+    # The fingers come first, from the inside out, since they are the likeliest to stop the hand.
+    return records[np.lexsort((records["x"], np.abs(records["y"]), records["layer"]))]
+
+
+def _covering(low: float, high: float, reach: float) -> list[float]:
+    """The middles of the fewest spans, `reach` to each side, that cover the interval from `low` to `high`."""
+    count = math.ceil((high - low) / (2 * reach) - SPAN_SLACK)
+    if count < 2:
+        return [(low + high) / 2]
+    return [low + reach + (high - low - 2 * reach) * step / (count - 1) for step in range(count)]
