@@ -1,4 +1,4 @@
-"""What one view says of a whole object: its pose, its centre, its mirror image, and planes that touch it."""
+"""What one view says of a whole object: what it rests on, its pose, its centre and its mirror image."""
 
 from dataclasses import dataclass
 
@@ -10,29 +10,33 @@ from grasp_common.types.scene import Scene, SceneObject
 
 UP = np.array([0.0, 0.0, 1.0])
 MIN_POINTS = 25  # about two for each of the eleven parameters
-SAMPLE = 256  # points that are fitted; more take longer and fit no better
-LINE = 0.4  # spacings, the standard deviation across a strip one or two voxels wide
-SHALLOW = 0.2  # a patch's depth over its width, below which noise may be all there is; half a can has 0.4
-RECTANGLE_ANGLES = np.radians(np.arange(0.0, 90.0, 1.5))
-NORMALS_SAY = 0.15  # the share of a rectangle's area that agreeing normals make up for
-LEVEL = np.cos(np.radians(25.0))  # a surface whose normal is this near to up can carry an object
-SILHOUETTE_BEARINGS = np.radians(np.arange(0.0, 360.0, 15.0))
+SAMPLE_SIZE = 256  # points that are fitted; more take longer and fit no better
 MAX_VIEWS = 4  # silhouettes that are used; by then the points themselves surround the object
-FLOOR_WEIGHT = 4.0  # against 1 for a point: the floor alone stands for the whole underside
-OUTLINE_WEIGHT = 0.5  # less than a point: a silhouette may be cut short by holes or by another object
-EDGE_LOSS = 0.15  # spacings by which the outermost voxel's mean lies inside a true edge
+LEVEL_COSINE = np.cos(np.radians(25.0))  # a surface whose normal is this near to up can carry an object
+TOUCHING_GAP = 3  # point spacings; things that are nearer than this may be touching
+
+LINE_WIDTH = 0.4  # point spacings: the standard deviation across a strip one or two voxels wide
+FLAT_DEPTH = 0.25  # point spacings: the standard deviation through a patch that is one voxel thick
+NOISE_MARGIN = 1.2  # a spread of less than this many times the sensor's noise is only noise
+SHALLOW_RATIO = 0.2  # of a patch's depth to its width, below which it may be noise; half a can has 0.4
+NOISE_SIGMAS = 3  # standard deviations that noise stays within
+NOISE_QUANTILE = 0.99  # for this share of the points
+
+RECTANGLE_ANGLES = np.radians(np.arange(0.0, 90.0, 1.5))  # at which bounding rectangles are tried
+NORMALS_BONUS = 0.15  # the share of a rectangle's area that agreeing normals make up for
+SAME_FACE_COSINE = np.cos(np.radians(15.0))  # normals that agree this well belong to one face
 
 
 @dataclass(frozen=True, eq=False)
 class PartialView:
     """The seen side of one object, in the scene's frame."""
 
-    points: Floats  # (N, 3)
-    normals: Floats  # (N, 3)
-    cameras: Floats  # (V, 3), maybe none
+    points: Floats  # (N, 3), m
+    normals: Floats  # (N, 3), outward
+    cameras: Floats  # (V, 3), the positions that it was seen from, m; there may be none
     floor: float | None  # m, the height of what it rests on; None without a support plane
-    spacing: float  # m
-    noise: float  # m
+    spacing: float  # m between the points
+    noise: float  # m, the sensor's standard deviation
 
     @property
     def resolution(self) -> float:
@@ -41,137 +45,119 @@ class PartialView:
 
 
 def partial_view(scene: Scene, item: SceneObject) -> PartialView:
-    """The points of `item` that a camera saw, with those cameras and what it stands on."""
+    """The points of `item` that a camera saw, with the cameras that saw most, and what it stands on."""
     seen = ~item.estimated
-    points, views = item.points[seen], item.views[seen]
-    counts = np.bincount(views[views >= 0], minlength=len(scene.viewpoints))
-    best = np.argsort(-counts, kind="stable")[: min(MAX_VIEWS, np.count_nonzero(counts))]
-    floor = None if scene.table is None or not len(points) else _floor(scene, item.id, points)
-    return PartialView(points, item.normals[seen], scene.viewpoints[best], floor, scene.spacing, scene.noise)
+    points = item.points[seen]
+    views = item.views[seen]
+    points_per_view = np.bincount(views[views >= 0], minlength=len(scene.viewpoints))
+    view_count = min(MAX_VIEWS, np.count_nonzero(points_per_view))
+    cameras = scene.viewpoints[np.argsort(-points_per_view, kind="stable")[:view_count]]
+    floor = None if scene.table is None or not len(points) else _floor_height(scene, item.id, points)
+    return PartialView(points, item.normals[seen], cameras, floor, scene.spacing, scene.noise)
 
 
-def _floor(scene: Scene, object_id: int, points: Floats) -> float:
-    """The table's height, unless the level top of something else lies under most sides of the object."""
-    low, high, near = points.min(axis=0), points.max(axis=0), 3 * scene.spacing
-    if low[2] < near + 3 * scene.noise:
+def _floor_height(scene: Scene, object_id: int, points: Floats) -> float:
+    """Zero for the table, unless the level top of something else lies under most sides of the object."""
+    low = points.min(axis=0)
+    high = points.max(axis=0)
+    gap = TOUCHING_GAP * scene.spacing
+    if low[2] < gap + NOISE_SIGMAS * scene.noise:
         return 0.0
-    level = (scene.normals[:, 2] > LEVEL) & (scene.labels != object_id) & ~scene.estimated
-    below = scene.points[level & (scene.points[:, 2] < low[2] + scene.spacing)]
-    below = below[((below[:, :2] > low[:2] - near) & (below[:, :2] < high[:2] + near)).all(axis=1)]
-    if len(below) < MIN_POINTS:
+    is_other_top = (scene.normals[:, 2] > LEVEL_COSINE) & (scene.labels != object_id) & ~scene.estimated
+    below = scene.points[is_other_top & (scene.points[:, 2] < low[2] + scene.spacing)]
+    in_footprint = ((below[:, :2] > low[:2] - gap) & (below[:, :2] < high[:2] + gap)).all(axis=1)
+    support = below[in_footprint]
+    if len(support) < MIN_POINTS:
         return 0.0
-    around = (np.ptp(below[:, :2], axis=0) > (high - low)[:2] / 2).all()
-    return float(np.median(below[:, 2])) if around else 0.0
+    spans_object = (np.ptp(support[:, :2], axis=0) > (high - low)[:2] / 2).all()
+    return float(np.median(support[:, 2])) if spans_object else 0.0
 
 
 def why_no_solid(view: PartialView) -> str:
-    """Why the points outline no solid, or nothing if they do. A level patch is the top of a solid."""
+    """Why the points of `view` outline no solid, or nothing if they do. A level patch is a solid's top."""
     if len(view.points) < MIN_POINTS:
         return f"only {len(view.points)} points were seen, and a superquadric needs {MIN_POINTS}"
     variances, axes = np.linalg.eigh(np.cov(view.points.T))
     depth, width, _ = np.sqrt(np.maximum(variances, 0.0))
-    if width < max(LINE * view.spacing, 1.2 * view.noise):
+    patch_normal = axes[:, 0]
+    if width < max(LINE_WIDTH * view.spacing, NOISE_MARGIN * view.noise):
         return "the points lie on a line, which outlines no solid"
-    flat = depth < max(view.spacing / 4, 1.2 * view.noise)
-    if not flat and depth < min(view.spacing, SHALLOW * width) and len(view.cameras) == 1:
+    is_flat = depth < max(FLAT_DEPTH * view.spacing, NOISE_MARGIN * view.noise)
+    if not is_flat and depth < min(view.spacing, SHALLOW_RATIO * width) and len(view.cameras) == 1:
         # The noise is unknown without a table. It stays within three deviations, and a narrow side does not.
-        heights = view.points @ axes[:, 0]
-        flat = np.quantile(np.abs(heights - heights.mean()), 0.99) < 3 * depth
-    if flat and (view.floor is None or abs(axes[2, 0]) < LEVEL):
+        heights = view.points @ patch_normal
+        is_flat = np.quantile(np.abs(heights - heights.mean()), NOISE_QUANTILE) < NOISE_SIGMAS * depth
+    if is_flat and (view.floor is None or abs(patch_normal[2]) < LEVEL_COSINE):
         return "the points are a flat patch, whose depth is unknown"
     return ""
 
 
-def spread_rows(total: int, count: int) -> Ints:
-    """At most `count` of `total` rows, by steps of the golden ratio, which no grid's period matches."""
-    if total <= count:
-        return np.arange(total)
-    return (np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * total).astype(int)
+def subsample(rows: Floats, count: int) -> Floats:
+    """At most `count` of `rows`, by steps of the golden ratio, which no grid's period matches."""
+    if len(rows) <= count:
+        return rows
+    fractions = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
+    chosen: Ints = (fractions * len(rows)).astype(int)
+    return rows[chosen]
 
 
 def rectangle_frame(view: PartialView, axis: Floats) -> Floats:
-    """The rotation with z along `axis`, and x and y along the least rectangle round the points (eq. 8).
+    """The rotation with z along `axis` (3,), and x and y along the least bounding rectangle (eq. 8).
 
     Two walls without their top project to a triangle, which has two such rectangles. The normals decide.
     """
-    rows = spread_rows(len(view.points), SAMPLE)
-    basis = unit_frame(axis)[:2]
-    sides = _directions(np.concatenate([RECTANGLE_ANGLES, RECTANGLE_ANGLES + np.pi / 2])) @ basis
-    areas = np.ptp(sides @ view.points[rows].T, axis=1).reshape(2, -1).prod(axis=0)
-    bearing = np.mean((view.normals[rows] @ basis.T @ np.array([1, 1j])) ** 4)
-    best = np.argmin(areas * (1 - NORMALS_SAY * (bearing * np.exp(-4j * RECTANGLE_ANGLES)).real))
+    plane = unit_frame(axis)[:2]
+    angles = np.concatenate([RECTANGLE_ANGLES, RECTANGLE_ANGLES + np.pi / 2])
+    sides = np.column_stack([np.cos(angles), np.sin(angles)]) @ plane
+    lengths, widths = np.ptp(sides @ subsample(view.points, SAMPLE_SIZE).T, axis=1).reshape(2, -1)
+
+    # As complex numbers to the fourth power, the normals of a rectangle's four walls all point one way.
+    complex_normals = subsample(view.normals, SAMPLE_SIZE) @ plane.T @ np.array([1, 1j])
+    agreement = (np.mean(complex_normals**4) * np.exp(-4j * RECTANGLE_ANGLES)).real
+    best = np.argmin(lengths * widths * (1 - NORMALS_BONUS * agreement))
     return np.column_stack([sides[best], sides[best + len(RECTANGLE_ANGLES)], axis])
 
 
 def upright_pose(view: PartialView) -> Floats:
-    """The pose of an object that rests on its floor.
+    """The pose (4, 4) of an object that rests on its floor.
 
     The centre is halfway between the floor and the top, and under the middle of the top face: a camera
     above sees all of that face, while the mean and the box of the points both lie too near the camera.
     """
     rotation = rectangle_frame(view, UP)
-    local = view.points @ rotation
-    top = local[:, 2].max()
-    cap = local[local[:, 2] > top - view.resolution]
-    centre = _middle(local)
+    points = view.points @ rotation
+    heights = points[:, 2]
+    top_face = points[heights > heights.max() - view.resolution]
+    centre = _box_centre(points)
     if len(view.cameras) == 1:
-        away = unit((centre - view.cameras[0] @ rotation) * (1, 1, 0))
-        hidden = np.ptp(local @ away) / 2  # at most half of a convex object faces away
-        centre += away * np.clip((_middle(cap) - centre) @ away, 0.0, hidden)
-    centre[2] = (np.median(cap[:, 2]) + (view.floor or 0.0)) / 2
+        away_from_camera = unit((centre - view.cameras[0] @ rotation) * (1, 1, 0))
+        max_shift = np.ptp(points @ away_from_camera) / 2  # at most half of a convex object faces away
+        shift = (_box_centre(top_face) - centre) @ away_from_camera
+        centre += away_from_camera * np.clip(shift, 0.0, max_shift)
+    centre[2] = (np.median(top_face[:, 2]) + (view.floor or 0.0)) / 2
     return make_pose(rotation, rotation @ centre)
 
 
 def free_poses(view: PartialView) -> list[Floats]:
-    """Poses that assume nothing of gravity: by the spread, the largest face, and a cylinder's axis."""
-    normals = view.normals[spread_rows(len(view.normals), SAMPLE // 2)]
-    alike = np.abs(normals @ normals.T) > np.cos(np.radians(15.0))
-    largest = alike.sum(axis=1).argmax()
-    face = np.linalg.eigh(normals[alike[largest]].T @ normals[alike[largest]])[1][:, 2]
-    ruling = np.linalg.eigh(normals.T @ normals)[1][:, 0]
-    spread = np.linalg.eigh(np.cov(view.points.T))[1]
-    rotations = [spread * np.linalg.det(spread), rectangle_frame(view, face), rectangle_frame(view, ruling)]
-    return [make_pose(rotation, rotation @ _middle(view.points @ rotation)) for rotation in rotations]
-
-
-def _directions(angles: Floats) -> Floats:
-    return np.column_stack([np.cos(angles), np.sin(angles)])
-
-
-def _middle(points: Floats) -> Floats:
-    return (points.min(axis=0) + points.max(axis=0)) / 2
+    """Poses that assume nothing of gravity: by the principal axes, the largest face and a cylinder's axis."""
+    normals = subsample(view.normals, SAMPLE_SIZE // 2)
+    same_face = np.abs(normals @ normals.T) > SAME_FACE_COSINE
+    largest_face = same_face[same_face.sum(axis=1).argmax()]
+    face_normal = np.linalg.eigh(normals[largest_face].T @ normals[largest_face]).eigenvectors[:, -1]
+    cylinder_axis = np.linalg.eigh(normals.T @ normals).eigenvectors[:, 0]  # across all the normals
+    principal_axes = np.linalg.eigh(np.cov(view.points.T)).eigenvectors
+    rotations = [
+        principal_axes * np.linalg.det(principal_axes),
+        rectangle_frame(view, face_normal),
+        rectangle_frame(view, cylinder_axis),
+    ]
+    return [make_pose(rotation, rotation @ _box_centre(view.points @ rotation)) for rotation in rotations]
 
 
 def mirrored(points: Floats, centre: Floats) -> Floats:
-    """The points and their reflections through the centre (Algorithm 1)."""
+    """`points` (N, 3), and then their reflections through `centre` (3,), as in Algorithm 1."""
     return np.concatenate([points, 2 * centre - points])
 
 
-def touching_planes(view: PartialView) -> Floats:
-    """Planes (M, 5) that touch the whole object: outward normal, offset, weight.
-
-    They are the floor, and the planes through each camera that graze the points. Depth noise moves a point
-    within such a plane, so a silhouette is sharp even where the surface is not. They close the unseen side.
-    """
-    planes = [np.empty((0, 5))] + [_silhouette(view, camera) for camera in view.cameras]
-    if view.floor is not None:
-        planes.append(np.array([[0.0, 0.0, -1.0, -view.floor, FLOOR_WEIGHT]]))
-    return np.concatenate(planes)
-
-
-def _silhouette(view: PartialView, camera: Floats) -> Floats:
-    rays = view.points - camera
-    ahead = unit(rays.mean(axis=0))
-    depths = rays @ ahead
-    if depths.min() < view.resolution:  # the camera is among the points
-        return np.empty((0, 5))
-    outward = _directions(SILHOUETTE_BEARINGS) @ unit_frame(ahead)[:2]
-    slopes = outward @ (rays / depths[:, None]).T
-    normals = unit(outward - np.outer(slopes.max(axis=1), ahead))
-    offsets = normals @ camera + EDGE_LOSS * view.spacing
-    planes = np.column_stack([normals, offsets, np.full(len(normals), OUTLINE_WEIGHT)])
-    if view.floor is None:
-        return planes
-    # The lowest points were taken for the table, so an outline that leans on them is too tight.
-    cut = view.points[slopes.argmax(axis=1), 2] < view.floor + 2 * view.resolution
-    return planes[~(cut & (normals[:, 2] < 0))]
+def _box_centre(points: Floats) -> Floats:
+    return (points.min(axis=0) + points.max(axis=0)) / 2

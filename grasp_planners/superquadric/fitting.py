@@ -9,17 +9,25 @@ from grasp_common.geometry.poses import make_pose
 from grasp_common.types.arrays import Floats
 from grasp_planners.superquadric import completion
 from grasp_planners.superquadric.completion import PartialView
-from grasp_planners.superquadric.problems import SMALLEST, Solver, fit_eleven, fit_five, solve_with_ceres
+from grasp_planners.superquadric.planes import touching_planes
+from grasp_planners.superquadric.problems import (
+    MIN_SEMI_AXIS,
+    Solver,
+    fit_shape,
+    fit_shape_and_pose,
+    solve_with_ceres,
+)
 from grasp_planners.superquadric.shape import Superquadric
 
-ROUGH_SAMPLE = 80  # points for five parameters
+ROUGH_SAMPLE_SIZE = 80  # points for the five-parameter fit
 START_EXPONENTS = np.array([0.7, 0.7])  # between a box and a ball
 AXIS_ORDERS = ([0, 1, 2], [1, 2, 0], [2, 0, 1])  # z is the one special axis, and may be any of the three
-SAME_AXIS = np.cos(np.radians(8.0))  # the refinement turns further than this with ease
+SAME_AXIS_COSINE = np.cos(np.radians(8.0))  # the refinement turns further than this with ease
+SAMPLING_ERROR = 0.25  # point spacings by which a voxel's mean may lie off the surface
 MAX_RETRIES = 2
-EXPLAINED = 0.2  # the mean square of distances over their scale that noise and rounded edges account for
-DIAMOND = 1.3  # a section whose exponent passes this may be a rectangle, taken by its corners
-EIGHTH_TURN = make_pose(np.array([[1, -1, 0], [1, 1, 0], [0, 0, np.sqrt(2)]]) / np.sqrt(2))
+EXPLAINED_MISFIT = 0.2  # the misfit that noise and rounded edges account for
+DIAMOND_EXPONENT = 1.3  # a section whose exponent passes this may be a rectangle, taken by its corners
+EIGHTH_TURN = make_pose(np.array([[1, -1, 0], [1, 1, 0], [0, 0, np.sqrt(2)]]) / np.sqrt(2))  # about z
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,51 +39,64 @@ class Fit:
 
 
 def fit_superquadric(view: PartialView, solve: Solver = solve_with_ceres) -> Fit:
-    """Fit upright first, as the paper does. Try other poses only if that leaves more than noise."""
-    points = view.points[completion.spread_rows(len(view.points), completion.SAMPLE)]
-    planes = completion.touching_planes(view)
-    scale = view.noise + view.spacing / 4
+    """Fit `view` upright first, as the paper does. Try other poses only if that leaves more than noise."""
+    points = completion.subsample(view.points, completion.SAMPLE_SIZE)
+    planes = touching_planes(view)
+    expected_error = view.noise + SAMPLING_ERROR * view.spacing
 
     @cache
     def misfit(shape: Superquadric) -> float:
-        return float((np.arcsinh(shape.distances(points) / scale) ** 2).sum()) / len(points)
+        """The robust mean square of the points' distances, in units of the expected error."""
+        return float((np.arcsinh(shape.distances(points) / expected_error) ** 2).sum()) / len(points)
 
-    upright = view.floor is not None
-    first = [completion.upright_pose(view)] if upright else _distinct(completion.free_poses(view))
-    starts = sorted(fit_in_poses(view, first, solve), key=misfit)
-    best = fit_eleven(points, planes, scale, starts.pop(0), solve)
+    has_floor = view.floor is not None
+    first_poses = [completion.upright_pose(view)] if has_floor else _distinct(completion.free_poses(view))
+    starts = sorted(fit_in_poses(view, first_poses, solve), key=misfit)
+    best = fit_shape_and_pose(points, planes, expected_error, starts.pop(0), solve)
+
     for retry in range(MAX_RETRIES):
-        diamond = best.exponents[1] > DIAMOND
-        if misfit(best) < EXPLAINED and not diamond:
+        _, section_exponent = best.exponents
+        is_diamond = section_exponent > DIAMOND_EXPONENT
+        if misfit(best) < EXPLAINED_MISFIT and not is_diamond:
             break
-        poses = _distinct(first + completion.free_poses(view))[1:] if upright and not retry else []
-        poses += [best.pose @ EIGHTH_TURN] * bool(diamond)
-        starts = sorted(starts + fit_in_poses(view, poses, solve), key=misfit)
-        best = min(best, fit_eleven(points, planes, scale, starts.pop(0), solve), key=misfit)
+        new_poses = []
+        if has_floor and retry == 0:  # the object may be leaning
+            new_poses = _distinct(first_poses + completion.free_poses(view))[len(first_poses) :]
+        if is_diamond:
+            new_poses.append(best.pose @ EIGHTH_TURN)
+        starts = sorted(starts + fit_in_poses(view, new_poses, solve), key=misfit)
+        refined = fit_shape_and_pose(points, planes, expected_error, starts.pop(0), solve)
+        best = min(best, refined, key=misfit)
     return Fit(best, float(np.sqrt(np.mean(best.distances(view.points) ** 2))))
 
 
+def fit_in_poses(view: PartialView, poses: list[Floats], solve: Solver) -> list[Superquadric]:
+    """The paper's five-parameter fit of `view` in each of `poses` (4, 4), with each of its axes as z.
+
+    The mirrored cloud gives the starting size. Its second half would only repeat the residuals of the first.
+    """
+    points = completion.subsample(view.points, ROUGH_SAMPLE_SIZE)
+    fits = []
+    for pose in poses:
+        rotation = pose[:3, :3]
+        centre = pose[:3, 3]
+        half_extents = np.ptp(rotation.T @ completion.mirrored(view.points, centre).T, axis=1) / 2
+        for order in AXIS_ORDERS:
+            semi_axes = np.maximum(half_extents[order], MIN_SEMI_AXIS)
+            start = Superquadric(semi_axes, START_EXPONENTS, make_pose(rotation[:, order], centre))
+            fits.append(fit_shape(points, start, solve))
+    return fits
+
+
 def _distinct(poses: list[Floats]) -> list[Floats]:
-    """Without those that have an earlier one's three axes, in any order."""
+    """`poses` without those that have an earlier one's three axes, in any order."""
     kept: list[Floats] = []
     for pose in poses:
-        if all(np.abs(pose[:3, :3].T @ other[:3, :3]).max(axis=0).min() < SAME_AXIS for other in kept):
+        if not any(_have_same_axes(pose, other) for other in kept):
             kept.append(pose)
     return kept
 
 
-def fit_in_poses(view: PartialView, poses: list[Floats], solve: Solver) -> list[Superquadric]:
-    """The paper's five-parameter fit in each pose, with each of its axes as z.
-
-    The mirrored cloud gives the starting size. Its second half would only repeat the residuals of the first.
-    """
-    points = view.points[completion.spread_rows(len(view.points), ROUGH_SAMPLE)]
-    fits = []
-    for pose in poses:
-        rotation, centre = pose[:3, :3], pose[:3, 3]
-        sizes = np.ptp(rotation.T @ completion.mirrored(view.points, centre).T, axis=1) / 2
-        for order in AXIS_ORDERS:
-            placed = make_pose(rotation[:, order], centre)
-            start = Superquadric(np.maximum(sizes[order], SMALLEST), START_EXPONENTS, placed)
-            fits.append(fit_five(points, start, solve))
-    return fits
+def _have_same_axes(first: Floats, second: Floats) -> bool:
+    cosines = np.abs(first[:3, :3].T @ second[:3, :3])
+    return bool(cosines.max(axis=0).min() >= SAME_AXIS_COSINE)

@@ -11,13 +11,17 @@ from grasp_common.types.grasp import Candidates, Shape
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.settings import Settings, setting
+from grasp_planners.protocol import Traits
 from grasp_planners.superquadric.completion import UP, PartialView, partial_view, why_no_solid
-from grasp_planners.superquadric.fitting import fit_superquadric
+from grasp_planners.superquadric.fitting import Fit, fit_superquadric
 from grasp_planners.superquadric.grasps import Grasps, synthesise
 from grasp_planners.superquadric.shape import Superquadric
 
 NAME = "superquadric"
-DRAWN_POINTS = 600
+DRAWN_POINTS = 600  # on each shape in the result
+WARMUP_RADIUS = 0.02  # m, of the ball that `warm_up` grasps
+WARMUP_SPACING = 0.004  # m
+WARMUP_POINTS = 100
 
 
 @dataclass(frozen=True)
@@ -33,56 +37,72 @@ class SuperquadricSettings(Settings):
     )
 
 
+SETTINGS = SuperquadricSettings
+TRAITS = Traits()
+
+
+@dataclass(frozen=True, eq=False)
+class _FittedObject:
+    object_id: int
+    fit: Fit
+    grasps: Grasps
+    fit_quality: float  # in (0, 1]; it multiplies the grasps' preferences
+
+
 def propose(scene: Scene, request: PlanRequest, settings: SuperquadricSettings) -> Candidates:
     """Grasps on each object's superquadric. Their quality is the paper's preference times the fit's."""
-    gripper, on_table = request.gripper, scene.table is not None
-    if gripper.fingers != 2:
+    gripper = request.gripper
+    if not gripper.is_parallel:
         return Candidates.none(NAME, f"it plans for two fingers, and {gripper.name} has {gripper.fingers}")
-    turns = 4 * (settings.fallback_angles + 1)
-    found, shapes, reason = [], [], "there is no object"
-    for item in sorted(scene.objects, key=lambda item: len(item.points)):  # the largest's reason is told
+    on_table = scene.table is not None
+    turns = 4 * (settings.fallback_angles + 1)  # the shape has four axis directions about a closing line
+    fitted = []
+    why_not_fitted = "there is no object"
+    for item in sorted(scene.objects, key=lambda item: len(item.points)):  # so the largest's reason is told
         view = partial_view(scene, item)
-        if reason := why_no_solid(view):
+        if why_not_fitted := why_no_solid(view):
             continue
         fit = fit_superquadric(view)
         grasps = synthesise(fit.shape, gripper, scene.up, on_table, settings.max_approach_angle, turns)
-        trust = 1 / (1 + max(fit.error**2 - scene.noise**2, 0.0) / settings.fit_tolerance**2)
-        found.append((item.id, grasps, trust))
-        shapes.append(Shape(NAME, item.id, fit.shape.surface(DRAWN_POINTS), fit.error))
-    return _candidates(found, tuple(shapes), gripper, reason)
+        error_beyond_noise_squared = max(fit.error**2 - scene.noise**2, 0.0)
+        fit_quality = 1 / (1 + error_beyond_noise_squared / settings.fit_tolerance**2)
+        fitted.append(_FittedObject(item.id, fit, grasps, fit_quality))
+    return _as_candidates(fitted, gripper) if fitted else Candidates.none(NAME, why_not_fitted)
 
 
-def _candidates(
-    found: list[tuple[int, Grasps, float]], shapes: tuple[Shape, ...], gripper: Gripper, unfitted: str
-) -> Candidates:
-    if not found:
-        return Candidates.none(NAME, unfitted)
-    ids, parts, trusts = zip(*found, strict=True)
-    removed = dict(sum((Counter(part.removed) for part in parts), Counter[str]()))
-    counts = [len(part.poses) for part in parts]
+def _as_candidates(fitted: list[_FittedObject], gripper: Gripper) -> Candidates:
+    shapes = tuple(
+        Shape(NAME, item.object_id, item.fit.shape.surface(DRAWN_POINTS), item.fit.error) for item in fitted
+    )
+    removed = dict(sum((Counter(item.grasps.removed) for item in fitted), Counter[str]()))
+    counts = [len(item.grasps.poses) for item in fitted]
     if not sum(counts):
-        narrowest = min(part.narrowest for part in parts)
-        reason = "no approach that is allowed reaches opposed points of the fitted shape"
-        if narrowest > gripper.opening:
-            opens = f"{gripper.name} opens {1000 * gripper.opening:.0f} mm"
-            reason = f"narrowest side {1000 * narrowest:.0f} mm, {opens}"
-        return Candidates.none(NAME, reason, removed, shapes)
-    contacts = np.concatenate([part.contacts for part in parts])
+        return Candidates.none(NAME, _why_no_grasp(fitted, gripper), removed, shapes)
+    contacts = np.concatenate([item.grasps.contacts for item in fitted])
     return Candidates(
         NAME,
-        poses=np.concatenate([part.poses for part in parts]),
+        poses=np.concatenate([item.grasps.poses for item in fitted]),
         contacts=contacts,
-        normals=np.concatenate([part.normals for part in parts]),
+        normals=np.concatenate([item.grasps.normals for item in fitted]),
         widths=np.linalg.norm(contacts[:, 0] - contacts[:, 1], axis=1),
-        quality=np.concatenate([part.preference for part in parts]) * np.repeat(trusts, counts),
-        object_ids=np.repeat(ids, counts).astype(np.int32),
+        quality=np.concatenate([item.grasps.preference * item.fit_quality for item in fitted]),
+        object_ids=np.repeat([item.object_id for item in fitted], counts).astype(np.int32),
         removed=removed,
         shapes=shapes,
     )
 
 
+def _why_no_grasp(fitted: list[_FittedObject], gripper: Gripper) -> str:
+    narrowest = min(item.grasps.narrowest for item in fitted)
+    if narrowest > gripper.opening:
+        opens = f"{gripper.name} opens {1000 * gripper.opening:.0f} mm"
+        return f"narrowest side {1000 * narrowest:.0f} mm, {opens}"
+    return "no approach that is allowed reaches opposed points of the fitted shape"
+
+
 def warm_up() -> None:
     """Compile or load the kernels, by fitting and grasping a ball."""
-    points = Superquadric(np.full(3, 0.02), np.ones(2), np.eye(4)).surface(100)
-    fit = fit_superquadric(PartialView(points, points / 0.02, np.empty((0, 3)), None, 0.004, 0.0))
-    synthesise(fit.shape, load_gripper("pg70"), UP, False, math.pi, 4)
+    points = Superquadric(np.full(3, WARMUP_RADIUS), np.ones(2), np.eye(4)).surface(WARMUP_POINTS)
+    normals = points / WARMUP_RADIUS
+    view = PartialView(points, normals, np.empty((0, 3)), floor=None, spacing=WARMUP_SPACING, noise=0.0)
+    synthesise(fit_superquadric(view).shape, load_gripper("pg70"), UP, on_table=False, alpha=math.pi, turns=4)

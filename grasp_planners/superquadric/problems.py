@@ -10,25 +10,43 @@ import pyceres
 from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.types.arrays import Floats
 from grasp_planners.superquadric import kernels
+from grasp_planners.superquadric.planes import Planes
 from grasp_planners.superquadric.shape import Superquadric
 
-EXPONENTS = (0.1, 1.9)  # the paper's limits: squarer is numerically harsh, and past 2 is concave
-SMALLEST = 0.001  # m, a semi-axis
-GROWTH = 2.0  # no semi-axis passes this many times the longest that the fit starts with
-# How hard each of the eleven is held to its start, in points' worth for a unit of log size, exponent,
-# metre or radian. It decides only what the view leaves open, such as a ball's orientation.
-HOLD = np.array([2.0, 2.0, 2.0, 0.5, 0.5, 20.0, 20.0, 20.0, 4.0, 4.0, 4.0])
+EXPONENT_RANGE = (0.1, 1.9)  # the paper's limits: squarer is numerically harsh, and past 2 is concave
+MIN_SEMI_AXIS = 0.001  # m
+MAX_GROWTH = 2.0  # no semi-axis passes this many times the longest that the fit starts with
+
+SHAPE_TOLERANCE = 2e-2  # loose, since the five-parameter fit only ranks the starts
+MAX_SHAPE_STEPS = 8
+POSE_TOLERANCE = 2e-3
+MAX_POSE_STEPS = 25
+INITIAL_TRUST_RADIUS = 100.0  # gives some damping from the first step, as the exponents are stiff
+
+# The parts of the vector of eleven parameters. The first five are the shape's form.
+LOG_SEMI_AXES = slice(kernels.LOG_A1, kernels.EPS1)
+EXPONENTS = slice(kernels.EPS1, kernels.FORM_SIZE)
+CENTRE = slice(kernels.CENTRE, kernels.ANGLES)
+ANGLES = slice(kernels.ANGLES, kernels.PARAMETER_COUNT)
+
+# How hard each parameter is held to its start, in points' worth for a unit of log size, exponent, metre or
+# radian. It decides only what the view leaves open, such as a ball's orientation.
+PRIOR_WEIGHTS = np.empty(kernels.PARAMETER_COUNT)
+PRIOR_WEIGHTS[LOG_SEMI_AXES] = 2.0
+PRIOR_WEIGHTS[EXPONENTS] = 0.5
+PRIOR_WEIGHTS[CENTRE] = 20.0
+PRIOR_WEIGHTS[ANGLES] = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Least squares within bounds. `evaluate(values, residuals, jacobian)` fills the last two."""
+    """Least squares within bounds, over P parameters."""
 
-    evaluate: Callable[[Floats, Floats, Floats], None]
-    rows: int
-    start: Floats
-    lower: Floats
-    upper: Floats
+    evaluate: Callable[[Floats, Floats, Floats], None]  # given the parameters, fills residuals and Jacobian
+    rows: int  # the number of residuals
+    start: Floats  # (P,)
+    lower: Floats  # (P,)
+    upper: Floats  # (P,)
     tolerance: float  # stop when a step lowers the cost by less than this share
     most_steps: int
 
@@ -36,45 +54,62 @@ class Problem:
 Solver = Callable[[Problem], Floats]
 
 
-def fit_five(points: Floats, start: Superquadric, solve: Solver) -> Superquadric:
-    """The paper's fit: semi-axes and exponents by eq. 9, with the pose held."""
-    local = transform_points(invert(start.pose), points)
+def fit_shape(points: Floats, start: Superquadric, solve: Solver) -> Superquadric:
+    """The paper's fit to `points` (N, 3): semi-axes and exponents by eq. 9, with the pose of `start` held."""
+    local_points = transform_points(invert(start.pose), points)
 
     def evaluate(form: Floats, residuals: Floats, jacobian: Floats) -> None:
-        kernels.radial_residuals(local, form, residuals, jacobian)
+        kernels.radial_residuals(local_points, form, residuals, jacobian)
 
-    form = solve(Problem(evaluate, len(local), start.form, *_bounds(start, 5), 2e-2, 8))
-    return Superquadric(np.exp(form[:3]), form[3:], start.pose)
+    lower, upper = _bounds(start, kernels.FORM_SIZE)
+    form = solve(Problem(evaluate, len(points), start.form, lower, upper, SHAPE_TOLERANCE, MAX_SHAPE_STEPS))
+    return Superquadric(np.exp(form[LOG_SEMI_AXES]), form[EXPONENTS], start.pose)
 
 
-def fit_eleven(
-    points: Floats, planes: Floats, scale: float, start: Superquadric, solve: Solver
+def fit_shape_and_pose(
+    points: Floats, planes: Planes, scale: float, start: Superquadric, solve: Solver
 ) -> Superquadric:
-    """Shape and pose together, to the points and the touching planes. Misses past `scale` count less."""
+    """All eleven parameters together.
+
+    Args:
+        points: (N, 3) that should lie on the shape, m.
+        planes: that should touch it.
+        scale: the distance past which a miss counts less and less, m.
+        start: the shape to start from. The pose is solved for as a motion from its pose.
+        solve: the least-squares solver.
+    """
     from scipy.spatial.transform import Rotation
 
-    local = transform_points(invert(start.pose), points)
-    normals, offsets = planes[:, :3] @ start.pose[:3, :3], planes[:, 3] - planes[:, :3] @ start.pose[:3, 3]
-    local_planes = np.column_stack([normals, offsets, planes[:, 4]])
-    first, hold = np.concatenate([start.form, np.zeros(6)]), np.diag(HOLD)
+    local_points = transform_points(invert(start.pose), points)
+    normals, offsets, weights = planes.in_frame(start.pose)
+    initial = np.zeros(kernels.PARAMETER_COUNT)
+    initial[: kernels.FORM_SIZE] = start.form
+    data_rows = len(points) + len(offsets)
+    prior_jacobian = np.diag(PRIOR_WEIGHTS)
 
     def evaluate(values: Floats, residuals: Floats, jacobian: Floats) -> None:
-        kernels.posed_residuals(local, local_planes, scale, values, residuals, jacobian)
-        residuals[-11:], jacobian[-11:] = HOLD * (values - first), hold
+        kernels.posed_residuals(local_points, normals, offsets, weights, scale, values, residuals, jacobian)
+        residuals[data_rows:] = PRIOR_WEIGHTS * (values - initial)
+        jacobian[data_rows:] = prior_jacobian
 
-    values = solve(Problem(evaluate, len(points) + len(planes) + 11, first, *_bounds(start, 11), 2e-3, 25))
-    motion = make_pose(Rotation.from_euler("xyz", values[8:]).as_matrix(), values[5:8])
-    return Superquadric(np.exp(values[:3]), values[3:5], start.pose @ motion)
+    lower, upper = _bounds(start, kernels.PARAMETER_COUNT)
+    rows = data_rows + len(initial)
+    values = solve(Problem(evaluate, rows, initial, lower, upper, POSE_TOLERANCE, MAX_POSE_STEPS))
+    motion = make_pose(Rotation.from_euler("xyz", values[ANGLES]).as_matrix(), values[CENTRE])
+    return Superquadric(np.exp(values[LOG_SEMI_AXES]), values[EXPONENTS], start.pose @ motion)
 
 
 def _bounds(start: Superquadric, count: int) -> tuple[Floats, Floats]:
-    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
-    lower[:3], upper[:3] = np.log(SMALLEST), np.log(GROWTH * start.semi_axes.max())
-    lower[3:5], upper[3:5] = EXPONENTS
+    """The lower and the upper bounds of the first `count` parameters. The pose has none."""
+    lower = np.full(count, -np.inf)
+    upper = np.full(count, np.inf)
+    lower[LOG_SEMI_AXES] = np.log(MIN_SEMI_AXIS)
+    upper[LOG_SEMI_AXES] = np.log(MAX_GROWTH * start.semi_axes.max())
+    lower[EXPONENTS], upper[EXPONENTS] = EXPONENT_RANGE
     return lower, upper
 
 
-class _Cost(pyceres.CostFunction):
+class _CeresCost(pyceres.CostFunction):
     """All residuals as one block, so that Ceres calls Python once a step and not once a point."""
 
     def __init__(self, problem: Problem) -> None:
@@ -82,33 +117,38 @@ class _Cost(pyceres.CostFunction):
         self.set_num_residuals(problem.rows)
         self.set_parameter_block_sizes([len(problem.start)])
         self._problem = problem
-        self._at = b""
-        self._residuals, self._jacobian = np.empty(problem.rows), np.empty((problem.rows, len(problem.start)))
+        self._evaluated_at = b""
+        self._residuals = np.empty(problem.rows)
+        self._jacobian = np.empty((problem.rows, len(problem.start)))
 
     def Evaluate(self, parameters: Any, residuals: Floats, jacobians: Any) -> bool:
-        values, problem = parameters[0], self._problem
-        if values.tobytes() != self._at:  # Ceres asks again, for the Jacobian, after each step it accepts
-            self._at = values.tobytes()
-            problem.evaluate(np.array(values), self._residuals, self._jacobian)
+        values = parameters[0]
+        # Ceres asks again, for the Jacobian, after each step that it accepts.
+        if values.tobytes() != self._evaluated_at:
+            self._evaluated_at = values.tobytes()
+            self._problem.evaluate(np.array(values), self._residuals, self._jacobian)
         residuals[:] = self._residuals
         if jacobians is not None:
-            # Ceres only clips a step to the bounds, and then crawls along them: every box would. So an
-            # exponent that presses on its bound sits the step out.
-            for k in (3, 4):
-                side = int(values[k] >= problem.upper[k]) - int(values[k] <= problem.lower[k])
-                if side and side * (self._residuals @ self._jacobian[:, k]) < 0:
-                    self._jacobian[:, k] = 0.0
+            self._freeze_exponents_at_bounds(values)
             jacobians[0][:] = self._jacobian.ravel()
         return True
 
+    def _freeze_exponents_at_bounds(self, values: Floats) -> None:
+        """An exponent that presses on its bound sits the step out.
+
+        Ceres only clips a step to the bounds, and then crawls along them, as it would for every box.
+        """
+        for k in (kernels.EPS1, kernels.EPS2):
+            outward = int(values[k] >= self._problem.upper[k]) - int(values[k] <= self._problem.lower[k])
+            if outward and outward * (self._residuals @ self._jacobian[:, k]) < 0:
+                self._jacobian[:, k] = 0.0
+
 
 def solve_with_ceres(problem: Problem) -> Floats:
-    """Levenberg-Marquardt. Where it can make no step, the answer is the start."""
-    values, cost, ceres = (
-        np.clip(problem.start, problem.lower, problem.upper),
-        _Cost(problem),
-        pyceres.Problem(),
-    )
+    """The parameters (P,) by Levenberg-Marquardt. Where it can make no step, the answer is the start."""
+    values = np.clip(problem.start, problem.lower, problem.upper)
+    cost = _CeresCost(problem)
+    ceres = pyceres.Problem()
     ceres.add_residual_block(cost, None, [values])
     for k in np.flatnonzero(np.isfinite(problem.lower)):
         ceres.set_parameter_lower_bound(values, k, problem.lower[k])
@@ -120,7 +160,7 @@ def solve_with_ceres(problem: Problem) -> Floats:
     options.max_num_iterations = problem.most_steps
     options.function_tolerance = problem.tolerance
     options.gradient_tolerance = 0.0  # eq. 9's residuals are too small for any fixed threshold
-    options.initial_trust_region_radius = 100.0  # some damping from the first step: the exponents are stiff
+    options.initial_trust_region_radius = INITIAL_TRUST_RADIUS
     options.max_num_line_search_step_size_iterations = 0
     pyceres.solve(options, ceres, pyceres.SolverSummary())
     return values

@@ -16,7 +16,7 @@ from grasp_perception.settings import PerceptionSettings
 from grasp_planners.superquadric import completion, kernels
 from grasp_planners.superquadric.completion import PartialView
 from grasp_planners.superquadric.fitting import fit_superquadric
-from grasp_planners.superquadric.problems import EXPONENTS
+from grasp_planners.superquadric.problems import EXPONENT_RANGE
 from grasp_planners.superquadric.shape import Superquadric
 
 from support.superquadrics import SHAPES, inside_outside, outward_normals
@@ -77,10 +77,11 @@ def test_posed_residuals_measure_points_and_planes(shape):
     values, surface = np.concatenate([shape.form, shape.pose[:3, 3], angles]), shape.surface(20_000)
     points = rng.normal(0, 0.04, (30, 3))
     normals = Rotation.random(6, rng).apply([0, 0, 1])
-    planes = np.column_stack([normals, np.full(6, 0.05), np.full(6, 2.0)])
+    offsets = np.full(6, 0.05)
+    weights = np.full(6, 2.0)
 
     def kernel(*arrays):
-        kernels.posed_residuals(points, planes, 0.01, *arrays)
+        kernels.posed_residuals(points, normals, offsets, weights, 0.01, *arrays)
 
     residuals = evaluated(kernel, 36, values)[0]
     gauge = inside_outside(shape, points)[:, None] ** (shape.exponents[0] / 2)
@@ -112,7 +113,7 @@ def test_a_sampled_superquadric_is_recovered_under_any_pose(shape):
     assert np.abs(fit.shape.distances(shape.surface(500))).max() < 2 * tolerance
     np.testing.assert_allclose(fit.shape.pose[:3, 3], shape.pose[:3, 3], atol=tolerance)
     assert fit.error < tolerance / 2
-    assert ((fit.shape.exponents >= EXPONENTS[0]) & (fit.shape.exponents <= EXPONENTS[1])).all()
+    assert ((fit.shape.exponents >= EXPONENT_RANGE[0]) & (fit.shape.exponents <= EXPONENT_RANGE[1])).all()
 
 
 @settings(EXAMPLES, max_examples=10)

@@ -16,8 +16,9 @@ from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_perception.pipeline import perceive
 from grasp_planners.superquadric import SETTINGS, propose
+from grasp_planners.superquadric.closing_lines import section_contacts
 from grasp_planners.superquadric.completion import UP
-from grasp_planners.superquadric.grasps import MAX_SLANT, section_contacts, synthesise
+from grasp_planners.superquadric.grasps import MAX_SLANT, synthesise
 from grasp_planners.superquadric.shape import Superquadric
 
 from support.superquadrics import SHAPES, inside_outside, outward_normals
