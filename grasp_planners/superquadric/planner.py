@@ -52,8 +52,6 @@ class _FittedObject:
 def propose(scene: Scene, request: PlanRequest, settings: SuperquadricSettings) -> Candidates:
     """Grasps on each object's superquadric. Their quality is the paper's preference times the fit's."""
     gripper = request.gripper
-    if not gripper.is_parallel:
-        return Candidates.none(NAME, f"it plans for two fingers, and {gripper.name} has {gripper.fingers}")
     on_table = scene.table is not None
     turns = 4 * (settings.fallback_angles + 1)  # the shape has four axis directions about a closing line
     fitted = []

@@ -32,8 +32,6 @@ class TransferResult(NamedTuple):
 
 def find_grasps(model: GraspModel, scene: Scene, gripper: Gripper, settings: TransferSettings) -> Candidates:
     """The grasps of `model` on every object of `scene` that matches it with confidence."""
-    if not gripper.is_parallel:
-        return Candidates.none(NAME, f"it plans for two fingers, and {gripper.name} has {gripper.fingers}")
     expected_points = model.surface.original.area / scene.spacing**2
     by_likeness = sorted(scans_of(scene), key=lambda scan: abs(np.log(len(scan.rows) / expected_points)))
     results = [grasps_on(model, scan, gripper, settings) for scan in by_likeness[:MAX_OBJECTS]]
