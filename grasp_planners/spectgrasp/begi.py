@@ -73,7 +73,9 @@ def _hand_spectrum(flat_normals: tuple[float, ...], bandwidth: int) -> _HandSpec
     side = 2 * bandwidth
     facing = -np.reshape(flat_normals, (-1, 3))  # an object's normal opposes the finger's
     cells = cells_of(turned(facing @ ASKEW.T, bandwidth), bandwidth).reshape(-1, len(facing))
-    keys = cells @ (side**2) ** np.arange(len(facing))
+    keys = np.zeros(len(cells), np.int64)
+    for one_fingers_cells in cells.T[::-1]:  # renumbering after each finger keeps the keys from overflowing
+        _, keys = np.unique(keys * side**2 + one_fingers_cells, return_inverse=True)
     _, first_rows, tuple_ids = np.unique(keys, return_index=True, return_inverse=True)
     return _HandSpectrum(
         pattern=Pattern(Begi(facing, bandwidth).image),

@@ -6,7 +6,7 @@ from scipy.special import factorial, lpmv
 from grasp_common.types.arrays import unit
 from grasp_planners.spectgrasp import JAW_NORMALS
 from grasp_planners.spectgrasp import harmonics as h
-from grasp_planners.spectgrasp.begi import Begi, cells_of, matching_cells
+from grasp_planners.spectgrasp.begi import ASKEW, Begi, cells_of, matching_cells
 from graspline.benchmarks.speed import references
 
 B = 8
@@ -77,3 +77,12 @@ def test_only_opposed_faces_match_a_parallel_jaw():
 def test_a_higher_threshold_keeps_fewer_rotations():
     begi = Begi(unit(np.random.default_rng(0).normal(size=(800, 3))), 16)
     assert 0 < len(matching_cells(begi, JAW_NORMALS, 0.8)) < len(matching_cells(begi, JAW_NORMALS, 0.1))
+
+
+@pytest.mark.parametrize("fingers", [3, 9, 12])
+def test_every_way_that_many_fingers_fall_on_cells_is_kept(fingers):
+    normals = unit(np.random.default_rng(0).normal(size=(fingers, 3)))
+    normals[:-1] = ASKEW[2]  # on the grid's pole, so that only the last finger tells many rotations apart
+    whole_sphere = Begi(GRID.reshape(-1, 3) @ ASKEW, B)
+    plain = cells_of(h.turned(-normals @ ASKEW.T, B), B).reshape(-1, fingers)
+    assert set(map(tuple, matching_cells(whole_sphere, normals, 0.0))) == set(map(tuple, plain))
