@@ -7,7 +7,7 @@ from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.settings import Settings
-from grasp_common.types.status import unknown_name
+from grasp_common.types.status import InputError, unknown_name
 from grasp_planners import auto
 from grasp_planners.protocol import Planner, Traits
 
@@ -32,6 +32,11 @@ def planners_for(request: PlanRequest) -> tuple[str, ...]:
         return auto.choose_planners(request)
     if not isinstance(request.planner, str) or request.planner not in _MODULES:
         raise unknown_name("planner", request.planner, [auto.NAME, *_MODULES])
+    if request.model and not traits_of(request.planner).needs_model:
+        raise InputError(
+            f"The planner {request.planner} takes no model, and was given '{request.model}'. "
+            f"Leave the model out, or ask for {auto.PLANNER_FOR_MODELS} or {auto.NAME}."
+        )
     return (request.planner,)
 
 
@@ -61,7 +66,7 @@ def may_refine(request: PlanRequest) -> bool:
     """
     if auto.is_requested(request):
         return auto.may_refine(request)
-    return traits_of(request.planner).refinable and not request.model
+    return traits_of(request.planner).refinable
 
 
 def propose(name: str, scene: Scene, request: PlanRequest, settings: Settings | None = None) -> Candidates:

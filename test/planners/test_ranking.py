@@ -112,6 +112,8 @@ def test_no_grasp_is_an_answer_with_a_cause(cloud, options, status, cause):
     ("options", "cause"),
     [
         ({"planner": "spectgrap"}, "Did you mean 'spectgrasp'"),
+        ({"planner": "surface", "model": "no_such_model"}, "surface takes no model"),
+        ({"planner": "geograsp", "model": "no_such_model"}, "geograsp takes no model"),
         ({"gripper": "pg7"}, "Did you mean 'pg70'"),
         ({"up": (0, 0, 0)}, "up"),
         ({"max_grasps": 0}, "max_grasps"),
