@@ -9,6 +9,7 @@ from grasp_common.geometry.grid import cell_ids, cell_means
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
 from grasp_common.types.scene import Scene
+from grasp_planners.target import uncropped
 
 COLUMN_SIDE = 2.0  # point spacings; wide enough for a column to hold both an object's top and its bottom
 MIN_VOLUME = 1e-12  # cubic metres; it keeps an id without points from dividing by zero
@@ -33,7 +34,11 @@ _cache: WeakKeyDictionary[Scene, MassProperties] = WeakKeyDictionary()
 
 
 def mass_properties_of(scene: Scene) -> MassProperties:
-    """The mass properties of every object of `scene`. The planners and the ranking share one estimate."""
+    """The mass properties of every object of `scene`, also where a target box leaves only a part to grasp.
+
+    The planners and the ranking share one estimate.
+    """
+    scene = uncropped(scene)
     if scene not in _cache:
         _cache[scene] = _estimate(scene)
     return _cache[scene]
@@ -79,6 +84,7 @@ def _object_tops(scene: Scene, id_count: int) -> Floats:
 
 def rms_radii(scene: Scene) -> Floats:
     """By object id, the root mean square distance of its points from its centre of mass, in metres."""
+    scene = uncropped(scene)
     offsets = scene.points - mass_properties_of(scene).centres[scene.labels]
     sums = np.bincount(scene.labels, (offsets**2).sum(axis=1))
     return np.sqrt(sums / np.maximum(np.bincount(scene.labels), 1))

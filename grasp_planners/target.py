@@ -1,6 +1,6 @@
 """Narrowing a scene to what the caller asked for."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -13,18 +13,37 @@ from grasp_common.types.status import InputError
 NEAR = 0.05  # m; a point farther than this from every object names none
 
 
+@dataclass(frozen=True, eq=False)
+class CroppedScene(Scene):
+    """A scene whose objects are only the parts inside a target box. The hand still lifts the whole ones."""
+
+    whole: Scene = field(kw_only=True)  # the same points, with all of each of those objects labelled
+
+
+def uncropped(scene: Scene) -> Scene:
+    """`scene` with its objects whole. Focusing that on the same box gives `scene` again."""
+    return scene.whole if isinstance(scene, CroppedScene) else scene
+
+
 def focus(scene: Scene, target: Target | None) -> Scene:
     """`scene` with everything but `target` as an obstacle. Raises `InputError` if the target is no object."""
     if target is None or not scene.objects:
         return scene
     if target.box is not None:
-        return _only(scene, _in_box(scene, target.box))
+        return _cropped(uncropped(scene), target.box)
     object_id = target.object_id if target.point is None else _nearest_object(scene, target.point)
     wanted = scene.labels == object_id
     if not wanted.any():
         ids = ", ".join(str(item.id) for item in scene.objects)
         raise InputError(f"There is no object {object_id}. The scene has: {ids}.")
     return _only(scene, wanted)
+
+
+def _cropped(scene: Scene, box: Floats) -> CroppedScene:
+    inside = _in_box(scene, box)
+    parts = _only(scene, inside)
+    whole = _only(scene, np.isin(scene.labels, scene.labels[inside]))
+    return CroppedScene(**{spec.name: getattr(parts, spec.name) for spec in fields(Scene)}, whole=whole)
 
 
 def _only(scene: Scene, wanted: Bools) -> Scene:

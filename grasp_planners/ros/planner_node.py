@@ -19,6 +19,7 @@ from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import Status
 from grasp_planners import registry
 from grasp_planners import warmup as warm
+from grasp_planners.target import focus
 
 MAX_TIMEOUT = 600.0  # s, for a request that gives no deadline
 
@@ -55,8 +56,8 @@ class PlannerNode(GraphNode):
         timeout = message.timeout if 0 < message.timeout < MAX_TIMEOUT else MAX_TIMEOUT
         if start > arrival + timeout:
             raise Unavailable(f"The planner {self.planner} was busy until the deadline.")
-        scene = scene_from_ros(message.scene)
         request = proposal_request_from_ros(message)
+        scene = focus(scene_from_ros(message.scene), request.target)
         with _exit_after(timeout + self._watchdog.value.hang_timeout):
             candidates = registry.propose(self.planner, scene, request, self.settings.value)
         return ProposeGrasps.Response(

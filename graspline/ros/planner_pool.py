@@ -16,6 +16,7 @@ from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, Status
+from grasp_planners.target import uncropped
 
 MIN_TIMEOUT = 1e-3  # s; a planner would take a timeout of zero for none at all
 
@@ -70,7 +71,8 @@ class Round:
     def _send(self, scene: Scene, request: PlanRequest, names: Sequence[str]) -> dict[str, Any]:
         """Asks every planner without waiting. Returns the future of each that could be asked."""
         timeout = max(self.deadline - time.monotonic(), MIN_TIMEOUT)
-        message = proposal_request_to_ros(scene_to_ros(scene), request, timeout)
+        # A planner weighs whole objects, so its node gets those and applies a target box itself.
+        message = proposal_request_to_ros(scene_to_ros(uncropped(scene)), request, timeout)
         futures = {}
         for name in names:
             try:

@@ -7,6 +7,8 @@ import graspline
 from grasp_common.geometry.poses import grasp_poses
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_perception.pipeline import perceive
+from grasp_planners.mass_properties import mass_properties_of, rms_radii
+from grasp_planners.target import focus
 from graspline import Cone, InputError, Status, Target
 from graspline.benchmarks.speed import references
 
@@ -56,6 +58,17 @@ def test_only_the_target_is_grasped(target):
     assert min(grasp.pose[0, 3] for grasp in grasps) > 0.04
     again = graspline.plan(CLOUD, target=Target(object_id=grasps[0].object_id)).grasps
     np.testing.assert_allclose(again[0].pose, grasps[0].pose)
+
+
+def test_a_box_target_keeps_the_whole_objects_mass():
+    scene = perceive(view_of([Primitive("box", (0.03, 0.25, 0.04)), CAN]))
+    one_end = focus(scene, Target(box=(-0.05, 0.02, -1, 0.05, 1, 1)))
+    (item,) = one_end.objects
+    assert len(item.points) < 0.5 * (scene.labels == item.id).sum()
+    cropped, whole = mass_properties_of(one_end), mass_properties_of(scene)
+    np.testing.assert_allclose(cropped.centres[item.id], whole.centres[item.id])
+    assert cropped.volumes[item.id] == pytest.approx(whole.volumes[item.id])
+    assert rms_radii(one_end)[item.id] == pytest.approx(rms_radii(scene)[item.id])
 
 
 @pytest.mark.parametrize("planner", ["auto", "locomo"])
