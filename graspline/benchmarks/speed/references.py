@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_planners.spectgrasp.harmonics import longitudes, transform, wigner_d
 
-SHIFT_WEIGHT = 50  # of a squared zero-moment shift in a point's score; stated here again, to check the kernel
+SHIFT_WEIGHT = 50  # 1/m: it is 1 / (2 sigma^2) times the radius, for a variance of 0.01 m times the radius
 
 
 def voxel_means(points: Floats, size: float) -> Floats:

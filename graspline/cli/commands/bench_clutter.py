@@ -29,14 +29,17 @@ def command(
     Each round is a row of the results file. An interrupted run resumes from that file.
     """
     from grasp_perception.settings import PerceptionSettings
-    from grasp_planners.registry import planner_names
+    from grasp_planners.registry import planner_names, traits_of
     from graspline.benchmarks.clutter import protocol
 
     scenes = scene.split(",")
     planners = planner.split(",")
     choices = {
         "scene": (scenes, ["packed", "pile"]),
-        "planner": (planners, ["auto", *(name for name in planner_names() if name != "transfer")]),
+        "planner": (
+            planners,
+            ["auto", *(name for name in planner_names() if not traits_of(name).needs_model)],
+        ),
         "half": ([half], ["report", "tune"]),
     }
     for kind, (names, known) in choices.items():

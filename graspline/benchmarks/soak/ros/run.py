@@ -12,7 +12,7 @@ import numpy as np
 from graspline_msgs.srv import PlanGrasp
 
 from grasp_common.ros.calls import Unavailable, wait_until
-from grasp_planners.registry import planner_names
+from grasp_planners.registry import planner_names, traits_of
 from graspline.benchmarks.soak.report import SoakReport
 from graspline.benchmarks.soak.ros.requests import Case, good_cases, malformed_case
 from graspline.client import GraspClient
@@ -36,7 +36,7 @@ def soak(requests: int, clients: int, kills: int, seed: int, advance: Callable[[
     seed: decides the requests.
     advance: is called after each request.
     """
-    planners = [name for name in planner_names() if name != "transfer"]
+    planners = [name for name in planner_names() if not traits_of(name).needs_model]
     good = good_cases(["auto", *planners], np.random.default_rng(seed))
     with private_graph("planning") as running:
         running.wait_until_ready()
