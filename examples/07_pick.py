@@ -8,6 +8,6 @@ with GraspClient() as client:
     if not client.wait_until_ready(timeout=120, robot=True):
         sys.exit("Nobody serves /pick. Run: graspline launch sim")
     # Ctrl-C cancels the goal and stops the arm.
-    reply = client.pick(feedback=lambda feedback: print(feedback.stage))
+    reply = client.pick(feedback=lambda feedback: print(feedback.phase))
 
 print(f"{reply.outcome}: {reply.message}")
