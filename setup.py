@@ -20,6 +20,10 @@ from setuptools.command.build_ext import build_ext
 ROOT = Path(__file__).resolve().parent
 MODE = os.environ.get("GRASPLINE_INTERFACES", "auto")
 
+# PyPI has ROS's wheels only for x86-64 Linux, within these versions.
+MIN_GLIBC = (2, 28)
+MAX_PYTHON = (3, 14)
+
 # ROS 2 Kilted, the release that the extra `ros` installs.
 BUILD_WHEELS = [
     "catkin-pkg",
@@ -40,15 +44,20 @@ def has_ros_build_tools():
     return find_spec("ament_package") is not None
 
 
+def has_ros_wheels():
+    libc, version = platform.libc_ver()
+    if libc != "glibc" or platform.machine() != "x86_64":
+        return False
+    glibc_version = tuple(int(number) for number in version.split(".")[:2])
+    return glibc_version >= MIN_GLIBC and sys.version_info[:2] <= MAX_PYTHON
+
+
 def why_no_interfaces():
     """What stops the interfaces from being built here, if anything does."""
     if MODE == "off":
         return "GRASPLINE_INTERFACES is off"
-    if not has_ros_build_tools():
-        libc, version = platform.libc_ver()
-        new_glibc = libc == "glibc" and tuple(map(int, version.split(".")[:2])) >= (2, 28)
-        if not (new_glibc and platform.machine() == "x86_64" and sys.version_info < (3, 15)):
-            return "ROS is not sourced, and PyPI has no ROS wheels for this platform"
+    if not has_ros_build_tools() and not has_ros_wheels():
+        return "ROS is not sourced, and PyPI has no ROS wheels for this platform"
     if not shutil.which(os.environ.get("CXX", "c++").split()[0]):
         return "there is no C++ compiler (apt-get install g++)"
     if not Path(sysconfig.get_path("include"), "Python.h").is_file():
@@ -63,23 +72,27 @@ def ros_prefixes():
         site_packages = Path(metadata.distribution("ros-ament-package").locate_file(""))
     except metadata.PackageNotFoundError:
         return sourced
-    wheels = site_packages.parents[2]
-    isolated = wheels.resolve() != Path(sys.prefix).resolve()
-    return [str(wheels)] if isolated else [*sourced, str(wheels)]
+    wheels_prefix = site_packages.parents[2]  # of PREFIX/lib/python3.x/site-packages
+    is_isolated_build = wheels_prefix.resolve() != Path(sys.prefix).resolve()
+    return [str(wheels_prefix)] if is_isolated_build else [*sourced, str(wheels_prefix)]
 
 
 def has_upstream_tf2_msgs(prefixes):
-    """Ours is no reason to skip the build, as this install may be replacing it. It has no services."""
+    """Whether ROS's own tf2_msgs is installed, which has services where our stand-in has none.
+
+    Our stand-in is no reason to skip the build, as this install may be replacing it.
+    """
     return any(Path(prefix, "share", "tf2_msgs", "srv").is_dir() for prefix in prefixes)
 
 
 def data_files(folder, destination):
     """Every file below `folder`, as `setup` wants them listed."""
-    return [
-        (os.path.normpath(Path(destination, os.path.relpath(at, folder))), [f"{at}/{name}" for name in names])
-        for at, _, names in os.walk(folder)
-        if names and "__pycache__" not in at
-    ]
+    listed = []
+    for subfolder, _, names in os.walk(folder):
+        if names and "__pycache__" not in subfolder:
+            installed_in = os.path.normpath(Path(destination, os.path.relpath(subfolder, folder)))
+            listed.append((installed_in, [f"{subfolder}/{name}" for name in names]))
+    return listed
 
 
 class BuildInterfaces(build_ext):
@@ -89,7 +102,10 @@ class BuildInterfaces(build_ext):
         prefixes = ros_prefixes()
         scratch = Path(self.build_temp).resolve()
         shutil.rmtree(scratch / "install", ignore_errors=True)
-        for package in ["graspline_msgs", *([] if has_upstream_tf2_msgs(prefixes) else ["tf2_msgs"])]:
+        packages = ["graspline_msgs"]
+        if not has_upstream_tf2_msgs(prefixes):
+            packages.append("tf2_msgs")
+        for package in packages:
             self.build_package(package, scratch, os.pathsep.join(prefixes))
         self.distribution.data_files += data_files(os.path.relpath(scratch / "install"), ".")
 
@@ -105,11 +121,10 @@ class BuildInterfaces(build_ext):
             f"-DCMAKE_INSTALL_PREFIX={scratch / 'install'}",
             f"-DPython3_EXECUTABLE={sys.executable}",
         ]
-        for arguments in (
-            ["-S", ROOT / "interfaces" / package, "-B", build, *options],
-            ["--build", build, "--target", "install", "--parallel", str(os.cpu_count() or 1)],
-        ):
-            subprocess.run(["cmake", *arguments], env=environment, check=True)
+        configure = ["cmake", "-S", ROOT / "interfaces" / package, "-B", build, *options]
+        subprocess.run(configure, env=environment, check=True)
+        install = ["cmake", "--build", build, "--target", "install", "--parallel", str(os.cpu_count() or 1)]
+        subprocess.run(install, env=environment, check=True)
 
     def get_outputs(self):
         return []
@@ -125,6 +140,7 @@ class DistributionWithData(Distribution):
 
 
 def interface_options():
+    """The arguments of `setup` that build the interfaces, or none where they cannot be built."""
     if reason := why_no_interfaces():
         if MODE == "required":
             sys.exit(f"Cannot build graspline_msgs: {reason}.")

@@ -13,6 +13,5 @@ print(result.message)
 for grasp in result.grasps:
     # grasp.pose is the tool centre point in the cloud's frame: +z is the approach, y the closing axis.
     position = grasp.pose[:3, 3].round(3)
-    print(
-        f"object {grasp.object_id}: score {grasp.score:.2f}, {grasp.width * 1000:.0f} mm wide, at {position}"
-    )
+    width_mm = grasp.width * 1000
+    print(f"object {grasp.object_id}: score {grasp.score:.2f}, {width_mm:.0f} mm wide, at {position}")

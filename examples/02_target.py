@@ -10,9 +10,11 @@ from graspline.pictures import save_picture
 cloud = graspline.load_cloud(Path(__file__).with_name("table.pcd"))
 
 segmentation = graspline.segment(cloud)
-labels, scene = segmentation.labels, segmentation.scene
+labels = segmentation.labels  # each point's object, or 0 for none
+scene = segmentation.scene
 up = scene.T_cloud_scene[:3, :3] @ scene.up  # the table's normal, in the cloud's frame
-tallest = labels[np.where(labels > 0, cloud.points @ up, -np.inf).argmax()]
+heights = np.where(labels > 0, cloud.points @ up, -np.inf)
+tallest = labels[heights.argmax()]
 
 result = graspline.plan(
     cloud,

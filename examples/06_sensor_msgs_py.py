@@ -13,11 +13,14 @@ from sensor_msgs_py import point_cloud2
 from std_msgs.msg import Header
 
 # What a camera sees from 0.6 m straight above a box of 40 x 80 x 60 mm.
-rays = np.stack([*np.meshgrid(*[np.linspace(-0.3, 0.3, 150)] * 2), np.ones((150, 150))], axis=-1).reshape(
-    -1, 3
-)
-on_box = (np.abs(0.54 * rays[:, :2]) < (0.02, 0.04)).all(axis=1)
-points = rays * np.where(on_box, 0.54, 0.6)[:, None]
+TABLE_DEPTH = 0.6  # m
+BOX_TOP_DEPTH = 0.54  # m
+BOX_HALF_SIZE = (0.02, 0.04)  # m, along x and y
+slopes = np.linspace(-0.3, 0.3, 150)  # of each pixel's ray against the optical axis
+rays = np.array([(x, y, 1.0) for y in slopes for x in slopes])
+hits_box = (np.abs(BOX_TOP_DEPTH * rays[:, :2]) < BOX_HALF_SIZE).all(axis=1)
+depths = np.where(hits_box, BOX_TOP_DEPTH, TABLE_DEPTH)
+points = rays * depths[:, None]
 
 rclpy.init()
 node = rclpy.create_node("plan_once")
@@ -39,7 +42,5 @@ if response.status != PlanGrasp.Response.OK:
     sys.exit(response.message)
 print(response.message)
 for grasp in response.grasps:
-    at = grasp.pose.position
-    print(
-        f"score {grasp.score:.2f}, {grasp.width * 1000:.0f} mm wide, at ({at.x:.3f}, {at.y:.3f}, {at.z:.3f})"
-    )
+    position = np.round([grasp.pose.position.x, grasp.pose.position.y, grasp.pose.position.z], 3)
+    print(f"score {grasp.score:.2f}, {grasp.width * 1000:.0f} mm wide, at {position}")

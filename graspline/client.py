@@ -1,8 +1,10 @@
 """A blocking client of the graph, for scripts and for other nodes. Every wait has a deadline.
 
-with GraspClient() as client:
-    client.wait_until_ready(60)
-    result = client.plan(cloud, frame="camera")
+Usage:
+
+    with GraspClient() as client:
+        client.wait_until_ready(60)
+        reply = client.plan(cloud, frame="camera")
 """
 
 import threading
@@ -19,6 +21,7 @@ from numpy.typing import ArrayLike
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
@@ -40,14 +43,18 @@ from grasp_execution.outcomes import Outcome
 
 __all__ = ["GraspClient", "PlanReply", "TaskReply"]
 
-PATIENCE = 65.0  # s for a reply whose deadline the node chooses: past its longest default
-TRAVEL = 2.0  # s that a request and its reply may spend on the way
-ANSWER = 10.0  # s for an action's server to accept or to cancel a goal
+DEFAULT_REPLY_TIMEOUT = 65.0  # s to wait when the node chooses the deadline; its longest default is 60 s
+TRANSPORT_ALLOWANCE = 2.0  # s that a request and its reply may spend on the way
+GOAL_RESPONSE_TIMEOUT = 10.0  # s for an action server to appear, or to accept or cancel a goal
+SERVER_CHECK_PERIOD = 0.5  # s between checks that the server of a running goal is still there
+SHUTDOWN_TIMEOUT = 10.0  # s for the client's thread to end
 
 
 @dataclass(frozen=True, eq=False)
 class PlanReply(PlanResult):
-    frame: str = ""  # of the grasps
+    """A `PlanResult` from the graph."""
+
+    frame: str = ""  # the TF frame that the grasps are in
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,37 +64,47 @@ class TaskReply:
     success: bool
     outcome: Outcome
     message: str
-    grasp: Grasp | None = None  # of a pick
-    picked: int = 0  # of a clearing
-    attempts: int = 0
+    grasp: Grasp | None = None  # after a pick: the last grasp that was tried, in the robot's base frame
+    picked: int = 0  # after clearing: the number of objects that were placed
+    attempts: int = 0  # after clearing: the number of grasps that the arm set out for
 
 
 class GraspClient:
-    """It has a ROS context and a thread of its own, so it needs no `rclpy.init` and works in callbacks."""
+    """Calls the graph's services and actions, and waits for their answers.
+
+    The client has a ROS context and a thread of its own, so it needs no `rclpy.init` and works inside
+    another node's callbacks. All timeouts are in seconds.
+
+    Args:
+        namespace: The namespace that the graph was launched in.
+        domain_id: The ROS domain. By default it is that of `ROS_DOMAIN_ID`.
+    """
 
     def __init__(self, namespace: str = "", domain_id: int | None = None) -> None:
-        self._context = context = rclpy.Context()
+        self._context = rclpy.Context()
         with large_messages():
             rclpy.init(
-                args=[], context=context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO
+                args=[],
+                context=self._context,
+                domain_id=domain_id,
+                signal_handler_options=SignalHandlerOptions.NO,
             )
-            name = f"graspline_client_{uuid.uuid4().hex[:8]}"
             self.node = rclpy.create_node(
-                name,
-                context=context,
+                f"graspline_client_{uuid.uuid4().hex[:8]}",
+                context=self._context,
                 namespace=namespace,
                 enable_rosout=False,
                 start_parameter_services=False,
             )
-        self._services: dict[str, Any] = {}
-        self._actions: dict[str, ActionClient] = {}
-        self._goal: Any = None
-        self._lock = threading.Lock()
-        self._service(PlanGrasp, "plan_grasp")
-        self._executor = SingleThreadedExecutor(context=context)
+        self._service_clients: dict[str, Any] = {}
+        self._action_clients: dict[str, ActionClient] = {}
+        self._clients_lock = threading.Lock()
+        self._running_goal: Any = None
+        self._service(PlanGrasp, "plan_grasp")  # made now, so that discovery starts at once
+        self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._spinner = threading.Thread(target=spin, args=(self._executor, self.node), daemon=True)
-        self._spinner.start()
+        self._spin_thread = threading.Thread(target=spin, args=(self._executor, self.node), daemon=True)
+        self._spin_thread.start()
 
     def __enter__(self) -> Self:
         return self
@@ -96,11 +113,12 @@ class GraspClient:
         self.close()
 
     def close(self) -> None:
+        """Ends the client's node and thread. Closing twice does no harm."""
         if self._context.ok():
             self._context.shutdown()
-            self._spinner.join(ANSWER)
+            self._spin_thread.join(SHUTDOWN_TIMEOUT)
             self._executor.shutdown(0)
-            for action in self._actions.values():
+            for action in self._action_clients.values():
                 action.destroy()
             self.node.destroy_node()
 
@@ -108,8 +126,8 @@ class GraspClient:
         """Whether plan_grasp, and with `robot` also the actions, appear within `timeout` seconds."""
         checks = [self._service(PlanGrasp, "plan_grasp").service_is_ready]
         if robot:
-            checks += [self._action(Pick, "pick").server_is_ready]
-            checks += [self._action(ClearTable, "clear_table").server_is_ready]
+            checks.append(self._action(Pick, "pick").server_is_ready)
+            checks.append(self._action(ClearTable, "clear_table").server_is_ready)
         return wait_until(lambda: all(check() for check in checks), timeout)
 
     def plan(
@@ -129,11 +147,27 @@ class GraspClient:
         timeout: float = 0.0,
         return_scene: bool = False,
     ) -> PlanReply:
-        """As `graspline.plan`, through plan_grasp. With no cloud it plans on what the cameras see.
+        """Plans as `graspline.plan` does, through the service plan_grasp.
 
-        What the graph refuses, and a graph that does not answer, is a reply with a status.
+        What the graph refuses, and a graph that does not answer, give a reply with that status.
+
+        Args:
+            cloud: Points (N, 3) in metres. With none, the graph plans on what its cameras see.
+            planner: A planner's name. By default the graph's parameter chooses.
+            gripper: A gripper's name, never a path. By default the graph's parameter chooses.
+            up: The direction (3,) against gravity, in the cloud's frame.
+            max_grasps: The most grasps to return.
+            seed: The same cloud and seed give the same grasps.
+            frame: The TF frame of `cloud`. A `PointCloud2` keeps the frame of its own header.
+            target: What to grasp. The rest of the scene stays an obstacle.
+            approach: The directions along which the hand may move in.
+            model: The name of a taught grasp, for the planner `transfer`.
+            avoid: TCP poses (4, 4) that have just failed, in the cloud's frame.
+            timeout: The request's deadline, in seconds. With 0 the graph's parameter chooses.
+            return_scene: Whether the reply also carries the perceived scene.
         """
-        PlanRequest(load_gripper("pg70"), planner, max_grasps, seed, target, approach)  # checks the numbers
+        # A message would refuse a bad number with no explanation, so the library checks them first.
+        PlanRequest(load_gripper("pg70"), planner, max_grasps, seed, target, approach)
         request = PlanGrasp.Request(
             planner=str(planner),
             gripper=str(gripper),
@@ -145,16 +179,11 @@ class GraspClient:
             return_scene=bool(return_scene),
             **options_to_ros(target, approach, [as_pose(pose, "A pose to avoid") for pose in avoid]),
         )
-        if isinstance(cloud, PointCloud2):
-            request.cloud = cloud
-        elif cloud is not None:
-            request.cloud = cloud_to_ros(
-                cloud if isinstance(cloud, Cloud) else Cloud(cloud), Header(frame_id=str(frame))
-            )
+        if cloud is not None:
+            request.cloud = _as_point_cloud2(cloud, frame)
+        reply_timeout = timeout + TRANSPORT_ALLOWANCE if timeout > 0 else DEFAULT_REPLY_TIMEOUT
         try:
-            response = self.call(
-                PlanGrasp, "plan_grasp", request, timeout + TRAVEL if timeout > 0 else PATIENCE
-            )
+            response = self.call(PlanGrasp, "plan_grasp", request, reply_timeout)
         except Unavailable as error:
             return PlanReply(Status.UNAVAILABLE, str(error))
         return PlanReply(**vars(result_from_ros(response)), frame=response.header.frame_id)
@@ -164,6 +193,7 @@ class GraspClient:
         succeeded(self.call(Trigger, "perception/add_view", Trigger.Request(), timeout))
 
     def clear_views(self, timeout: float = 30.0) -> None:
+        """Forgets the stitched views. Raises `GrasplineError` if that fails."""
         succeeded(self.call(Trigger, "perception/clear", Trigger.Request(), timeout))
 
     def pick(
@@ -177,11 +207,21 @@ class GraspClient:
         feedback: Callable[[Pick.Feedback], None] | None = None,
         timeout: float = 600.0,
     ) -> TaskReply:
-        """Looks, picks one object, and places it unless told to `hold` it."""
+        """Looks, picks one object, and places it.
+
+        Args:
+            planner: A planner's name. By default the graph's parameter chooses.
+            seed: Seeds the planning.
+            target: What to pick, in the robot's base frame.
+            model: The name of a taught grasp, for the planner `transfer`.
+            hold: Whether to stop after the lift, with the object in the hand.
+            feedback: Is called on the client's thread as each phase begins.
+            timeout: Seconds after which the goal is cancelled.
+        """
         goal = Pick.Goal(
             planner=planner, seed=checked_seed(seed), target=target_to_ros(target), model=model, hold=hold
         )
-        return self._perform(self._action(Pick, "pick"), "pick", goal, feedback, timeout)
+        return self._run_goal(Pick, "pick", goal, feedback, timeout)
 
     def clear_table(
         self,
@@ -191,61 +231,89 @@ class GraspClient:
         feedback: Callable[[ClearTable.Feedback], None] | None = None,
         timeout: float = 3600.0,
     ) -> TaskReply:
+        """Picks and places until a look finds no object. The arguments are those of `pick`."""
         goal = ClearTable.Goal(planner=planner, seed=checked_seed(seed))
-        return self._perform(self._action(ClearTable, "clear_table"), "clear_table", goal, feedback, timeout)
+        return self._run_goal(ClearTable, "clear_table", goal, feedback, timeout)
 
     def cancel(self) -> None:
-        """Stops this client's pick or clearing. For another thread, or for `feedback`."""
-        if self._goal is not None:
-            self._goal.cancel_goal_async()
+        """Stops this client's pick or clearing. Call it from another thread, or from `feedback`."""
+        if self._running_goal is not None:
+            self._running_goal.cancel_goal_async()
 
     def call(self, kind: Any, name: str, request: Any, timeout: float = 30.0) -> Any:
-        """The response of any service of the graph. Raises `GrasplineError` if none comes in time."""
+        """The response of the service `name`, of type `kind`. Raises `GrasplineError` if none comes."""
         return call(self._service(kind, name), request, timeout)
 
     def _service(self, kind: Any, name: str) -> Any:
-        with self._lock:
-            if name not in self._services:
-                self._services[name] = self.node.create_client(kind, name, qos_profile=qos.SERVICES)
-            return self._services[name]
+        with self._clients_lock:
+            if name not in self._service_clients:
+                self._service_clients[name] = self.node.create_client(kind, name, qos_profile=qos.SERVICES)
+            return self._service_clients[name]
 
     def _action(self, kind: Any, name: str) -> ActionClient:
-        with self._lock:
-            if name not in self._actions:
-                self._actions[name] = ActionClient(self.node, kind, name)
+        with self._clients_lock:
+            if name not in self._action_clients:
+                self._action_clients[name] = ActionClient(self.node, kind, name)
                 self._executor.wake()
-            return self._actions[name]
+            return self._action_clients[name]
 
-    def _perform(
-        self, action: ActionClient, name: str, goal: Any, feedback: Any, timeout: float
-    ) -> TaskReply:
-        """A timeout and Ctrl-C both cancel the goal, so that the arm does not go on unwatched."""
+    def _run_goal(self, kind: Any, name: str, goal: Any, feedback: Any, timeout: float) -> TaskReply:
+        """Sends a goal to the action `name`, and waits for its result."""
+        action = self._action(kind, name)
         deadline = time.monotonic() + timeout
-        if not wait_until(action.server_is_ready, min(timeout, ANSWER)):
-            return TaskReply(False, Outcome.FAULT, f"Nobody serves {self.node.resolve_topic_name(name)}.")
-        sent = action.send_goal_async(goal, feedback and (lambda message: feedback(message.feedback)))
-        if not wait_for(sent, ANSWER):
-            sent.add_done_callback(lambda late: late.result().accepted and late.result().cancel_goal_async())
-            return TaskReply(False, Outcome.FAULT, "The execution node did not answer.")
-        if not sent.result().accepted:
-            return TaskReply(False, Outcome.FAULT, "Refused: the arm is busy with another goal.")
-        self._goal = handle = sent.result()
-        done = handle.get_result_async()
+        if not wait_until(action.server_is_ready, min(timeout, GOAL_RESPONSE_TIMEOUT)):
+            return _fault(f"Nobody serves {self.node.resolve_topic_name(name)}.")
+
+        on_feedback = (lambda message: feedback(message.feedback)) if feedback else None
+        acceptance = action.send_goal_async(goal, on_feedback)
+        if not wait_for(acceptance, GOAL_RESPONSE_TIMEOUT):
+            acceptance.add_done_callback(_cancel_if_accepted)
+            return _fault("The execution node did not answer.")
+        goal_handle = acceptance.result()
+        if not goal_handle.accepted:
+            return _fault("Refused: the arm is busy with another goal.")
+
+        result = self._wait_for_result(action, goal_handle, deadline)
+        if result is None or not result.outcome:
+            return _fault("The execution node has stopped answering.")
+        return _task_reply_from_ros(result)
+
+    def _wait_for_result(self, action: ActionClient, goal_handle: Any, deadline: float) -> Any:
+        """The goal's result, or None. The deadline and Ctrl-C cancel it, so the arm never runs unwatched."""
+        self._running_goal = goal_handle
+        response = goal_handle.get_result_async()
         try:
-            while not wait_for(done, 0.5) and time.monotonic() < deadline and action.server_is_ready():
-                pass
+            while not wait_for(response, SERVER_CHECK_PERIOD):
+                if time.monotonic() >= deadline or not action.server_is_ready():
+                    break
         finally:
-            if not done.done() and action.server_is_ready():
-                handle.cancel_goal_async()
-                wait_for(done, ANSWER)
-            self._goal = None
-        if not done.done() or not done.result().result.outcome:
-            return TaskReply(False, Outcome.FAULT, "The execution node has stopped answering.")
-        return _task_from_ros(done.result().result)
+            if not response.done() and action.server_is_ready():
+                goal_handle.cancel_goal_async()
+                wait_for(response, GOAL_RESPONSE_TIMEOUT)
+            self._running_goal = None
+        return response.result().result if response.done() else None
 
 
-def _task_from_ros(result: Any) -> TaskReply:
-    reply = result.success, Outcome(result.outcome), result.message
+def _as_point_cloud2(cloud: Cloud | PointCloud2 | ArrayLike, frame: str) -> PointCloud2:
+    if isinstance(cloud, PointCloud2):
+        return cloud
+    return cloud_to_ros(cloud if isinstance(cloud, Cloud) else Cloud(cloud), Header(frame_id=str(frame)))
+
+
+def _cancel_if_accepted(acceptance: Future) -> None:
+    """Cancels a goal that the server accepted after its caller had given up."""
+    goal_handle = acceptance.result()
+    if goal_handle.accepted:
+        goal_handle.cancel_goal_async()
+
+
+def _fault(message: str) -> TaskReply:
+    return TaskReply(success=False, outcome=Outcome.FAULT, message=message)
+
+
+def _task_reply_from_ros(result: Pick.Result | ClearTable.Result) -> TaskReply:
+    outcome = Outcome(result.outcome)
     if isinstance(result, Pick.Result):
-        return TaskReply(*reply, grasp_from_ros(result.grasp) if result.grasp.contacts else None)
-    return TaskReply(*reply, picked=result.picked, attempts=result.attempts)
+        grasp = grasp_from_ros(result.grasp) if result.grasp.contacts else None
+        return TaskReply(result.success, outcome, result.message, grasp)
+    return TaskReply(result.success, outcome, result.message, picked=result.picked, attempts=result.attempts)

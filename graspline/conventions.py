@@ -8,6 +8,8 @@
 | `contact_graspnet` | +z | x | the hand's frame, `depth` behind the line between the contacts |
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,17 +23,31 @@ __all__ = ["from_convention", "to_convention"]
 
 CONTACT_GRASPNET_DEPTH = 0.1034  # m, the Panda's, which its networks were trained with
 
-_X_APPROACH = np.array([[0.0, 0, -1], [0, 1, 0], [1, 0, 0]])
-_X_CLOSING = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+# The columns of each rotation are the other planner's axes, in the TCP's frame.
+_APPROACH_ALONG_X = np.array([[0.0, 0, -1], [0, 1, 0], [1, 0, 0]])
+_CLOSING_ALONG_X = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+
+
+class _Convention(NamedTuple):
+    """Another planner's grasp frame. Its origin lies on the TCP's z axis, `depth` behind `reference_z`."""
+
+    rotation: Floats  # (3, 3)
+    reference_z: float  # m
+    default_depth: float  # m
 
 
 def to_convention(
     pose: ArrayLike, convention: str, gripper: str | Gripper = "pg70", depth: float | None = None
 ) -> Floats:
-    """A TCP pose (4, 4) as the other planner would give the same grasp.
+    """The pose (4, 4) that another planner would give for the same grasp.
 
-    `depth` is GPD's `hand_depth` (by default the gripper's finger length), the `depth` of a GraspNet grasp
-    (by default that which puts its origin at the TCP), or Contact-GraspNet's `gripper_depth`.
+    Args:
+        pose: The TCP's pose (4, 4), in metres.
+        convention: "gpd", "graspnet" or "contact_graspnet".
+        gripper: A preset's name, a YAML file or a `Gripper`. It tells where the fingertips are.
+        depth: In metres. It is GPD's `hand_depth` (by default the gripper's finger length), the `depth` of
+            a GraspNet grasp (by default the one that puts its origin at the TCP), or Contact-GraspNet's
+            `gripper_depth` (by default the Panda's).
     """
     return as_pose(pose, "The pose") @ _T_tcp_other(convention, load_gripper(gripper), depth)
 
@@ -39,20 +55,25 @@ def to_convention(
 def from_convention(
     pose: ArrayLike, convention: str, gripper: str | Gripper = "pg70", depth: float | None = None
 ) -> Floats:
-    """The TCP pose (4, 4) of the other planner's grasp. The inverse of `to_convention`."""
+    """The TCP's pose (4, 4) for another planner's `pose` (4, 4). It is the inverse of `to_convention`."""
     return as_pose(pose, "The pose") @ invert(_T_tcp_other(convention, load_gripper(gripper), depth))
 
 
-def _T_tcp_other(convention: str, gripper: Gripper, depth: float | None) -> Floats:
+def _T_tcp_other(name: str, gripper: Gripper, depth: float | None) -> Floats:
+    """The pose (4, 4) of the other planner's grasp frame in the TCP's frame."""
     tip = gripper.finger_tip
-    frames = {  # the axes, the z that depth is measured back from, and the default depth
-        "gpd": (_X_APPROACH, tip, tip - gripper.finger_root),
-        "graspnet": (_X_APPROACH, tip, tip),
-        "contact_graspnet": (_X_CLOSING, 0.0, CONTACT_GRASPNET_DEPTH),
+    conventions = {
+        "gpd": _Convention(_APPROACH_ALONG_X, reference_z=tip, default_depth=tip - gripper.finger_root),
+        "graspnet": _Convention(_APPROACH_ALONG_X, reference_z=tip, default_depth=tip),
+        "contact_graspnet": _Convention(
+            _CLOSING_ALONG_X, reference_z=0.0, default_depth=CONTACT_GRASPNET_DEPTH
+        ),
     }
-    if convention not in frames:
-        raise unknown_name("convention", convention, frames)
-    if depth is not None and not is_number(depth):
+    if name not in conventions:
+        raise unknown_name("convention", name, conventions)
+    convention = conventions[name]
+    if depth is None:
+        depth = convention.default_depth
+    elif not is_number(depth):
         raise InputError(f"depth must be a number of metres, not {depth!r}.")
-    axes, datum, default = frames[convention]
-    return make_pose(axes, (0, 0, datum - (default if depth is None else depth)))
+    return make_pose(convention.rotation, (0, 0, convention.reference_z - depth))

@@ -29,15 +29,26 @@ def teach(
 ) -> GraspModel:
     """A grasp model for one region of an object that `cloud` shows from all round. Keep it with `.save`.
 
-    Give the region's number, from 1 to 7 as `prepare` numbers them, or a `point` on it in the cloud's
-    frame. The object is `target`, or the one at the point, or the largest. Bad input raises `InputError`,
-    and a region with no grasp raises `GrasplineError`.
+    Bad input raises `InputError`, and a region with no grasp raises `GrasplineError`.
+
+    Args:
+        cloud: Points (N, 3) in metres, usually stitched from several views.
+        region: The region's number, from 1 to 7 as `prepare` numbers them. Give this or `point`.
+        point: A point (3,) on the region, in metres in the cloud's frame.
+        gripper: A parallel gripper: a preset's name, a YAML file or a `Gripper`.
+        up: The direction (3,) against gravity. By default it is the support plane's normal.
+        seed: The same cloud and seed give the same regions.
+        target: The object to teach on. By default it is the one at `point`, or else the largest.
+        settings: Changes to the settings by section, as for `graspline.plan`.
     """
     if (region is None) == (point is None):
         raise InputError("Give either a region's number or a point on it.")
-    hand = load_gripper(gripper)
-    lesson = prepare(cloud, up, seed, point=point, target=target, settings=settings)
-    return lesson.teach(lesson.region_at(point) if point is not None else region or 0, hand)
+    gripper = load_gripper(gripper)  # a wrong name fails here, before the slow meshing
+    session = prepare(cloud, up, seed, point=point, target=target, settings=settings)
+    if point is not None:
+        region = session.region_at(point)
+    assert region is not None
+    return session.teach(region, gripper)
 
 
 def prepare(
@@ -49,7 +60,13 @@ def prepare(
     target: Target | None = None,
     settings: Sections | None = None,
 ) -> Lesson:
-    """The step before the choice: the object's mesh, and its `.regions` to show to the user."""
+    """Meshes the object and cuts it into regions, so that they can be shown before one is chosen.
+
+    The arguments are those of `teach`. The result has the mesh's `vertices` (V, 3) in the cloud's frame, its
+    `faces` (F, 3), each vertex's `regions` (V,) and `colours` (V, 3), and the methods `region_at(point)`
+    and `teach(region, gripper)`.
+    """
     if not isinstance(target, Target | None):
         raise InputError("target must be a graspline.Target.")
-    return Lesson(focus(segment(cloud, None, up, seed, settings=settings).scene, target), point, seed)
+    scene = segment(cloud, up=up, seed=seed, settings=settings).scene
+    return Lesson(focus(scene, target), point, seed)

@@ -1,6 +1,7 @@
 """Makes examples/table.pcd, and draws grasps.png and gripper.png in docs/images."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,36 +17,49 @@ from sim_bridge.world.world import World
 ROOT = Path(__file__).parents[1]
 IMAGES = ROOT / "docs" / "images"
 EXAMPLES = ROOT / "examples"
-CENTRE = np.array([*TASK_CENTRE, 0.0])
-HALF_TABLE = (0.17, 0.25)  # m that the sample keeps
-PLACES = {  # x and y from the centre, m, and yaw, rad
-    "mustard_bottle": (0.06, 0.02, 0.3),
-    "mug": (0.04, -0.15, 2.0),
-    "tomato_soup_can": (0.05, 0.16, 0.0),
-    "banana": (-0.09, -0.07, 0.6),
-    "lemon": (-0.08, 0.12, 0.0),
-}
+
+CENTRE = np.array([*TASK_CENTRE, 0.0])  # m, the point of the table that the camera looks at
+CAMERA_OFFSET = np.array([-0.33, 0, 0.42])  # m from the centre
+KEPT_HALF_SIZE = (0.17, 0.25)  # m along x and y; the rest of the table is cut off to keep the file small
+PICTURE_SIZE = (1040, 560)  # pixels
 PCD_HEADER = (
     "# .PCD v0.7 - Point Cloud Data file format\nVERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\n"
-    "COUNT 1 1 1\nWIDTH {0}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {0}\nDATA binary\n"
+    "COUNT 1 1 1\nWIDTH {count}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {count}\nDATA binary\n"
 )
 
 
-def save_sample(path: Path) -> None:
+class Placement(NamedTuple):
+    x: float  # m from the centre
+    y: float  # m from the centre
+    yaw: float  # rad
+
+
+PLACEMENTS = {
+    "mustard_bottle": Placement(0.06, 0.02, yaw=0.3),
+    "mug": Placement(0.04, -0.15, yaw=2.0),
+    "tomato_soup_can": Placement(0.05, 0.16, yaw=0.0),
+    "banana": Placement(-0.09, -0.07, yaw=0.6),
+    "lemon": Placement(-0.08, 0.12, yaw=0.0),
+}
+
+
+def save_sample_cloud(path: Path) -> None:
+    """Writes one simulated depth frame of the objects as a PCD file, in the camera's optical frame."""
     with World() as world:
-        for name, (x, y, yaw) in PLACES.items():
-            stand(world, ycb_object(name), CENTRE[:2] + np.array([x, y]), yaw)
-        frame = world.render(look_at(CENTRE + np.array([-0.33, 0, 0.42]), CENTRE), np.random.default_rng(0))
+        for name, placement in PLACEMENTS.items():
+            position = CENTRE[:2] + np.array([placement.x, placement.y])
+            stand(world, ycb_object(name), position, placement.yaw)
+        frame = world.render(look_at(CENTRE + CAMERA_OFFSET, CENTRE), np.random.default_rng(0))
     points = frame.cloud().points
-    near = np.abs(transform_points(frame.T_world_camera, points) - CENTRE)[:, :2] < HALF_TABLE
-    points = points[near.all(axis=1)].astype("<f4")
-    path.write_bytes(PCD_HEADER.format(len(points)).encode() + points.tobytes())
+    from_centre = transform_points(frame.T_world_camera, points) - CENTRE
+    is_kept = (np.abs(from_centre[:, :2]) < KEPT_HALF_SIZE).all(axis=1)
+    points = points[is_kept].astype("<f4")
+    path.write_bytes(PCD_HEADER.format(count=len(points)).encode() + points.tobytes())
 
 
 if __name__ == "__main__":
-    save_sample(EXAMPLES / "table.pcd")
+    save_sample_cloud(EXAMPLES / "table.pcd")
     result = graspline.plan(graspline.load_cloud(EXAMPLES / "table.pcd"))
-    draw_result(result, graspline.load_gripper("pg70"), (1040, 560)).save(
-        IMAGES / "grasps.png", optimize=True
-    )
+    picture = draw_result(result, graspline.load_gripper("pg70"), PICTURE_SIZE)
+    picture.save(IMAGES / "grasps.png", optimize=True)
     save_drawing(IMAGES / "gripper.png", graspline.load_gripper(EXAMPLES / "my_gripper.yaml"))

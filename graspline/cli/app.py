@@ -1,10 +1,12 @@
-"""The `graspline` command. It imports only the module of `graspline.cli.commands` that was asked for."""
+"""The `graspline` command: it finds the module of the command that was typed, and hands it to typer.
+
+The dispatch is written by hand because a typer application imports all its commands, and with them ROS and
+PyBullet, before it runs one. `graspline.cli.commands` says how a module becomes a command.
+"""
 
 import ast
 import inspect
 import os
-import re
-import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -12,19 +14,19 @@ from pathlib import Path
 from types import UnionType
 from typing import Annotated, NoReturn, Union, get_args, get_origin
 
-from grasp_common.types.status import GrasplineError, Status, unknown_name
+from grasp_common.types.status import GrasplineError, unknown_name
+from graspline import __version__
+from graspline.cli.exit_codes import EXIT_BROKEN_PIPE, EXIT_FAILED, EXIT_INTERRUPTED, EXIT_OK, exit_code
+from graspline.cli.install_hints import install_hint
 
-EXIT_NO_GRASP = 1
-EXIT_BAD_INPUT = 2
-EXIT_FAILED = 3
-
-GROUPS = {"bench": "Measure speed, accuracy and success rates."}
-DISTRIBUTIONS = {"lzf": "python-neo-lzf", "PIL": "pillow", "yaml": "pyyaml"}  # not named as their modules
-ROS_MODULE = re.compile(r"rclpy|rosidl_\w+|rpyutils|\w+_(msgs|srvs|interfaces)")
+SUMMARY = "Point cloud in, ranked collision-free grasps out."
+GROUPS = {"bench": "Measure speed, accuracy and success rates."}  # words that take a second command
+COMMANDS_FOLDER = Path(__file__).parent / "commands"
+HELP_OPTIONS = ["-h", "--help"]
 
 
 def main(argv: Sequence[str] | None = None) -> NoReturn:
-    """Runs one command and exits with its code."""
+    """Runs one command and exits with its code. `argv` is the words after `graspline`."""
     try:
         _dispatch(list(sys.argv[1:] if argv is None else argv))
     except GrasplineError as error:
@@ -32,76 +34,54 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
     except ModuleNotFoundError as error:
         _fail(install_hint(error.name or ""), EXIT_FAILED)
     except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
+        sys.exit(EXIT_INTERRUPTED)
     except BrokenPipeError:
+        # Python flushes standard output on the way out, which would raise this again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(128 + signal.SIGPIPE)
-    sys.exit(0)
+        sys.exit(EXIT_BROKEN_PIPE)
+    sys.exit(EXIT_OK)
 
 
-def exit_code(status: Status) -> int:
-    """0 with grasps, 1 with none, 2 on bad input, 3 on any other failure."""
-    if status in (Status.NO_OBJECTS, Status.NO_GRASPS):
-        return EXIT_NO_GRASP
-    return {Status.OK: 0, Status.BAD_INPUT: EXIT_BAD_INPUT}.get(status, EXIT_FAILED)
-
-
-def install_hint(module: str) -> str:
-    """What to install when `module` cannot be imported. The extras come from the package's metadata."""
-    from importlib import metadata
-
-    name = module.partition(".")[0]
-    if ROS_MODULE.fullmatch(name):
-        return (
-            f"This command needs ROS 2, and '{name}' is missing. "
-            "Source your ROS workspace, or run: pip install 'graspline[ros]'. `graspline doctor` says more."
-        )
-    try:
-        requirements = metadata.requires("graspline") or []
-    except metadata.PackageNotFoundError:
-        requirements = []
-    distribution = DISTRIBUTIONS.get(name, name.replace("_", "-"))
-    for requirement in requirements:
-        if match := re.match(rf"""{distribution}\b.*extra == ["'](\w+)""", requirement.replace("_", "-")):
-            return f"This command needs {distribution}. Run: pip install 'graspline[{match[1]}]'"
-    return f"This command needs the Python package {distribution}, and cannot import '{module}'."
-
-
-def _dispatch(arguments: list[str]) -> None:
-    if arguments == ["--version"]:
-        from importlib import metadata
-
-        print(f"graspline {metadata.version('graspline')}")
+def _dispatch(words: list[str]) -> None:
+    if words == ["--version"]:
+        print(f"graspline {__version__}")
         return
-    group = arguments.pop(0) if arguments and arguments[0] in GROUPS else ""
-    program, modules = f"graspline {group}".strip(), _modules(group)
-    if not arguments or arguments[0] in ("-h", "--help"):
-        _print_help(program, {name: _summary(path) for name, path in modules.items()}, group)
-    elif arguments[0] in modules:
-        _run(modules[arguments[0]].stem, f"{program} {arguments[0]}", arguments[1:])
-    else:
-        raise unknown_name("command", arguments[0], [*modules, *(() if group else GROUPS)])
+    group = words.pop(0) if words and words[0] in GROUPS else ""
+    program = f"graspline {group}".strip()
+    files = _command_files(group)
+    subgroups = {} if group else GROUPS
+    if not words or words[0] in HELP_OPTIONS:
+        summaries = {name: _summary(path) for name, path in files.items()}
+        _print_help(program, GROUPS.get(group, SUMMARY), summaries | subgroups)
+        return
+    name, *arguments = words
+    if name not in files:
+        raise unknown_name("command", name, [*files, *subgroups])
+    _run(files[name].stem, f"{program} {name}", arguments)
 
 
-def _modules(group: str) -> dict[str, Path]:
-    """The files of one group's commands, by the name that is typed."""
-    found = {}
-    for path in (Path(__file__).parent / "commands").glob("[a-z]*.py"):
-        head, _, tail = path.stem.partition("_")
-        owner, name = (head, tail) if head in GROUPS else ("", path.stem)
-        if owner == group:
-            found[name.replace("_", "-")] = path
-    return found
+def _command_files(group: str) -> dict[str, Path]:
+    """The files of a group's commands, by the name that is typed. The group "" is the top level."""
+    files = {}
+    for path in COMMANDS_FOLDER.glob("[a-z]*.py"):
+        first_word = path.stem.partition("_")[0]
+        own_group = first_word if first_word in GROUPS else ""
+        if own_group == group:
+            name = path.stem.removeprefix(f"{group}_")
+            files[name.replace("_", "-")] = path
+    return files
 
 
 def _summary(path: Path) -> str:
-    return (ast.get_docstring(ast.parse(path.read_bytes())) or "").partition("\n")[0]
+    """The first line of a module's docstring, read without importing the module."""
+    docstring = ast.get_docstring(ast.parse(path.read_bytes())) or ""
+    return docstring.partition("\n")[0]
 
 
-def _print_help(program: str, summaries: dict[str, str], group: str) -> None:
+def _print_help(program: str, description: str, summaries: dict[str, str]) -> None:
     print(f"Usage: {program} COMMAND [OPTIONS]\n")
-    print(GROUPS.get(group, "Point cloud in, ranked collision-free grasps out.") + "\n\nCommands:")
-    for name, summary in sorted({**summaries, **({} if group else GROUPS)}.items()):
+    print(f"{description}\n\nCommands:")
+    for name, summary in sorted(summaries.items()):
         print(f"  {name:<14}{summary}")
     print(f"\n`{program} COMMAND --help` lists a command's options.")
 
@@ -109,16 +89,22 @@ def _print_help(program: str, summaries: dict[str, str], group: str) -> None:
 def _run(module: str, program: str, arguments: list[str]) -> None:
     import typer
 
-    app = command = import_module(f"graspline.cli.commands.{module}").command
-    if not isinstance(command, typer.Typer):
+    command = import_module(f"graspline.cli.commands.{module}").command
+    if isinstance(command, typer.Typer):
+        app = command
+    else:
         app = typer.Typer(add_completion=False, rich_markup_mode=None)
-        app.command()(_with_old_unions(command))
-    typer.main.get_command(app)(arguments, prog_name=program, help_option_names=["-h", "--help"])
+        app.command()(_with_typing_unions(command))
+    typer.main.get_command(app)(arguments, prog_name=program, help_option_names=HELP_OPTIONS)
 
 
-def _with_old_unions(command: Callable[..., None]) -> Callable[..., None]:
-    """Ubuntu 24.04's typer reads `Optional[X]`, but not `X | None`."""
-    signature, parameters = inspect.signature(command), []
+def _with_typing_unions(command: Callable[..., None]) -> Callable[..., None]:
+    """Respells each `X | None` of a command as `Union[X, None]`, the only form that typer 0.9 reads.
+
+    That is the version in Ubuntu 24.04.
+    """
+    signature = inspect.signature(command)
+    parameters = []
     for parameter in signature.parameters.values():
         hint = parameter.annotation
         if get_origin(hint) is Annotated and isinstance(hint.__origin__, UnionType):

@@ -7,11 +7,12 @@ from grasp_common.geometry.poses import quaternion_of
 from grasp_common.types.grasp import Grasp, PlanResult
 
 FORMAT_VERSION = 1
-JOINTS = ("open_joints", "contact_joints", "closed_joints")
+JOINT_FIELDS = ("open_joints", "contact_joints", "closed_joints")  # only a jointed hand's grasps have them
+HEADINGS = ("#", "score", "object", "planner", "width mm", "position m", "approach")
 
 
 def result_to_json(result: PlanResult, timings: bool = False) -> str:
-    """Without `timings`, the same input and seed give the same text."""
+    """The JSON that docs/cli.md describes. Without `timings`, the same input and seed give the same text."""
     content: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": result.status.name,
@@ -23,23 +24,25 @@ def result_to_json(result: PlanResult, timings: bool = False) -> str:
             for shape in result.shapes
         ],
     }
-    return json.dumps(content | ({"timings": result.timings} if timings else {}), indent=2)
+    if timings:
+        content["timings"] = result.timings
+    return json.dumps(content, indent=2)
 
 
 def result_to_text(result: PlanResult, timings: bool = False) -> str:
-    """The message, a row a grasp, and what the filters removed."""
+    """The message, a row for each grasp, and what the filters removed."""
     lines = [result.message]
     if result.grasps:
-        heads = ("#", "score", "object", "planner", "width mm", "position m", "approach")
-        rows = [heads, *(_grasp_row(rank, grasp) for rank, grasp in enumerate(result.grasps, 1))]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["", *("  ".join(map(str.rjust, row, widths)) for row in rows), ""]
-    if removed := [f"{name} {count:,}" for name, count in result.removed.items() if count]:
+        lines += ["", *_grasp_table(result.grasps), ""]
+    removed = [f"{name} {count:,}" for name, count in result.removed.items() if count]
+    if removed:
         lines.append(f"Candidates removed: {', '.join(removed)}")
-    if fits := [f"object {s.object_id} {s.error * 1000:.1f} mm" for s in result.shapes if s.error]:
+    fits = [f"object {shape.object_id} {shape.error * 1000:.1f} mm" for shape in result.shapes if shape.error]
+    if fits:
         lines.append(f"Error of the fitted shapes: {', '.join(fits)}")
     if timings:
-        lines.append("Time: " + ", ".join(f"{name} {s * 1000:.1f} ms" for name, s in result.timings.items()))
+        stages = [f"{name} {seconds * 1000:.1f} ms" for name, seconds in result.timings.items()]
+        lines.append(f"Time: {', '.join(stages)}")
     return "\n".join(lines).rstrip()
 
 
@@ -54,10 +57,17 @@ def _grasp_entry(grasp: Grasp) -> dict[str, Any]:
         "planner": grasp.planner,
     }
     if grasp.contact_joints:
-        entry |= {name: [float(angle) for angle in getattr(grasp, name)] for name in JOINTS}
+        entry |= {name: [float(angle) for angle in getattr(grasp, name)] for name in JOINT_FIELDS}
     if grasp.ferrari_canny is not None:
         entry["ferrari_canny"] = float(grasp.ferrari_canny)
     return entry
+
+
+def _grasp_table(grasps: tuple[Grasp, ...]) -> list[str]:
+    """The lines of a table with right-aligned columns."""
+    rows = [HEADINGS, *(_grasp_row(rank, grasp) for rank, grasp in enumerate(grasps, 1))]
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
 
 
 def _grasp_row(rank: int, grasp: Grasp) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from grasp_common import colours
 from grasp_common.geometry.poses import pose_from_quaternion
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.io.files import share_dir
-from graspline.cli import app as cli
+from graspline.cli import app
 
 from support.cloud_files import image, rows
 
@@ -36,7 +36,7 @@ def run(capsys, tmp_path, monkeypatch):
 
     def call(line):
         with pytest.raises(SystemExit) as ended:
-            cli.main(line.split())
+            app.main(line.split())
         return ended.value.code, *capsys.readouterr()
 
     return call
@@ -165,7 +165,7 @@ def test_a_missing_extra_says_what_to_install(run, monkeypatch, module, advice):
     extras = project["optional-dependencies"]
     requirements = [f'{package}; extra == "{extra}"' for extra in extras for package in extras[extra]]
     monkeypatch.setattr("importlib.metadata.requires", lambda _: requirements)
-    monkeypatch.setattr(cli, "_run", fail)
+    monkeypatch.setattr(app, "_run", fail)
     code, _, errors = run("view scene.npy")
     assert code == 3 and advice in errors
 

@@ -21,5 +21,7 @@ def command(
     from graspline.launcher.description import parse_arguments
     from graspline.ros.demo import run_demo
 
-    if not run_demo(parse_arguments(arguments or []), planner, animation):
+    launch_arguments = parse_arguments(arguments or [])
+    all_in_bin = run_demo(launch_arguments, planner, animation)
+    if not all_in_bin:
         raise typer.Exit(1)

@@ -10,12 +10,13 @@ def command() -> None:
     from graspline.cli.doctor import examine
 
     print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
-    broken = False
+    library_is_broken = False
     for finding in examine():
-        if finding.problem:
-            print(f"missing  {finding.feature}: {finding.problem}\n           {finding.remedy}", flush=True)
-        else:
+        if not finding.problem:
             print(f"ok       {finding.feature}", flush=True)
-        broken |= finding.essential and bool(finding.problem)
-    if broken:
+            continue
+        print(f"missing  {finding.feature}: {finding.problem}\n           {finding.remedy}", flush=True)
+        if finding.essential:
+            library_is_broken = True
+    if library_is_broken:
         raise typer.Exit(1)

@@ -7,9 +7,11 @@ from typing import Annotated
 from typer import Exit, Option
 
 from grasp_common.types.grasp import PlanResult
-from grasp_common.types.status import GrasplineError, InputError
-from graspline.cli.app import exit_code
-from graspline.cli.commands._options import CloudFile, PlanOptions, with_groups
+from grasp_common.types.status import GrasplineError
+from graspline.cli.commands._cloud_file import CloudFile
+from graspline.cli.commands._options import with_groups
+from graspline.cli.commands._plan_options import PlanOptions
+from graspline.cli.exit_codes import exit_code
 from graspline.cli.results import result_to_json, result_to_text
 
 
@@ -31,10 +33,9 @@ def command(
         if json:
             print(result_to_json(PlanResult(error.status, str(error))))
         raise
-    for note in result.scene.notes if result.scene else ():
-        if note not in result.message:
-            print(f"Note: {note}", file=sys.stderr)
-    print((result_to_json if json else result_to_text)(result, timings), flush=True)
+    _print_notes(result)
+    text = result_to_json(result, timings) if json else result_to_text(result, timings)
+    print(text, flush=True)
     if png is not None:
         from graspline.pictures import save_picture
 
@@ -43,10 +44,18 @@ def command(
 
 
 def _plan(options: PlanOptions, source: CloudFile, png: Path | None) -> PlanResult:
-    if png is not None and (png.suffix.lower() != ".png" or png.resolve() == source.file.resolve()):
-        raise InputError(f"--png needs a name that ends in .png and is not the input's, not '{png}'.")
-    arguments, cloud = options.arguments(), source.load()
+    source.check_picture_path(png)
+    arguments = options.arguments()
+    cloud = source.load()
 
-    from graspline.api import plan
+    from graspline.api import plan  # slow to import, so bad input is refused first
 
     return plan(cloud, **arguments)
+
+
+def _print_notes(result: PlanResult) -> None:
+    """Says on standard error what perception corrected in the input, unless the message has it already."""
+    notes = result.scene.notes if result.scene else ()
+    for note in notes:
+        if note not in result.message:
+            print(f"Note: {note}", file=sys.stderr)

@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from grasp_common.types.status import InputError
-from graspline.cli.commands._narrowing import without
-from graspline.cli.commands._options import CloudFile, PlanOptions, numbers, with_groups
+from graspline.cli.commands._cloud_file import CloudFile
+from graspline.cli.commands._options import parse_numbers, with_groups, without
+from graspline.cli.commands._plan_options import PlanOptions, SettingsByStage
 
 
 @without("planner", "model", "max_grasps", "approach", "approach_degrees")
@@ -29,34 +30,52 @@ def command(
     FILE must show the object from all round. With only --png, it draws the regions and writes no model.
     """
     from grasp_common.gripper import load_gripper
-    from grasp_planners.transfer.model import path_of
-    from grasp_planners.transfer.settings import TransferSettings
 
-    arguments, at = options.arguments(), None if point is None else numbers(point, "--point", 3)
-    chosen, sections = region is not None or at is not None, arguments["settings"]
-    if region is not None and at is not None:
+    arguments = options.arguments()
+    position = parse_numbers(point, "--point", 3)
+    writes_model = region is not None or position is not None
+    if region is not None and position is not None:
         raise InputError("Give --region or --point, not both.")
-    if not chosen and png is None:
+    if not writes_model and png is None:
         raise InputError("Choose a region with --region N or --point X,Y,Z. --png FILE shows their numbers.")
-    if png is not None and (png.suffix.lower() != ".png" or png.resolve() == source.file.resolve()):
-        raise InputError(f"--png needs a name that ends in .png and is not the input's, not '{png}'.")
-    path = path_of(taught, TransferSettings().updated(sections.get("transfer", {})).models)
-    if path.resolve() == source.file.resolve():
-        raise InputError(f"{path} is the cloud. Give the model another name.")
-    if chosen and not overwrite and os.path.exists(path):
-        raise InputError(f"{path} exists. Add --overwrite to replace it.")
-    gripper, cloud = load_gripper(options.gripper), source.load()
+    source.check_picture_path(png)
+    model_path = _model_path(taught, arguments["settings"], source.file)
+    if writes_model and not overwrite and os.path.exists(model_path):
+        raise InputError(f"{model_path} exists. Add --overwrite to replace it.")
+    gripper = load_gripper(options.gripper)
+    cloud = source.load()
 
-    from graspline.teaching import prepare
+    from graspline.teaching import prepare  # slow to import, so bad input is refused first
 
-    lesson = prepare(
-        cloud, arguments["up"], options.seed, point=at, target=arguments["target"], settings=sections
+    session = prepare(
+        cloud,
+        arguments["up"],
+        options.seed,
+        point=position,
+        target=arguments["target"],
+        settings=arguments["settings"],
     )
     if png is not None:
         from graspline.pictures.regions import save_regions
 
-        save_regions(png, lesson)
-        print(f"The regions are in {png}." + ("" if chosen else " Run this again with --region N."))
-    if chosen:
-        model = lesson.teach(region or lesson.region_at(at or ()), gripper)
-        print(f"Taught {len(model.poses)} grasps on region {model.region}: {model.save(path)}")
+        save_regions(png, session)
+        next_step = "" if writes_model else " Run this again with --region N."
+        print(f"The regions are in {png}.{next_step}")
+    if position is not None:
+        region = session.region_at(position)
+    if region is not None:
+        model = session.teach(region, gripper)
+        saved_path = model.save(model_path)
+        print(f"Taught {len(model.poses)} grasps on region {model.region}: {saved_path}")
+
+
+def _model_path(model: str, settings: SettingsByStage, cloud_file: Path) -> Path:
+    """The file that MODEL stands for. A cloud may be a .npz file too, and is never overwritten."""
+    from grasp_planners.transfer.model import path_of
+    from grasp_planners.transfer.settings import TransferSettings
+
+    models_folder = TransferSettings().updated(settings.get("transfer", {})).models
+    path = path_of(model, models_folder)
+    if path.resolve() == cloud_file.resolve():
+        raise InputError(f"{path} is the cloud. Give the model another name.")
+    return path

@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from graspline.cli.commands import plan
-from graspline.cli.commands._narrowing import without
-from graspline.cli.commands._options import CloudFile, PlanOptions, with_groups
+from graspline.cli.commands._cloud_file import CloudFile
+from graspline.cli.commands._options import with_groups, without
+from graspline.cli.commands._plan_options import PlanOptions
 
 
 @without("planner", "model")
@@ -27,5 +28,6 @@ def command(
 
     Exits 0 with grasps, 1 with none or with a match of low confidence, 2 on bad input and 3 otherwise.
     """
-    chosen = replace(options, planner="transfer", model=taught)
-    plan.command(**vars(chosen), **vars(source), json=json, png=png, timings=timings)
+    options = replace(options, planner="transfer", model=taught)
+    # `with_groups` has made `plan.command` take the groups' fields one by one.
+    plan.command(**vars(options), **vars(source), json=json, png=png, timings=timings)

@@ -7,7 +7,11 @@ from typing import Annotated
 from typer import Option
 
 from grasp_common.gripper import load_gripper
-from graspline.cli.commands._options import CloudFile, PlanOptions, with_groups
+from graspline.cli.commands._cloud_file import CloudFile
+from graspline.cli.commands._options import with_groups
+from graspline.cli.commands._plan_options import PlanOptions
+
+MAX_PORT = 65535
 
 
 @with_groups
@@ -15,7 +19,7 @@ def command(
     options: PlanOptions,
     source: CloudFile,
     host: Annotated[str, Option(help="Anyone who reaches this address can use the viewer.")] = "127.0.0.1",
-    port: Annotated[int, Option(min=0, max=65535, help="Or the next that is free. 0: any.")] = 8080,
+    port: Annotated[int, Option(min=0, max=MAX_PORT, help="Or the next that is free. 0: any.")] = 8080,
 ) -> None:
     """Serve a page with the grasps on the cloud in FILE, until Ctrl-C.
 
@@ -26,14 +30,18 @@ def command(
     from graspline.viewer.sources import Choice, CloudSource
 
     arguments = options.arguments()
-    plans = CloudSource(source.load(), arguments)
-    first = Choice(options.planner, load_gripper(options.gripper), arguments["target"], options.model)
-    answer, stop = plans.plan(first), threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+    cloud_source = CloudSource(source.load(), arguments)
+    first_choice = Choice(options.planner, load_gripper(options.gripper), arguments["target"], options.model)
+    answer = cloud_source.plan(first_choice)  # before serving, so that bad input ends the command
+
+    stop = threading.Event()
+    for signal_number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(signal_number, lambda *_: stop.set())
+
     server = Server(host, port)
-    models = arguments["settings"].get("transfer", {}).get("models", "")
-    Panel(server, plans, first, str(models)).show(answer)
+    models_folder = arguments["settings"].get("transfer", {}).get("models", "")
+    panel = Panel(server, cloud_source, first_choice, str(models_folder))
+    panel.show(answer)
     print(f"{answer.result.message}\nOpen {server.url} (Ctrl-C ends it)", flush=True)
     stop.wait()
     server.stop()
