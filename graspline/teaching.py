@@ -10,7 +10,7 @@ from grasp_common.types.request import Target
 from grasp_common.types.status import InputError
 from grasp_planners.target import focus
 from grasp_planners.transfer.model import GraspModel
-from grasp_planners.transfer.teaching_session import Lesson
+from grasp_planners.transfer.teaching_session import TeachingSession
 from graspline.api import Sections, segment
 
 __all__ = ["prepare", "teach"]
@@ -59,7 +59,7 @@ def prepare(
     point: ArrayLike | None = None,
     target: Target | None = None,
     settings: Sections | None = None,
-) -> Lesson:
+) -> TeachingSession:
     """Meshes the object and cuts it into regions, so that they can be shown before one is chosen.
 
     The arguments are those of `teach`. The result has the mesh's `vertices` (V, 3) in the cloud's frame, its
@@ -69,4 +69,4 @@ def prepare(
     if not isinstance(target, Target | None):
         raise InputError("target must be a graspline.Target.")
     scene = segment(cloud, up=up, seed=seed, settings=settings).scene
-    return Lesson(focus(scene, target), point, seed)
+    return TeachingSession(focus(scene, target), point, seed)

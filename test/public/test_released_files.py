@@ -10,7 +10,7 @@ import yaml
 
 import graspline
 from grasp_common.geometry.poses import pose_from_quaternion
-from grasp_common.gripper.model import gripper_to_mapping
+from grasp_common.gripper import gripper_to_mapping
 from grasp_common.io.parameter_files import read_parameters
 from grasp_common.types.grasp import Shape
 from grasp_planners.transfer.model import load_model
