@@ -10,7 +10,7 @@ from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.io.files import written_atomically
 from grasp_common.types.arrays import Floats, unit
 from grasp_common.types.scene import Scene
-from grasp_planners.transfer.teaching_session import Lesson
+from grasp_planners.transfer.teaching_session import TeachingSession
 from graspline.pictures.canvas import Canvas
 from graspline.pictures.parts import ColouredMesh
 from graspline.pictures.text import CENTRE, write
@@ -25,7 +25,7 @@ MAX_UNLABELLED_VERTICES = 10  # a region that shows no more is too small to bear
 LABEL_FONT_SIZE = 26  # pixels
 
 
-def save_regions(path: Path, session: Lesson) -> None:
+def save_regions(path: Path, session: TeachingSession) -> None:
     """Writes three views of the object that `session` teaches, side by side, to the image file `path`."""
     vertices = transform_points(invert(session.scene.T_cloud_scene), session.vertices)
     views = _three_views(session.scene, vertices)
@@ -51,7 +51,7 @@ def _three_views(scene: Scene, vertices: Floats) -> list[View]:
     ]
 
 
-def _draw_view(session: Lesson, vertices: Floats, view: View) -> Image.Image:
+def _draw_view(session: TeachingSession, vertices: Floats, view: View) -> Image.Image:
     canvas = Canvas((VIEW_SIZE, VIEW_SIZE), vertices, view.toward, view.up)
     first, second, third = vertices[session.faces.T]
     front_faces = session.faces[np.cross(second - first, third - first) @ view.toward > 0]

@@ -19,7 +19,7 @@ from graspline.viewer import report
 from graspline.viewer.stage import SceneView
 
 if TYPE_CHECKING:
-    from grasp_planners.transfer.teaching_session import Lesson
+    from grasp_planners.transfer.teaching_session import TeachingSession
 
 FADED = (205, 205, 208)  # the colour of the regions that are not chosen
 CLICK_SIZE = 0.004  # m around a vertex
@@ -30,7 +30,7 @@ NO_REGION = 0  # regions count from 1
 class _Subject(NamedTuple):
     """The object that is being taught."""
 
-    session: "Lesson"
+    session: "TeachingSession"
     scene: Scene  # the whole scene that it stands in, whose frame the view draws in
     vertices: Floats  # (V, 3), of its mesh, in that frame
 
@@ -61,9 +61,9 @@ class Teacher:
 
     def begin(self, scene: Scene, target: Target | None) -> None:
         """Shows the regions of the `target`, which is in the cloud's frame, or else of the largest object."""
-        from grasp_planners.transfer.teaching_session import Lesson
+        from grasp_planners.transfer.teaching_session import TeachingSession
 
-        session = Lesson(focus(scene, target))
+        session = TeachingSession(focus(scene, target))
         vertices = transform_points(invert(scene.T_cloud_scene), session.vertices)
         self._subject = _Subject(session, scene, vertices)
         self._region = NO_REGION
