@@ -43,4 +43,5 @@ def clear_table(
             message = f"Gave up after {failures} failures in a row. {result.message}"
             return ClearResult(result.outcome, message, picked, attempts)
         if picked == settings.most_picks:
-            return ClearResult(Outcome.PLACED, f"Stopped after most_picks, {picked}.", picked, attempts)
+            message = f"Stopped after most_picks, {picked}. Objects may be left on the table."
+            return ClearResult(Outcome.PICK_LIMIT, message, picked, attempts)

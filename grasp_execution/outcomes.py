@@ -17,6 +17,7 @@ class Outcome(StrEnum):
     NO_PATH = "no_path"
     MISSED = "missed"  # the fingers closed on nothing
     DROPPED = "dropped"
+    PICK_LIMIT = "pick_limit"  # clearing gave up at `most_picks`, so objects may be left
     CANCELLED = "cancelled"
     FAULT = "fault"  # the robot, the camera or the planner failed; the arm has been stopped
 

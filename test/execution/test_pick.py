@@ -150,3 +150,9 @@ def test_the_pads_push_only_along_their_normals_however_the_hand_turns(rig):
     rig.robot.execute(rig.robot.plan_to_joints(quarter_turn), Event())
     normals = [contact[7] for contact in rig.world.bullet.getContactPoints(rig.body, ball) if contact[9] > 0]
     assert np.abs(np.array(normals) @ rig.robot.tcp_pose()[:3, 1]).min() > 0.99
+
+
+def test_clearing_that_stops_at_most_picks_says_so(rig, body):
+    result = clear_table(rig.robot, ScriptedGraspSource(GOOD), PickSettings(views=0, most_picks=1))
+    assert (result.outcome, result.picked, result.attempts) == ("pick_limit", 1, 1)
+    assert "most_picks" in result.message
