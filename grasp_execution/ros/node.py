@@ -16,9 +16,11 @@ from graspline_msgs.action import ClearTable, Pick
 from graspline_msgs.srv import PlanGrasp
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
+from std_msgs.msg import String
 
 from grasp_common.gripper import load_gripper
 from grasp_common.iiwa import BASE_FRAME
+from grasp_common.ros import qos
 from grasp_common.ros.calls import wait_until
 from grasp_common.ros.diagnostics import OK, WARN
 from grasp_common.ros.node import GraphNode, run_node
@@ -33,6 +35,7 @@ from grasp_execution.pick import look_and_pick
 from grasp_execution.robot import Robot
 from grasp_execution.ros.driver import TopicDriver
 from grasp_execution.ros.grasp_source import GraphGraspSource
+from grasp_execution.ros.shared_settings import PICK_SETTINGS_TOPIC, pick_settings_to_ros
 from grasp_execution.settings import MotionSettings, PickSettings
 
 SUCCESSES = {Pick: (Outcome.PLACED, Outcome.HELD, Outcome.PLANNED), ClearTable: (Outcome.CLEARED,)}
@@ -55,6 +58,9 @@ class ExecutionNode(GraphNode):
         self.cell = self.declare(CellSettings(), live=False).value
         self.gripper = load_gripper(self.cell.gripper)
         self.pick_settings = self.declare(PickSettings())
+        shared = self.create_publisher(String, PICK_SETTINGS_TOPIC, qos.LATCHED)
+        self.pick_settings.on_change = lambda: shared.publish(pick_settings_to_ros(self.pick_settings.value))
+        self.pick_settings.on_change()
         self._eyes = GraphGraspSource(self, self.cell.base_frame)
         self._worker, self._cancel, self._idle = ThreadPoolExecutor(1), Event(), Event()
         self._idle.set()

@@ -31,6 +31,8 @@ from grasp_common.types.scene import Scene
 from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import InputError, unknown_name
 from grasp_execution.iiwa import reach
+from grasp_execution.ros.shared_settings import PICK_SETTINGS_TOPIC, pick_settings_from_ros
+from grasp_execution.settings import PickSettings
 from grasp_perception import pipeline
 from grasp_perception.ros.perceiver import SETTINGS_TOPIC, FrameSettings, Perceiver, perceiver_from_ros
 from grasp_planners import registry
@@ -81,6 +83,8 @@ class RankingNode(GraphNode):
         self._plans = ResultTopic(self, Plan, "grasp_plan", plan_to_ros)
         self._perceiver: Perceiver | None = None
         self.create_subscription(String, SETTINGS_TOPIC, self._follow_perception, qos.LATCHED)
+        self._pick_settings = PickSettings()  # the defaults stand until an execution node shares its own
+        self.create_subscription(String, PICK_SETTINGS_TOPIC, self._follow_execution, qos.LATCHED)
 
     def start(self) -> None:
         with turn_to_compile():
@@ -104,6 +108,9 @@ class RankingNode(GraphNode):
 
     def _follow_perception(self, message: String) -> None:
         self._perceiver = perceiver_from_ros(message, self._transforms)
+
+    def _follow_execution(self, message: String) -> None:
+        self._pick_settings = pick_settings_from_ros(message)
 
     def _plan(self, message: PlanGrasp.Request, arrival: float) -> PlanGrasp.Response:
         defaults, start = self._defaults.value, time.monotonic()
@@ -145,7 +152,7 @@ class RankingNode(GraphNode):
         T_base_cloud = self._transforms.lookup(
             self._setup.base_frame, header.frame_id, header.stamp, frames.tf_timeout
         )
-        return reach.reach_filter(gripper, T_base_cloud, scene)
+        return reach.reach_filter(gripper, T_base_cloud, scene, self._pick_settings)
 
     def _named_gripper(self, name: str) -> Gripper:
         if name in ("", self._gripper.name):

@@ -27,12 +27,13 @@ from grasp_common.ros.commands import trajectory_to_ros
 from grasp_common.ros.tf import Transforms
 from grasp_common.types.commands import Trajectory
 from grasp_execution.outcomes import Outcome
+from grasp_execution.settings import PickSettings
 from graspline import Cloud, Status
 from graspline.client import GraspClient
 from graspline.launcher.description import Description
 from graspline.launcher.private import private_graph
 
-from support.graphs import PATIENCE, assert_diagnosed, eventually, heard
+from support.graphs import PATIENCE, assert_diagnosed, eventually, heard, set_parameter
 
 OBJECT = "potted_meat_can"
 
@@ -85,6 +86,22 @@ def test_grasps_out_of_reach_are_dropped(client):
         assert reply.status == status, reply.message
     assert "reach" in reply.message
     assert client.plan(near, frame="elsewhere").status == Status.NO_TRANSFORM
+
+
+def test_the_reach_filter_follows_the_execution_nodes_settings(client):
+    box = view_of([Primitive("box", (0.04, 0.06, 0.08))])
+    shift = np.array([0.75, 0.0, 0.15])  # far enough that the longest lift leaves the arm's reach
+    cloud = Cloud(box.points + shift, viewpoints=box.viewpoints + shift)
+
+    def status():
+        return client.plan(cloud, "surface", frame=BASE_FRAME, timeout=PATIENCE).status
+
+    assert set_parameter(client, "execution", "lift_height", 0.6).successful
+    try:
+        eventually(lambda: status() == Status.NO_GRASPS)
+    finally:
+        assert set_parameter(client, "execution", "lift_height", PickSettings().lift_height).successful
+    eventually(lambda: status() == Status.OK)
 
 
 def test_bad_commands_are_refused_and_nothing_moves(client):
