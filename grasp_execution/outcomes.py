@@ -8,15 +8,17 @@ from grasp_common.types.grasp import Grasp
 
 
 class Outcome(StrEnum):
-    PLACED = "placed"
+    """How a pick or a clearing ended. The values are the `outcome` strings of the ROS actions."""
+
+    PLACED = "placed"  # the object was let go at the drop
     HELD = "held"  # lifted, by a pick that was not to place it
     PLANNED = "planned"  # a path was found, by a pick that was not to move
-    CLEARED = "cleared"
+    CLEARED = "cleared"  # a look found nothing left on the table
     NO_OBJECTS = "no_objects"
     NO_GRASP = "no_grasp"
     NO_PATH = "no_path"
     MISSED = "missed"  # the fingers closed on nothing
-    DROPPED = "dropped"
+    DROPPED = "dropped"  # the hand lost the object after it had closed on it
     PICK_LIMIT = "pick_limit"  # clearing gave up at `most_picks`, so objects may be left
     CANCELLED = "cancelled"
     FAULT = "fault"  # the robot, the camera or the planner failed; the arm has been stopped
@@ -40,6 +42,8 @@ Report = Callable[[Progress], None]
 
 @dataclass(frozen=True, eq=False)
 class PickResult:
+    """How one pick ended, with a message for a person to read."""
+
     outcome: Outcome
     message: str
     grasp: Grasp | None = None  # the one that the arm set out for, as it was given
@@ -47,7 +51,9 @@ class PickResult:
 
 @dataclass(frozen=True)
 class ClearResult:
+    """How the clearing of a table ended, with a message for a person to read."""
+
     outcome: Outcome
     message: str
-    picked: int
-    attempts: int
+    picked: int  # objects that were let go at the drop
+    attempts: int  # grasps that the arm set out for

@@ -1,4 +1,4 @@
-"""All that the pick sequence knows of a robot, and all that our own planner knows of a controller.
+"""All that the pick sequence knows of a robot.
 
 Poses are the TCP's, in the robot's base frame. A call that moves something returns when it has ended.
 """
@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
-from grasp_common.types.commands import GripperCommand, GripperState, Trajectory
+from grasp_common.types.commands import GripperCommand, GripperState
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError
 
@@ -23,11 +23,11 @@ class NoPath(GrasplineError):
 class Move:
     """One motion, from rest to rest."""
 
-    pose: Floats  # (4, 4), where it ends
-    straight: bool = False  # along a line, or else by any free path
-    speed: float = 0.1  # m/s, the most along a straight move
-    touching: int = 0  # the id of an object that the hand may touch
-    carrying: int = 0  # the id of an object that moves with the hand from the start of this move
+    pose: Floats  # (4, 4), the TCP's pose at the end
+    straight: bool = False  # whether the TCP follows a line; if not, any free path will do
+    speed: float = 0.1  # m/s, the TCP's top speed along a straight move
+    touching: int = 0  # the id of an object that the hand may touch, or 0
+    carrying: int = 0  # the id of an object that moves with the hand from the start of this move, or 0
 
 
 class Robot(Protocol):
@@ -36,13 +36,13 @@ class Robot(Protocol):
     gripper: Gripper
 
     def tcp_pose(self) -> Floats:
-        """Where the TCP is now."""
+        """Returns the TCP's pose now, (4, 4)."""
 
     def set_scene(self, scene: Scene | None) -> None:
         """Replaces the obstacles. `scene.T_cloud_scene` takes them into the base frame."""
 
     def plan(self, moves: Sequence[Move]) -> Sequence[Any]:
-        """A motion for each move, the first from the present state. Moves nothing; raises `NoPath`."""
+        """Returns a motion for each move, the first from the present state, or raises `NoPath`."""
 
     def execute(self, motion: Any, cancel: Event) -> None:
         """Runs one of `plan`'s motions. Once `cancel` is set, it stops the arm and returns."""
@@ -50,7 +50,8 @@ class Robot(Protocol):
     def grip(self, command: GripperCommand, cancel: Event) -> GripperState:
         """Moves the fingers until they arrive or are stopped. They keep pressing afterwards."""
 
-    def gripper_state(self) -> GripperState: ...
+    def gripper_state(self) -> GripperState:
+        """Returns the gap between the fingers, and whether they hold something."""
 
     def attach(self, object_id: int) -> None:
         """Counts an object of the scene as part of the hand, from where the hand is now."""
@@ -60,19 +61,3 @@ class Robot(Protocol):
 
     def stop(self) -> None:
         """Halts the arm. The fingers keep their grip. Never raises."""
-
-
-class Driver(Protocol):
-    """The controllers of an iiwa and its hand. A fault raises `RobotError`."""
-
-    def joint_positions(self) -> Floats:
-        """The arm's seven angles now."""
-
-    def follow(self, trajectory: Trajectory, cancel: Event) -> None:
-        """Runs a trajectory. Once `cancel` is set, it stops the arm and returns."""
-
-    def grip(self, command: GripperCommand, cancel: Event) -> GripperState: ...
-
-    def gripper_state(self) -> GripperState: ...
-
-    def stop(self) -> None: ...

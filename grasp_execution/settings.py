@@ -6,9 +6,13 @@ from grasp_common.iiwa import TASK_CENTRE
 from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import InputError
 
+NUMBERS_PER_POSE = 7  # x, y, z, qx, qy, qz, qw
+
 
 @dataclass(frozen=True)
 class MotionSettings(Settings):
+    """How fast, and how near to the scene, graspline's own motion planner moves the arm."""
+
     speed_scale: float = setting(0.9, "The share of each joint's top speed that is used.", 0.01, 1.0)
     acceleration_scale: float = setting(0.5, "The share of each joint's top acceleration.", 0.01, 1.0)
     carrying_scale: float = setting(0.5, "What the acceleration is cut to while carrying.", 0.01, 1.0)
@@ -17,6 +21,8 @@ class MotionSettings(Settings):
 
 @dataclass(frozen=True)
 class PickSettings(Settings):
+    """Where a pick looks from, how it approaches, lifts and drops, and when clearing gives up."""
+
     approach_distance: float = setting(0.08, "Metres from the pre-grasp to the grasp.", 0.01, 0.5)
     approach_speed: float = setting(0.15, "Metres a second along the approach.", 0.001, 1.0)
     lift_height: float = setting(0.2, "Metres of the straight lift.", 0.01, 0.6)
@@ -38,5 +44,5 @@ class PickSettings(Settings):
         for name in ("drop", "look_at"):
             if len(getattr(self, name)) != 3:
                 raise InputError(f"{name} must be x, y and z, not {getattr(self, name)}.")
-        if len(self.view_poses) % 7:
+        if len(self.view_poses) % NUMBERS_PER_POSE:
             raise InputError(f"view_poses needs seven numbers a pose, and has {len(self.view_poses)}.")

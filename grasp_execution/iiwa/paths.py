@@ -1,4 +1,7 @@
-"""Collision-free paths through joint space: along a line of the TCP, or by any way at all."""
+"""Collision-free paths through joint space: along a line of the TCP, or by any way at all.
+
+The search is written by hand so that it can test whole edges in one batch, and needs no OMPL.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,114 +12,175 @@ import numpy as np
 from grasp_common.geometry.poses import invert, make_pose
 from grasp_common.iiwa import HOME, limits
 from grasp_common.types.arrays import Floats
+from grasp_execution.iiwa.collisions import CollisionChecker
 from grasp_execution.iiwa.kinematics import elbow_angle, forward, inverse
-from grasp_execution.iiwa.obstacles import Checker
 from grasp_execution.robot import NoPath
 
-LINE_STEP = 0.005  # m, or a fifth as many radians, between a line's samples
-LINE_JUMP = 0.06  # rad a sample; more is a singularity, where the line could not be run at speed
-LINE_OVERLAP = 0.002  # m: a line ends at a grasp that the ranking has passed, and is held to no more
+# m that the robot may overlap the scene. A line ends at a grasp that the ranking has passed, and is held
+# to no more than the ranking asked.
+ALLOWED_OVERLAP = 0.002
+
+LINE_STEP = 0.005  # m between a line's samples
+RADIANS_PER_METRE = 5  # a turn of the TCP by this much gets as many samples as a metre of travel
+MAX_JOINT_STEP = 0.06  # rad a sample; more is a singularity, where the line could not be run at speed
 ELBOW_DRIFTS = np.array([0.0, 0.4, -0.4, 0.8, -0.8])  # rad that the elbow may swing along a line
+
 CHECK_STEP = 0.015  # rad between tests along a free path: about 15 mm at full stretch
+COARSE_STRIDE = 8  # every so many samples are tested first, which rejects most blocked edges cheaply
 MARGIN_RAMP = 0.1  # m/rad; the margin grows from nothing at a free path's ends, which may be tight
-DETOUR_HEIGHTS = (0.08, 0.16, 0.3)  # m
-TREE_STEP = 0.5  # rad
-TREE_ROUNDS = 300
-SHORTCUTS = 30
+TIGHT_SHARE = 0.5  # of the margin is accepted where no simple path has all of it
+DETOUR_HEIGHTS = (0.08, 0.16, 0.3)  # m that the hand is raised to pass over obstacles
+HOME_DETOUR_SHARES = (0.5, 0.15, 0.85)  # how far along the way the arm may pass through its home posture
+A1_TO_A6 = slice(0, 6)  # the joints that move the flange's origin; A7 only spins it
+A2_TO_A6 = slice(1, 6)  # the joints that shape the arm; A1 only swings it
 
-Free = Callable[[Floats, Floats], bool]
+TREE_STEP = 0.5  # rad that a tree grows toward a sample
+TREE_ROUNDS = 300  # samples, after which the search gives up
+SAMPLED_RANGE = 0.95  # of each joint's range is sampled, so that paths keep off the limits
+MIN_DISTANCE = 1e-9  # rad; this guards a division when a sample falls on a node
+SHORTCUT_TRIES = 30
+
+# Whether the line in joint space between two configurations is free.
+EdgeTest = Callable[[Floats, Floats], bool]
+JointPath = list[Floats]
 
 
-def line_path(start: Floats, T_base_tcp: Floats, T_flange_tcp: Floats, checker: Checker) -> Floats:
-    """Angles (N, 7) that take the TCP from where `start` has it to `T_base_tcp` in even, straight steps."""
-    from scipy.spatial.transform import Rotation
+def line_path(start: Floats, T_base_tcp: Floats, T_flange_tcp: Floats, checker: CollisionChecker) -> Floats:
+    """Returns configurations (N, 7) that move the TCP along a line in even steps, or raises `NoPath`.
 
-    here = forward(start) @ T_flange_tcp
-    shift = T_base_tcp[:3, 3] - here[:3, 3]
-    turn = Rotation.from_matrix(T_base_tcp[:3, :3] @ here[:3, :3].T).as_rotvec()
-    length = max(float(np.linalg.norm(shift)), float(np.linalg.norm(turn)) / 5)
-    shares = np.linspace(0, 1, int(np.ceil(length / LINE_STEP)) + 2)[:, None]
-    poses = np.tile(here, (len(shares), 1, 1))
-    poses[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ here[:3, :3]
-    poses[:, :3, 3] += shares * shift
-    solutions = inverse(poses @ invert(T_flange_tcp), elbow_angle(start) + shares * ELBOW_DRIFTS)
-    branch = np.nan_to_num(np.abs(solutions[1, 0] - start).max(axis=1), nan=np.inf).argmin()
+    Args:
+        start: The configuration at the line's start, (7,), rad.
+        T_base_tcp: The TCP's pose at the line's end, (4, 4).
+        T_flange_tcp: The TCP's pose on the flange, (4, 4).
+        checker: The collision test of this move.
+    """
+    tcp_poses = _poses_between(forward(start) @ T_flange_tcp, T_base_tcp)
+    progress = np.linspace(0, 1, len(tcp_poses))[:, None]
+    elbow_angles = elbow_angle(start) + progress * ELBOW_DRIFTS
+    solutions = inverse(tcp_poses @ invert(T_flange_tcp), elbow_angles)  # (sample, drift, branch, joint)
+
+    # The arm stays on the branch whose first step, with no drift, is nearest to the start.
+    first_steps = np.abs(solutions[1, 0] - start).max(axis=1)
+    branch = np.nan_to_num(first_steps, nan=np.inf).argmin()
+
     reason = "the straight move leaves the arm's reach"
-    for path in solutions[:, :, branch].swapaxes(0, 1):
+    for drift in range(len(ELBOW_DRIFTS)):
+        path = solutions[:, drift, branch]
         path[0] = start
-        if np.abs(np.diff(path, axis=0)).max() < LINE_JUMP:  # false of NaN too
-            if not checker.hits(path[1:], -LINE_OVERLAP).any():
+        is_smooth = np.abs(np.diff(path, axis=0)).max() < MAX_JOINT_STEP  # false too if a sample is NaN
+        if is_smooth:
+            if not checker.hits(path[1:], -ALLOWED_OVERLAP).any():
                 return np.asarray(path)
             reason = "the straight move is blocked"
     raise NoPath(reason)
 
 
-def free_path(start: Floats, goal: Floats, checker: Checker, margin: float) -> Floats:
-    """Waypoints (N, 7), joined by lines in joint space, that keep `margin` metres from the scene.
+def free_path(start: Floats, goal: Floats, checker: CollisionChecker, margin: float) -> Floats:
+    """Returns configurations (N, 7), to be joined by lines in joint space, or raises `NoPath`.
 
-    Where no simple path has that much room, the search accepts half.
+    A few simple paths are tried first, and then RRT-Connect.
+
+    Args:
+        start: The first configuration, (7,), rad.
+        goal: The last configuration, (7,), rad.
+        checker: The collision test of this move.
+        margin: The room to keep from the scene, m. Where no simple path has that much, half is accepted.
     """
 
-    def free(a: Floats, b: Floats, share: float = 1.0) -> bool:
-        joints = np.linspace(a, b, int(np.linalg.norm(b - a) / CHECK_STEP) + 2)[1:]
-        from_ends = np.minimum(*(np.linalg.norm((joints - end)[:, :6], axis=1) for end in (start, goal)))
-        margins = share * np.minimum(margin, MARGIN_RAMP * from_ends) - LINE_OVERLAP
-        return not (checker.hits(joints[::8], margins[::8]).any() or checker.hits(joints, margins).any())
+    def is_free(first: Floats, last: Floats, margin_share: float = 1.0) -> bool:
+        count = int(np.linalg.norm(last - first) / CHECK_STEP) + 2
+        samples = np.linspace(first, last, count)[1:]
+        from_start = np.linalg.norm((samples - start)[:, A1_TO_A6], axis=1)
+        from_goal = np.linalg.norm((samples - goal)[:, A1_TO_A6], axis=1)
+        ramp = MARGIN_RAMP * np.minimum(from_start, from_goal)
+        margins = margin_share * np.minimum(margin, ramp) - ALLOWED_OVERLAP
+        if checker.hits(samples[::COARSE_STRIDE], margins[::COARSE_STRIDE]).any():
+            return False
+        return not checker.hits(samples, margins).any()
 
-    tight, rng = partial(free, share=0.5), np.random.default_rng(0)
-    for test in (free, tight):
+    is_barely_free = partial(is_free, margin_share=TIGHT_SHARE)
+    for edge_test in (is_free, is_barely_free):
         for path in _simple_paths(start, goal):
-            if all(test(a, b) for a, b in pairwise(path)):
+            if all(edge_test(first, last) for first, last in pairwise(path)):
                 return np.array(path)
-    return _shortened(_connect_trees(start, goal, tight, rng), tight, rng)
+    rng = np.random.default_rng(0)
+    path = _rrt_connect(start, goal, is_barely_free, rng)
+    return _shortcut(path, is_barely_free, rng)
 
 
-def _simple_paths(start: Floats, goal: Floats) -> Iterator[list[Floats]]:
-    """The direct one, and then ways over the top: most obstacles stand on a table."""
+def _poses_between(first: Floats, last: Floats) -> Floats:
+    """Returns poses (N, 4, 4) that shift and turn evenly from `first` to `last`, with both ends."""
+    from scipy.spatial.transform import Rotation
+
+    shift = last[:3, 3] - first[:3, 3]
+    turn = Rotation.from_matrix(last[:3, :3] @ first[:3, :3].T).as_rotvec()
+    length = max(float(np.linalg.norm(shift)), float(np.linalg.norm(turn)) / RADIANS_PER_METRE)
+    count = int(np.ceil(length / LINE_STEP)) + 2
+    progress = np.linspace(0, 1, count)[:, None]
+    poses = np.tile(first, (count, 1, 1))
+    poses[:, :3, :3] = Rotation.from_rotvec(progress * turn).as_matrix() @ first[:3, :3]
+    poses[:, :3, 3] += progress * shift
+    return poses
+
+
+def _simple_paths(start: Floats, goal: Floats) -> Iterator[JointPath]:
+    """Yields the direct path, and then ways over the top, since most obstacles stand on a table."""
     yield [start, goal]
     for height in DETOUR_HEIGHTS:
-        leaving, arriving = _raised(start, height), _raised(goal, height)
-        for vias in (arriving, leaving, leaving + arriving):
+        above_start = _raised(start, height)
+        above_goal = _raised(goal, height)
+        for vias in (above_goal, above_start, above_start + above_goal):
             yield [start, *vias, goal]
-    for share in (0.5, 0.15, 0.85):
+    for share in HOME_DETOUR_SHARES:
         via = start + share * (goal - start)
-        via[1:6] = HOME[1:6]
+        via[A2_TO_A6] = HOME[A2_TO_A6]
         yield [start, via, goal]
 
 
-def _raised(joints: Floats, height: float) -> list[Floats]:
-    """The same posture with the hand higher, if there is one."""
+def _raised(joints: Floats, height: float) -> JointPath:
+    """Returns a list of the same posture with the hand `height` metres higher. It is empty if none exists."""
     pose = make_pose(position=(0, 0, height)) @ forward(joints)
-    solutions = inverse(pose[None], np.array([elbow_angle(joints)]))[0, 0]
-    return [angles for angles in solutions if np.abs(angles - joints).max() < np.pi / 2][:1]
+    branches = inverse(pose[None], np.array([elbow_angle(joints)]))[0, 0]
+    same_branch = [angles for angles in branches if np.abs(angles - joints).max() < np.pi / 2]
+    return same_branch[:1]
 
 
-def _connect_trees(start: Floats, goal: Floats, free: Free, rng: np.random.Generator) -> list[Floats]:
-    """RRT-Connect. A tree is a list of branches, each the waypoints from its root to one node."""
+def _rrt_connect(start: Floats, goal: Floats, is_free: EdgeTest, rng: np.random.Generator) -> JointPath:
+    """Grows a tree from each end, in turns, until they meet. A tree lists the path to each of its nodes."""
 
-    def grow(tree: list[list[Floats]], target: Floats, most: float) -> list[Floats] | None:
-        branch = min(tree, key=lambda branch: float(np.linalg.norm(branch[-1] - target)))
-        step = target - branch[-1]
-        node = branch[-1] + step * min(1.0, most / max(float(np.linalg.norm(step)), 1e-9))
-        if not free(branch[-1], node):
+    def grow(tree: list[JointPath], target: Floats, max_step: float) -> JointPath | None:
+        """Adds a node toward `target` and returns the path to it, or None if the way is blocked."""
+        nearest = min(tree, key=lambda path: float(np.linalg.norm(path[-1] - target)))
+        step = target - nearest[-1]
+        distance = max(float(np.linalg.norm(step)), MIN_DISTANCE)
+        node = nearest[-1] + step * min(1.0, max_step / distance)
+        if not is_free(nearest[-1], node):
             return None
-        tree.append([*branch, node])
+        tree.append([*nearest, node])
         return tree[-1]
 
-    trees, ranges = ([[start]], [[goal]]), 0.95 * limits().position
-    for turn in range(TREE_ROUNDS):
-        one, other = trees[turn % 2], trees[1 - turn % 2]
-        if grown := grow(one, rng.uniform(-ranges, ranges), TREE_STEP):
-            if met := grow(other, grown[-1], np.inf):
-                path = grown + met[-2::-1]
-                return path[::-1] if turn % 2 else path
-            grow(other, grown[-1], TREE_STEP)
+    start_tree = [[start]]
+    goal_tree = [[goal]]
+    ranges = SAMPLED_RANGE * limits().position
+    for round_index in range(TREE_ROUNDS):
+        from_start = round_index % 2 == 0
+        tree, other_tree = (start_tree, goal_tree) if from_start else (goal_tree, start_tree)
+        grown = grow(tree, rng.uniform(-ranges, ranges), TREE_STEP)
+        if grown is None:
+            continue
+        met = grow(other_tree, grown[-1], np.inf)
+        if met is not None:
+            path = grown + met[:-1][::-1]
+            return path if from_start else path[::-1]
+        grow(other_tree, grown[-1], TREE_STEP)
     raise NoPath("no way round the obstacles was found")
 
 
-def _shortened(path: list[Floats], free: Free, rng: np.random.Generator) -> Floats:
-    for _ in range(SHORTCUTS):
-        i, j = sorted(rng.integers(len(path), size=2))
-        if j > i + 1 and free(path[i], path[j]):
-            del path[i + 1 : j]
+def _shortcut(path: JointPath, is_free: EdgeTest, rng: np.random.Generator) -> Floats:
+    """Returns the path without the nodes between random pairs that can be joined directly."""
+    path = list(path)
+    for _ in range(SHORTCUT_TRIES):
+        first, last = sorted(rng.integers(len(path), size=2))
+        if last > first + 1 and is_free(path[first], path[last]):
+            del path[first + 1 : last]
     return np.array(path)

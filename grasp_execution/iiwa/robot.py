@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,54 +14,70 @@ from grasp_common.iiwa import HOME, limits
 from grasp_common.types.arrays import Floats
 from grasp_common.types.commands import GripperCommand, GripperState, RobotError, Trajectory
 from grasp_common.types.scene import Scene
-from grasp_execution.iiwa.kinematics import forward, inverse
-from grasp_execution.iiwa.obstacles import ArmObstacles, Checker
-from grasp_execution.iiwa.paths import LINE_OVERLAP, free_path, line_path
+from grasp_execution.iiwa.collisions import CollisionChecker
+from grasp_execution.iiwa.driver import Driver
+from grasp_execution.iiwa.kinematics import JOINT_COUNT, forward, inverse
+from grasp_execution.iiwa.obstacles import ArmObstacles
+from grasp_execution.iiwa.paths import ALLOWED_OVERLAP, free_path, line_path
 from grasp_execution.iiwa.solids import ConvexSolid, hand_solids, solid_around
 from grasp_execution.iiwa.timing import time_curve, time_waypoints
-from grasp_execution.robot import Driver, Move, NoPath
+from grasp_execution.robot import Move, NoPath
 from grasp_execution.settings import MotionSettings
 
-ELBOW_ANGLES = np.radians(np.arange(-150.0, 151.0, 10.0))
+ELBOW_ANGLES = np.radians(np.arange(-150.0, 151.0, 10.0))  # at which a goal's configurations are sought
 LIMIT_MARGIN = 0.03  # rad that a goal keeps from the ends of each joint's range
-POSTURE = np.array([0.0, 0.1, 0.3, 0.3, 0.15, 0.15, 0.05])  # s/rad from HOME: keeps the arm from winding up
-CRAMPED = 2.0  # s that it is worth to end with the full clearance
-GOALS_TRIED = 12
-SEARCHES = 2  # goals that a free path is searched for, which is the slow step
+MAX_GOALS = 12  # configurations that are tried for one free move
+MAX_SEARCHES = 2  # of those get a search for a free path, which is the slow step
 START_TOLERANCE = 0.02  # rad between the arm and the start of a motion
+MIN_LINE_LENGTH = 1e-9  # m; this guards a division when a straight move only turns the hand
+
+# Goal configurations are ranked by a cost in seconds: the time to get there, plus the following.
+POSTURE_COST = np.array([0.0, 0.1, 0.3, 0.3, 0.15, 0.15, 0.05])  # s/rad from HOME, against winding up
+CRAMPED_COST = 2.0  # s for ending with less than the full clearance
+ONWARD_WEIGHT = 2  # times the joints' travel time along the straight moves that follow
+UNREACHABLE_COST = 100.0  # s that such a move counts if the goal's posture cannot reach its end
+
+
+class _Load(NamedTuple):
+    """What the hand carries."""
+
+    solids: list[ConvexSolid]  # of the closed hand and of the object, in the TCP's frame
+    object_id: int = 0  # the object's id while it is still among the obstacles, and 0 once it is removed
 
 
 class IiwaRobot:
-    """See `grasp_execution.robot.Robot`. Its motions are `Trajectory`s."""
+    """The iiwa as a `grasp_execution.robot.Robot`, which documents the methods. Motions are `Trajectory`s."""
 
     def __init__(self, driver: Driver, gripper: Gripper, settings: MotionSettings | None = None) -> None:
-        self.driver, self.gripper, self.settings = driver, gripper, settings or MotionSettings()
-        self._open = hand_solids(gripper)
+        self.driver = driver
+        self.gripper = gripper
+        self.settings = settings or MotionSettings()
+        self._open_hand = hand_solids(gripper)
         self._obstacles = ArmObstacles()
-        self._laden: list[ConvexSolid] = []  # the hand with the attached object; empty when there is none
+        self._load: _Load | None = None
 
     def tcp_pose(self) -> Floats:
-        return forward(self.driver.joint_positions()) @ self.gripper.T_flange_tcp
+        return self._tcp_pose_at(self.driver.joint_positions())
 
     def set_scene(self, scene: Scene | None) -> None:
         self._obstacles = ArmObstacles(scene)
 
     def plan(self, moves: Sequence[Move]) -> list[Trajectory]:
-        return self._plan(self.driver.joint_positions(), moves, self._laden, 0)
+        return self._plan(self.driver.joint_positions(), moves, self._load)
 
     def plan_to_joints(self, goal: Floats) -> Trajectory:
-        """A free motion to seven angles."""
+        """Returns a free motion to the configuration `goal`, (7,), rad. Raises `NoPath` if there is none."""
         start = self.driver.joint_positions()
-        checker = self._checker(start, self._laden, 0, 0)
-        if checker.hits(goal[None], -LINE_OVERLAP)[0]:
+        checker = self._checker(start, self._load)
+        if checker.hits(goal[None], -ALLOWED_OVERLAP)[0]:
             raise NoPath("the goal is blocked")
-        path = free_path(start, goal, checker, self.settings.clearance)
-        return time_waypoints(path, *self._limits(bool(self._laden)))
+        return self._free_motion(start, goal, checker, self._load)
 
     def execute(self, motion: Trajectory, cancel: Event) -> None:
-        if (off := np.abs(self.driver.joint_positions() - motion.positions[0]).max()) > START_TOLERANCE:
+        offset = np.abs(self.driver.joint_positions() - motion.positions[0]).max()
+        if offset > START_TOLERANCE:
             raise RobotError(
-                f"The arm is {off:.3f} rad from where its motion starts: something has moved it."
+                f"The arm is {offset:.3f} rad from where its motion starts: something has moved it."
             )
         self.driver.follow(motion, cancel)
 
@@ -71,80 +88,108 @@ class IiwaRobot:
         return self.driver.gripper_state()
 
     def attach(self, object_id: int) -> None:
-        self._laden = self._holding(object_id, self.driver.joint_positions())
+        self._load = _Load(self._solids_holding(object_id, self.driver.joint_positions()))
         self._obstacles.remove(object_id)
 
     def detach(self) -> None:
-        self._laden = []
+        self._load = None
 
     def stop(self) -> None:
         with suppress(RobotError):
             self.driver.stop()
 
-    def _plan(
-        self, start: Floats, moves: Sequence[Move], laden: list[ConvexSolid], carried: int
-    ) -> list[Trajectory]:
+    def _plan(self, start: Floats, moves: Sequence[Move], load: _Load | None) -> list[Trajectory]:
+        """Plans the first move, and by recursion the later ones from where it ends."""
         if not moves:
             return []
-        move, rest = moves[0], moves[1:]
-        if move.carrying and not laden:
-            laden, carried = self._holding(move.carrying, start), move.carrying
-        checker = self._checker(start, laden, move.touching, carried)
+        move, *later_moves = moves
+        if move.carrying and load is None:
+            load = _Load(self._solids_holding(move.carrying, start), move.carrying)
+        checker = self._checker(start, load, move.touching)
+
         if move.straight:
             path = line_path(start, move.pose, self.gripper.T_flange_tcp, checker)
-            length = np.linalg.norm((move.pose - forward(start) @ self.gripper.T_flange_tcp)[:3, 3])
-            motion = time_curve(path, *self._limits(bool(laden)), move.speed / max(float(length), 1e-9))
-            return [motion, *self._plan(path[-1], rest, laden, carried)]
-        failure, searches = NoPath(""), 0
-        for goal in self._goals(start, move, rest, checker)[:GOALS_TRIED]:
+            length = float(np.linalg.norm(move.pose[:3, 3] - self._tcp_pose_at(start)[:3, 3]))
+            speeds, accelerations = self._joint_limits(load)
+            motion = time_curve(path, speeds, accelerations, move.speed / max(length, MIN_LINE_LENGTH))
+            return [motion, *self._plan(path[-1], later_moves, load)]
+
+        # The later moves are planned first, since they rule a goal out more cheaply than a search does.
+        failure = NoPath("")
+        searches = 0
+        for goal in self._goals(start, move, later_moves, checker)[:MAX_GOALS]:
             try:
-                following = self._plan(goal, rest, laden, carried)
+                later_motions = self._plan(goal, later_moves, load)
                 searches += 1
-                path = free_path(start, goal, checker, self.settings.clearance)
-                return [time_waypoints(path, *self._limits(bool(laden))), *following]
+                return [self._free_motion(start, goal, checker, load), *later_motions]
             except NoPath as error:
                 failure = error
-            if searches == SEARCHES:
+            if searches == MAX_SEARCHES:
                 break
         raise failure
 
-    def _goals(self, start: Floats, move: Move, rest: Sequence[Move], checker: Checker) -> Floats:
-        """The free configurations that reach `move`: the quickest first, of those that can go straight on."""
-        poses = [move.pose, *(later.pose for later in takewhile(lambda later: later.straight, rest))]
-        flanges = np.array(poses) @ invert(self.gripper.T_flange_tcp)
-        solutions = inverse(flanges, ELBOW_ANGLES, LIMIT_MARGIN).reshape(len(poses), -1, 7)
-        solutions = solutions[:, ~np.isnan(solutions[0, :, 0])]
+    def _free_motion(
+        self, start: Floats, goal: Floats, checker: CollisionChecker, load: _Load | None
+    ) -> Trajectory:
+        path = free_path(start, goal, checker, self.settings.clearance)
+        speeds, accelerations = self._joint_limits(load)
+        return time_waypoints(path, speeds, accelerations)
+
+    def _goals(
+        self, start: Floats, move: Move, later_moves: Sequence[Move], checker: CollisionChecker
+    ) -> Floats:
+        """Returns the free configurations (N, 7) that reach `move`, the cheapest first."""
+        straight_moves = takewhile(lambda later: later.straight, later_moves)
+        tcp_poses = np.array([move.pose, *(later.pose for later in straight_moves)])
+        flange_poses = tcp_poses @ invert(self.gripper.T_flange_tcp)
+        # The axes are the pose, the posture (an elbow angle with a branch) and the joint.
+        solutions = inverse(flange_poses, ELBOW_ANGLES, LIMIT_MARGIN).reshape(len(tcp_poses), -1, JOINT_COUNT)
+        solutions = solutions[:, ~np.isnan(solutions[0]).any(axis=1)]
         if not solutions.size:
             raise NoPath("the pose is out of reach")
-        solutions = solutions[:, ~checker.hits(solutions[0], -LINE_OVERLAP)]
+        solutions = solutions[:, ~checker.hits(solutions[0], -ALLOWED_OVERLAP)]
         if not solutions.size:
             raise NoPath("the pose is blocked")
-        goals, speeds = solutions[0], limits().speed
-        onward = np.nan_to_num(np.abs(np.diff(solutions, axis=0)) / speeds, nan=100.0).max(axis=2).sum(axis=0)
-        seconds = (np.abs(goals - start) / speeds).max(axis=1) + 2 * onward + np.abs(goals - HOME) @ POSTURE
-        seconds += CRAMPED * checker.hits(goals, self.settings.clearance)
-        return np.asarray(goals[np.argsort(seconds, kind="stable")])
 
-    def _checker(self, start: Floats, laden: list[ConvexSolid], touching: int, carried: int) -> Checker:
-        checker = Checker(self._obstacles, self.gripper.T_flange_tcp, laden or self._open, touching, carried)
-        checker.excuse(start)
+        goals = solutions[0]
+        speeds = limits().speed
+        travel_time = (np.abs(goals - start) / speeds).max(axis=1)
+        joint_times = np.nan_to_num(np.abs(np.diff(solutions, axis=0)) / speeds, nan=UNREACHABLE_COST)
+        onward_time = joint_times.max(axis=2).sum(axis=0)
+        costs = travel_time + ONWARD_WEIGHT * onward_time + np.abs(goals - HOME) @ POSTURE_COST
+        costs += CRAMPED_COST * checker.hits(goals, self.settings.clearance)
+        return np.asarray(goals[np.argsort(costs, kind="stable")])
+
+    def _checker(self, start: Floats, load: _Load | None, touching: int = 0) -> CollisionChecker:
+        solids = self._open_hand if load is None else load.solids
+        carrying = 0 if load is None else load.object_id
+        checker = CollisionChecker(self._obstacles, self.gripper.T_flange_tcp, solids, touching, carrying)
+        checker.allow_start(start)
         return checker
 
-    def _holding(self, object_id: int, joints: Floats) -> list[ConvexSolid]:
-        """The solids of the hand closed on an object, and of the object."""
+    def _solids_holding(self, object_id: int, joints: Floats) -> list[ConvexSolid]:
+        """Returns the solids of the hand, closed on an object with the arm at `joints`, and of the object."""
         gripper = self.gripper
-        T_tcp_base = invert(forward(joints) @ gripper.T_flange_tcp)
+        T_tcp_base = invert(self._tcp_pose_at(joints))
         points = transform_points(T_tcp_base, self._obstacles.points_of(object_id))
         if not len(points):
-            return self._open
+            return self._open_hand
         x, y, z = points.T
-        between = (
-            (np.abs(x) < gripper.finger_width / 2) & (gripper.finger_root < z) & (z < gripper.finger_tip)
+        between_fingers = (
+            (np.abs(x) < gripper.finger_width / 2)
+            & (np.abs(y) < gripper.opening / 2)
+            & (gripper.finger_root < z)
+            & (z < gripper.finger_tip)
         )
-        gap = 2 * np.abs(y[between & (np.abs(y) < gripper.opening / 2)]).max(initial=0.0)
+        gap = 2 * np.abs(y[between_fingers]).max(initial=0.0)
         return [*hand_solids(gripper, float(gap)), solid_around(points)]
 
-    def _limits(self, carrying: bool) -> tuple[Floats, Floats]:
-        settings = self.settings
-        scale = settings.acceleration_scale * (settings.carrying_scale if carrying else 1.0)
-        return limits().speed * settings.speed_scale, limits().acceleration * scale
+    def _tcp_pose_at(self, joints: Floats) -> Floats:
+        return forward(joints) @ self.gripper.T_flange_tcp
+
+    def _joint_limits(self, load: _Load | None) -> tuple[Floats, Floats]:
+        """Returns the speeds (rad/s) and the accelerations (rad/s^2) that the joints may use."""
+        acceleration_scale = self.settings.acceleration_scale
+        if load is not None:
+            acceleration_scale *= self.settings.carrying_scale
+        return limits().speed * self.settings.speed_scale, limits().acceleration * acceleration_scale

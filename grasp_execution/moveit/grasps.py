@@ -19,7 +19,7 @@ from grasp_common.types.status import InputError
 from grasp_execution.moveit.settings import HandSettings
 from grasp_execution.settings import PickSettings
 
-LEAST_SHARE = 0.5  # of an approach or a retreat, below which MoveIt gives the grasp up
+MIN_DISTANCE_SHARE = 0.5  # of an approach or a retreat, below which MoveIt gives the grasp up
 
 
 def grasp_to_moveit(
@@ -31,43 +31,61 @@ def grasp_to_moveit(
     gripper_joint: str = HandSettings.gripper_joint,
     gripper_range: Sequence[float] = (),
 ) -> msg.Grasp:
-    """`grasp_pose` is that of the link that the hand is mounted on, not the TCP's.
+    """Returns a grasp as MoveIt's message. Its `grasp_pose` is the mounting link's, not the TCP's.
 
-    `frame` is the grasp's, and `up` is the direction of the lift in it. A jaw's postures drive
-    `gripper_joint` over `gripper_range`: its position when closed and when open, by default 0 and half the
-    opening. Those of a hand with more fingers name the joints of its linkage.
+    Args:
+        grasp: The planned grasp.
+        gripper: The gripper that it was planned for: a preset's name, a gripper file or a `Gripper`.
+        frame: The name of the frame that the grasp is in.
+        up: The direction of the lift in that frame, (3,).
+        gripper_joint: The joint that a parallel gripper's postures drive. The postures of a hand with
+            more fingers name the joints of its linkage instead.
+        gripper_range: That joint's position when closed and when open, m or rad. By default they are 0 and
+            half the opening.
     """
-    gripper, header = load_gripper(gripper), Header(frame_id=frame)
+    gripper = load_gripper(gripper)
     if gripper.linkage is None:
         hand = HandSettings(gripper_joint=gripper_joint, gripper_range=tuple(gripper_range))
-        names, efforts = [gripper_joint], [float(gripper.force)]
-        opened, closed = ([hand.joint_position(gap, gripper.opening)] for gap in (gripper.opening, 0.0))
+        joint_names = [gripper_joint]
+        opened = [hand.joint_position(gripper.opening, gripper.opening)]
+        closed = [hand.joint_position(0.0, gripper.opening)]
+        efforts = [float(gripper.force)]
     else:
-        names, efforts = list(gripper.linkage.joint_names), []
-        opened, closed = list(map(float, grasp.open_joints)), list(map(float, grasp.closed_joints))
-        if not len(names) == len(opened) == len(closed):
+        joint_names = list(gripper.linkage.joint_names)
+        opened = [float(angle) for angle in grasp.open_joints]
+        closed = [float(angle) for angle in grasp.closed_joints]
+        efforts = []
+        if not len(joint_names) == len(opened) == len(closed):
             raise InputError(f"The grasp was not planned for {gripper.name}.")
-    stroke = seconds_to_ros(gripper.opening / gripper.speed, Duration)
 
-    def posture(positions: list[float], effort: list[float]) -> JointTrajectory:
-        point = JointTrajectoryPoint(positions=positions, effort=effort, time_from_start=stroke)
-        return JointTrajectory(joint_names=names, points=[point])
-
-    def along(direction: ArrayLike, distance: float) -> msg.GripperTranslation:
-        return msg.GripperTranslation(
-            direction=Vector3Stamped(header=header, vector=direction_to_ros(direction)),
-            desired_distance=distance,
-            min_distance=LEAST_SHARE * distance,
-        )
-
+    header = Header(frame_id=frame)
+    stroke_time = gripper.opening / gripper.speed
+    T_frame_flange = grasp.pose @ invert(gripper.T_flange_tcp)
+    approach = grasp.pose[:3, 2]
     return msg.Grasp(
         id=f"{grasp.planner}/{grasp.object_id}",
-        pre_grasp_posture=posture(opened, []),
-        grasp_posture=posture(closed, efforts),
-        grasp_pose=PoseStamped(header=header, pose=pose_to_ros(grasp.pose @ invert(gripper.T_flange_tcp))),
+        pre_grasp_posture=_posture(joint_names, opened, [], stroke_time),
+        grasp_posture=_posture(joint_names, closed, efforts, stroke_time),
+        grasp_pose=PoseStamped(header=header, pose=pose_to_ros(T_frame_flange)),
         grasp_quality=float(grasp.score),
-        pre_grasp_approach=along(grasp.pose[:3, 2], PickSettings.approach_distance),
-        post_grasp_retreat=along(as_direction(up, "up"), PickSettings.lift_height),
-        post_place_retreat=along(-grasp.pose[:3, 2], PickSettings.approach_distance),
+        pre_grasp_approach=_translation(header, approach, PickSettings.approach_distance),
+        post_grasp_retreat=_translation(header, as_direction(up, "up"), PickSettings.lift_height),
+        post_place_retreat=_translation(header, -approach, PickSettings.approach_distance),
         max_contact_force=float(gripper.force),
+    )
+
+
+def _posture(
+    names: list[str], positions: list[float], efforts: list[float], seconds: float
+) -> JointTrajectory:
+    duration = seconds_to_ros(seconds, Duration)
+    point = JointTrajectoryPoint(positions=positions, effort=efforts, time_from_start=duration)
+    return JointTrajectory(joint_names=names, points=[point])
+
+
+def _translation(header: Header, direction: ArrayLike, distance: float) -> msg.GripperTranslation:
+    return msg.GripperTranslation(
+        direction=Vector3Stamped(header=header, vector=direction_to_ros(direction)),
+        desired_distance=distance,
+        min_distance=MIN_DISTANCE_SHARE * distance,
     )

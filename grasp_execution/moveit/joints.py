@@ -15,10 +15,12 @@ from grasp_common.ros.geometry import seconds_from_ros
 from grasp_common.types.arrays import Floats
 from grasp_common.types.commands import RobotError
 
+SECONDS_PER_NANOSECOND = 1e-9
+
 
 @dataclass(frozen=True)
 class _Reading:
-    position: float
+    position: float  # rad or m
     stamp: float  # s on the node's clock
     arrival: float  # s on the monotonic clock
 
@@ -27,45 +29,54 @@ class JointWatcher:
     """Keeps each joint's last reading, as an arm and its gripper may publish theirs apart."""
 
     def __init__(self, node: Node, topic: str, timeout: Callable[[], float]) -> None:
-        self._clock, self._timeout = node.get_clock(), timeout
+        """`timeout` returns the age, s, past which a reading is too old. It may change while running."""
+        self._clock = node.get_clock()
+        self._timeout = timeout
         self.topic = node.resolve_topic_name(topic)
         self._readings: dict[str, _Reading] = {}
-        node.create_subscription(JointState, topic, self._keep, qos_profile_sensor_data)
+        node.create_subscription(JointState, topic, self._on_joint_state, qos_profile_sensor_data)
 
     def has_heard(self, name: str) -> bool:
         return name in self._readings
 
     def positions(self, names: Sequence[str]) -> Floats:
-        """It waits for the next reading if need be: none is taken in while MoveIt plans."""
+        """Returns the named joints' positions, rad or m. Raises `RobotError` if a reading is stale.
+
+        It waits for the next reading if need be, since none is taken in while MoveIt plans.
+        """
         wait_until(lambda: not self.staleness(names), self._timeout())
         if stale := self.staleness(names):
             raise RobotError(stale)
         return np.array([self._readings[name].position for name in names])
 
     def silence(self, names: Sequence[str]) -> str:
+        """Returns what is wrong if one of the joints has not been heard of lately, else "". Never waits."""
         for name in names:
             if name not in self._readings:
                 heard = f" It has: {', '.join(list(self._readings))}." if self._readings else ""
                 return f"{self.topic} has not given the position of {name}.{heard}"
-            if (age := time.monotonic() - self._readings[name].arrival) > self._timeout():
+            age = time.monotonic() - self._readings[name].arrival
+            if age > self._timeout():
                 return f"{self.topic} has been silent about {name} for {age:.1f} s."
         return ""
 
     def staleness(self, names: Sequence[str]) -> str:
-        """Silence, or readings that were old when they came."""
+        """Returns what `silence` does, and also complains of readings whose stamps are far from now."""
         if silence := self.silence(names):
             return silence
-        now = self._clock.now().nanoseconds * 1e-9
+        now = self._clock.now().nanoseconds * SECONDS_PER_NANOSECOND
         for name in names:
-            if abs(age := now - self._readings[name].stamp) > self._timeout():
+            age = now - self._readings[name].stamp
+            if abs(age) > self._timeout():
                 return (
                     f"{self.topic} stamps {name} {abs(age):.1f} s in the {'past' if age > 0 else 'future'}. "
                     "Synchronise the hosts' clocks, and give every node the same use_sim_time."
                 )
         return ""
 
-    def _keep(self, message: JointState) -> None:
-        stamp, arrival = seconds_from_ros(message.header.stamp), time.monotonic()
+    def _on_joint_state(self, message: JointState) -> None:
+        stamp = seconds_from_ros(message.header.stamp)
+        arrival = time.monotonic()
         for name, position in zip(message.name, message.position, strict=False):
             if math.isfinite(position):
                 self._readings[name] = _Reading(position, stamp, arrival)

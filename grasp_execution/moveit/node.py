@@ -1,8 +1,8 @@
 """The execution node for a real arm: `ros2 run graspline node moveit`.
 
-Serves pick and clear_table. In `robot_namespace` it subscribes to robot_description and joint_states, calls
-the gripper's action, and runs MoveIt, which calls the arm's controller. Publishes the hand-eye transform on
-/tf_static.
+It offers all that `grasp_execution.ros.base_node` lists. In `robot_namespace` it subscribes to
+robot_description and joint_states, calls the gripper's action, and runs MoveIt, which calls the arm's
+controller. It publishes the hand-eye transform on /tf_static.
 """
 
 import signal
@@ -11,9 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from graspline_msgs.action import ClearTable
 from moveit.planning import MoveItPy
-from rclpy.action.server import ServerGoalHandle
 from std_msgs.msg import String
 
 from grasp_common.io.parameter_files import write_parameters
@@ -31,36 +29,35 @@ from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSe
 from grasp_execution.outcomes import PickResult, Report
 from grasp_execution.pick import plan_only
 from grasp_execution.robot import Robot
-from grasp_execution.ros.node import ExecutionNode
+from grasp_execution.ros.base_node import ExecutionNode
 
 
 class MoveItNode(ExecutionNode):
+    """Plans and runs the motions of any arm with a parallel gripper through MoveIt."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        if self.gripper.fingers > 2:
+        if not self.gripper.is_parallel:
             raise InputError(f"A gripper action drives one joint, which is too few for {self.gripper.name}.")
-        self._arm = arm = self.declare(ArmSettings(), live=False).value
-        self._hand = hand = self.declare(HandSettings(), live=False).value
-        self._camera = camera = self.declare(HandEyeSettings(), live=False).value
+        self._arm = self.declare(ArmSettings(), live=False).value
+        self._hand = self.declare(HandSettings(), live=False).value
+        self._camera = self.declare(HandEyeSettings(), live=False).value
         self._safety = self.declare(SafetySettings())
-        self._config = MoveItConfig(arm.moveit_config)
-        self._joints = JointWatcher(
-            self, arm.in_namespace("joint_states"), lambda: self._safety.value.state_timeout
-        )
-        self._fingers = ActionFingers(
-            self, arm.in_namespace(hand.gripper_action), self.gripper, hand, self._joints
-        )
+        self._config = MoveItConfig(self._arm.moveit_config)
+
+        joint_topic = self._arm.in_namespace("joint_states")
+        self._joints = JointWatcher(self, joint_topic, lambda: self._safety.value.state_timeout)
+        gripper_action = self._arm.in_namespace(self._hand.gripper_action)
+        self._fingers = ActionFingers(self, gripper_action, self.gripper, self._hand, self._joints)
         self._urdf = ""
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
-        self._descriptions = self.create_subscription(
-            String, arm.in_namespace("robot_description"), self._keep_description, qos.LATCHED
+        self._urdf_subscription = self.create_subscription(
+            String, self._arm.in_namespace("robot_description"), self._on_urdf, qos.LATCHED
         )
-        if (pose := camera.T_parent_camera) is not None:
-            frames = (camera.camera_parent or arm.flange_link, camera.camera_frame)
-            Broadcaster(self).send_static({frames: pose}, self.get_clock().now().to_msg())
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None  # holds MoveIt's parameter file
+        self._publish_camera_pose()
 
     def connect_robot(self) -> Robot:
-        self.wait_for(self._descriptions.topic_name, lambda: bool(self._urdf))
+        self.wait_for(self._urdf_subscription.topic_name, lambda: bool(self._urdf))
         description = RobotDescription(self._urdf, self._config.srdf, self._arm, self.cell.base_frame)
         description.equip(self.gripper, self._hand, self._camera)
         # The node keeps it for good, as MoveItPy's destructor crashes.
@@ -73,15 +70,20 @@ class MoveItNode(ExecutionNode):
             self._hand,
             self._joints,
             self._fingers,
-            lambda: self._eyes.captured_at,
+            last_view_time=lambda: self.grasp_source.captured_at,
         )
-        self._safety.on_change = lambda: setattr(robot, "settings", self._safety.value)
-        self._safety.on_change()
-        joints = [*robot.joint_names, self._hand.gripper_joint]
-        for joint in joints:
-            self.wait_for(f"{joint} on {self._joints.topic}", partial(self._joints.has_heard, joint))
+
+        def apply_settings() -> None:
+            robot.settings = self._safety.value
+
+        self._safety.on_change = apply_settings
+        apply_settings()
+
+        joint_names = [*robot.joint_names, self._hand.gripper_joint]
+        for name in joint_names:
+            self.wait_for(f"{name} on {self._joints.topic}", partial(self._joints.has_heard, name))
         self.wait_for(f"{self._fingers.name} ({self._hand.gripper_interface})", self._fingers.is_connected)
-        self.every(PERIOD, lambda: self._diagnose(joints))
+        self.every(PERIOD, lambda: self._diagnose(joint_names))
         return robot
 
     def close(self) -> None:
@@ -90,36 +92,47 @@ class MoveItNode(ExecutionNode):
             self._scratch.cleanup()
 
     def pick_once(self, report: Report, place: bool) -> PickResult:
-        if not self._safety.value.plan_only:
-            return super().pick_once(report, place)
-        return plan_only(self.robot, self._eyes, self.pick_settings.value, self._cancel, report)
+        if self._safety.value.plan_only:
+            return plan_only(self.robot, self.grasp_source, self.pick_settings.value, self.cancel, report)
+        return super().pick_once(report, place)
 
-    def _clear_table(self, handle: ServerGoalHandle) -> ClearTable.Result:
+    def check_may_clear_table(self) -> None:
         if self._safety.value.plan_only:
             raise InputError("plan_only is set, so the table cannot be cleared. A pick is planned and shown.")
-        return super()._clear_table(handle)
+
+    def _publish_camera_pose(self) -> None:
+        """Puts the hand-eye calibration on TF, if the settings give one."""
+        T_parent_camera = self._camera.T_parent_camera
+        if T_parent_camera is not None:
+            parent = self._camera.camera_parent or self._arm.flange_link
+            transforms = {(parent, self._camera.camera_frame): T_parent_camera}
+            Broadcaster(self).send_static(transforms, self.get_clock().now().to_msg())
 
     def _start_moveit(self, description: RobotDescription) -> Any:
         parameters = self._config.parameters(description, self.get_parameter("use_sim_time").value)
-        namespace = self.resolve_topic_name(self._arm.in_namespace("moveit")).rpartition("/")[0]
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        namespace, _, _ = self.resolve_topic_name(self._arm.in_namespace("moveit")).rpartition("/")
+        # The parameters go in a file for every node of the process: with use_sim_time in a `config_dict`,
+        # MoveIt aborts.
         self._scratch = tempfile.TemporaryDirectory(prefix="graspline-")
-        # A file for every node of the process: with use_sim_time in a `config_dict`, MoveIt aborts.
-        write_parameters(path := Path(self._scratch.name, "moveit.yaml"), {"/**": parameters})
+        path = Path(self._scratch.name, "moveit.yaml")
+        write_parameters(path, {"/**": parameters})
+
+        own_handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
             return MoveItPy(node_name="moveit", name_space=namespace, launch_params_filepaths=[str(path)])
         except RuntimeError as error:
             raise InputError(f"MoveIt did not start with {self._config.folder}: {error}") from None
         finally:
             # rclcpp's handlers would shut MoveIt down on Ctrl-C before it could stop the arm.
-            for number, handler in handlers.items():
+            for number, handler in own_handlers.items():
                 signal.signal(number, handler)
 
-    def _keep_description(self, message: String) -> None:
+    def _on_urdf(self, message: String) -> None:
         self._urdf = message.data
 
-    def _diagnose(self, joints: list[str]) -> None:
-        stale, mode = self._joints.staleness(joints), "plan only" if self._safety.value.plan_only else "live"
+    def _diagnose(self, joint_names: list[str]) -> None:
+        stale = self._joints.staleness(joint_names)
+        mode = "plan only" if self._safety.value.plan_only else "live"
         self.diagnostics.report("robot", ERROR if stale else OK, stale or f"Connected, {mode}.", log=False)
 
 

@@ -7,17 +7,22 @@ from grasp_common.iiwa import FLANGE_FRAME
 from grasp_common.types.arrays import Floats
 from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import InputError
+from grasp_execution.settings import NUMBERS_PER_POSE
+
+QUATERNION_TOLERANCE = 0.02  # of its squared length: room for a calibration that is copied with few digits
 
 
 @dataclass(frozen=True)
 class ArmSettings(Settings):
+    """Which arm MoveIt drives, and where its driver is."""
+
     moveit_config: str = setting("iiwa14", "The MoveIt configuration: iiwa14, a package's name or a folder.")
     robot_namespace: str = setting("", "That of the arm's driver: of joint_states and the controllers.")
     group: str = setting("arm", "The arm's planning group.")
     flange_link: str = setting(FLANGE_FRAME, "The link that the hand is mounted on: the group's tip.")
 
     def in_namespace(self, name: str) -> str:
-        """The ROS name of something of the driver's. With no robot_namespace it is in the node's own."""
+        """Returns the ROS name of a topic or an action of the driver, by default in the node's namespace."""
         if name.startswith("/") or not self.robot_namespace:
             return name
         return f"{self.robot_namespace.rstrip('/')}/{name}"
@@ -25,6 +30,8 @@ class ArmSettings(Settings):
 
 @dataclass(frozen=True)
 class HandSettings(Settings):
+    """How the fingers of a parallel gripper are commanded and read."""
+
     gripper_action: str = setting("gripper_controller/gripper_cmd", "The action that moves the fingers.")
     gripper_interface: str = setting(
         "GripperCommand", "That action's type.", choices=("GripperCommand", "ParallelGripperCommand")
@@ -41,16 +48,21 @@ class HandSettings(Settings):
             raise InputError(f"gripper_range must be two different numbers, not {self.gripper_range}.")
 
     def joint_position(self, gap: float, opening: float) -> float:
+        """Returns the joint's position for a `gap` between fingers whose widest is `opening`, both m."""
         closed, opened = self.gripper_range or (0.0, opening / 2)
-        return closed + (opened - closed) * min(max(float(gap) / opening, 0.0), 1.0)
+        share_open = min(max(float(gap) / opening, 0.0), 1.0)
+        return closed + (opened - closed) * share_open
 
     def gap(self, joint_position: float, opening: float) -> float:
+        """Returns the gap, m, at the joint's position, between fingers whose widest is `opening`, m."""
         closed, opened = self.gripper_range or (0.0, opening / 2)
         return max(0.0, opening * (joint_position - closed) / (opened - closed))
 
 
 @dataclass(frozen=True)
 class HandEyeSettings(Settings):
+    """Where the camera is mounted."""
+
     camera_pose: tuple[float, ...] = setting(
         (), "x, y, z, qx, qy, qz, qw of camera_frame in camera_parent. Empty: TF has it already."
     )
@@ -62,18 +74,22 @@ class HandEyeSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if len(self.camera_pose) not in (0, 7):
+        if len(self.camera_pose) not in (0, NUMBERS_PER_POSE):
             raise InputError(f"camera_pose must be x, y, z, qx, qy, qz, qw, not {self.camera_pose}.")
-        if self.camera_pose and abs(sum(part**2 for part in self.camera_pose[3:]) - 1) > 0.02:
-            raise InputError(f"camera_pose must end in a unit quaternion, not {self.camera_pose[3:]}.")
+        quaternion = self.camera_pose[3:]
+        if quaternion and abs(sum(part**2 for part in quaternion) - 1) > QUATERNION_TOLERANCE:
+            raise InputError(f"camera_pose must end in a unit quaternion, not {quaternion}.")
 
     @property
     def T_parent_camera(self) -> Floats | None:
+        """`camera_pose` as a matrix (4, 4), or None if it is empty."""
         return pose_from_quaternion(self.camera_pose[:3], self.camera_pose[3:]) if self.camera_pose else None
 
 
 @dataclass(frozen=True)
 class SafetySettings(Settings):
+    """What a real arm is allowed to do. These may be changed while the node runs."""
+
     plan_only: bool = setting(True, "Plan a pick and show it, but move nothing.")
     speed_scale: float = setting(0.1, "The share of each joint's top speed that is used.", 0.001, 1.0)
     acceleration_scale: float = setting(0.1, "The share of each joint's top acceleration.", 0.001, 1.0)

@@ -1,7 +1,9 @@
-"""The ranking node.
+"""The node that serves /plan_grasp. Its name in the graph is `ranking`.
 
-Serves plan_grasp: gets the scene, asks the planners side by side, merges, filters and ranks.
-Calls perception/segment and planners/<name>/plan. Publishes grasp_markers and grasp_plan.
+For each request it gets the scene, asks the planners side by side, and merges, filters and ranks the grasps.
+
+Calls perception/segment and planners/<name>/plan. Publishes grasp_markers and grasp_plan. Subscribes to
+perception/_settings and execution/_settings, so that it perceives and judges reach as those nodes would.
 """
 
 import time
@@ -35,28 +37,32 @@ from grasp_execution.ros.shared_settings import PICK_SETTINGS_TOPIC, pick_settin
 from grasp_execution.settings import PickSettings
 from grasp_perception import pipeline
 from grasp_perception.ros.perceiver import SETTINGS_TOPIC, FrameSettings, Perceiver, perceiver_from_ros
-from grasp_planners import registry
-from grasp_planners import warmup as warm
+from grasp_planners import registry, warmup
 from grasp_planners.ranking import RankingSettings, Reachable
 from graspline.api import plan_scene
 from graspline.ros.markers import markers_to_ros
 from graspline.ros.planner_pool import PlannerPool, Round
 from graspline.ros.result_topic import ResultTopic
 
-CALLERS = 8  # requests worked on at once; more wait their turn
-LONGEST_TIMEOUT = 3600.0  # s
+MAX_CONCURRENT_REQUESTS = 8  # requests worked on at once; more wait their turn
+MAX_TIMEOUT = 3600.0  # s; a request that asks for longer is refused
+READY_POLL_PERIOD = 0.5  # s between looks at whether another node is still compiling
 RANKING_SHARE = 0.2  # of a request's time is kept back from the planners, for ranking and replying
 
 
 @dataclass(frozen=True)
 class RequestSettings(Settings):
+    """The defaults for what a request leaves out. These may be changed while the node runs."""
+
     planner: str = setting("auto", "The planner of a request that names none.")
-    timeout: float = setting(5.0, "The deadline of a request that gives none, s.", 0.01, LONGEST_TIMEOUT)
-    model_timeout: float = setting(60.0, "The same for a request with a model, s.", 0.01, LONGEST_TIMEOUT)
+    timeout: float = setting(5.0, "The deadline of a request that gives none, s.", 0.01, MAX_TIMEOUT)
+    model_timeout: float = setting(60.0, "The same for a request with a model, s.", 0.01, MAX_TIMEOUT)
 
 
 @dataclass(frozen=True)
 class SetupSettings(Settings):
+    """What is fixed for as long as the node runs."""
+
     gripper: str = setting("pg70", "The gripper of a request that names none: a preset or a YAML file.")
     gripper_dir: str = setting("", "A folder of gripper files that requests may name.")
     robot: str = setting("none", "The arm whose reach filters the grasps.", choices=("none", "iiwa14"))
@@ -67,21 +73,27 @@ class SetupSettings(Settings):
 
 
 class RankingNode(GraphNode):
+    """Serves plan_grasp. The planning itself is `graspline.api.plan_scene`, as it is without ROS."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__("ranking", **options)
-        self._ranking, self._defaults = self.declare(RankingSettings()), self.declare(RequestSettings())
+        self._ranking = self.declare(RankingSettings())
+        self._defaults = self.declare(RequestSettings())
         self._setup = self.declare(SetupSettings(), live=False).value
         self._gripper = load_gripper(self._setup.gripper)
+        # This raises if the default planner is unknown, or does not serve the default gripper.
         registry.planners_for(PlanRequest(self._gripper, self._defaults.value.planner))
         if self._setup.gripper_dir and not Path(self._setup.gripper_dir).expanduser().is_dir():
             raise InputError(f"gripper_dir is no folder: {self._setup.gripper_dir}")
-        self._names = registry.planner_names()
-        self._planners = PlannerPool(self, self._names)
+
+        self._planner_names = registry.planner_names()
+        self._planners = PlannerPool(self, self._planner_names)
         self._transforms = Transforms(self, self.diagnostics)
         self._scenes = SceneClient(self)
         self._markers = ResultTopic(self, MarkerArray, "grasp_markers", markers_to_ros)
         self._plans = ResultTopic(self, Plan, "grasp_plan", plan_to_ros)
-        self._perceiver: Perceiver | None = None
+
+        self._perceiver: Perceiver | None = None  # None until the perception node shares its settings
         self.create_subscription(String, SETTINGS_TOPIC, self._follow_perception, qos.LATCHED)
         self._pick_settings = PickSettings()  # the defaults stand until an execution node shares its own
         self.create_subscription(String, PICK_SETTINGS_TOPIC, self._follow_execution, qos.LATCHED)
@@ -89,21 +101,25 @@ class RankingNode(GraphNode):
     def start(self) -> None:
         with turn_to_compile():
             pipeline.warm_up()
-            warm.warm_up_ranking()
+            warmup.warm_up_ranking()
             if self._setup.robot != "none":
                 reach.warm_up()
         self._wait_for_others()
-        self.serve(PlanGrasp, "plan_grasp", self._plan, CALLERS)
+        self.serve(PlanGrasp, "plan_grasp", self._plan, MAX_CONCURRENT_REQUESTS)
 
     def _wait_for_others(self) -> None:
-        """So that a caller who finds plan_grasp finds the whole graph ready."""
+        """Waits for perception and the planners, so that a caller who finds plan_grasp finds them ready."""
+
+        def all_ready() -> bool:
+            return self._perceiver is not None and not self._planners.missing(self._planner_names)
+
         quiet_since = time.monotonic()
-        while not wait_until(lambda: self._perceiver and not self._planners.missing(self._names), 0.5):
+        while not wait_until(all_ready, READY_POLL_PERIOD):
             if someone_is_compiling():
                 quiet_since = time.monotonic()
             if time.monotonic() - quiet_since > self._setup.start_timeout:
                 break
-        for name in self._planners.missing(self._names):
+        for name in self._planners.missing(self._planner_names):
             self.diagnostics.report(f"planner {name}", WARN, f"The planner {name} is not running.")
 
     def _follow_perception(self, message: String) -> None:
@@ -113,39 +129,55 @@ class RankingNode(GraphNode):
         self._pick_settings = pick_settings_from_ros(message)
 
     def _plan(self, message: PlanGrasp.Request, arrival: float) -> PlanGrasp.Response:
-        defaults, start = self._defaults.value, time.monotonic()
+        """Answers one request, which came in at `arrival`, s on the monotonic clock."""
+        started = time.monotonic()
         gripper = self._named_gripper(message.gripper)
-        request = request_from_ros(message, gripper, message.planner or defaults.planner)
-        registry.planners_for(request)
-        timeout = message.timeout or (defaults.model_timeout if request.model else defaults.timeout)
-        if not 0 < timeout <= LONGEST_TIMEOUT:
-            raise InputError(f"timeout must be from 0 to {LONGEST_TIMEOUT:g} s, not {timeout}.")
+        request = request_from_ros(message, gripper, message.planner or self._defaults.value.planner)
+        registry.planners_for(request)  # This refuses a wrong planner before any time is spent.
+        timeout = self._timeout(message, request)
         planners = Round(self._planners, arrival + (1 - RANKING_SHARE) * timeout)
-        if start > planners.deadline:
+        if started > planners.deadline:
             raise Unavailable(f"Other requests kept {self.get_name()} busy until the deadline.")
+
         scene, header = self._scene(message, planners.deadline)
-        timings = {"perception": time.monotonic() - start}
-        settings, reachable = (
-            {"ranking": asdict(self._ranking.value)},
-            self._reachable(header, gripper, scene),
-        )
+        timings = {"perception": time.monotonic() - started}
+        settings = {"ranking": asdict(self._ranking.value)}
+        reachable = self._reach_filter(header, gripper, scene)
         result = plan_scene(scene, request, settings, reachable, planners.gather)
-        said = " ".join([result.message, *planners.notes()])
-        result = replace(result, message=said, timings=timings | result.timings)
+
+        full_message = " ".join([result.message, *planners.notes()])
+        result = replace(result, message=full_message, timings=timings | result.timings)
         if header.frame_id:
             self._markers.show(result, gripper, header)
             self._plans.show(result, gripper, header)
         return result_to_ros(result, header, message.return_scene)
 
+    def _timeout(self, message: PlanGrasp.Request, request: PlanRequest) -> float:
+        """Returns the seconds from a request's arrival until its reply is due."""
+        defaults = self._defaults.value
+        timeout: float = message.timeout or (defaults.model_timeout if request.model else defaults.timeout)
+        if not 0 < timeout <= MAX_TIMEOUT:
+            raise InputError(f"timeout must be from 0 to {MAX_TIMEOUT:g} s, not {timeout}.")
+        return timeout
+
     def _scene(self, message: PlanGrasp.Request, deadline: float) -> tuple[Scene, Header]:
-        up, perceiver = direction_from_ros(message.up, "up"), self._perceiver
+        """Returns the scene, and the header of the cloud that it was perceived from.
+
+        A cloud in the request is perceived here, which saves sending it on. With none, the perception node
+        is asked for what its cameras see.
+        """
+        up = direction_from_ros(message.up, "up")
+        perceiver = self._perceiver
         if is_absent(message.cloud) or perceiver is None:
             return self._scenes.scene(message.cloud, deadline - time.monotonic(), up, message.seed)
         header = message.cloud.header
         return perceiver.perceive(cloud_from_ros(message.cloud), header, up, message.seed), header
 
-    def _reachable(self, header: Header, gripper: Gripper, scene: Scene) -> Reachable | None:
-        """A cloud with no frame has no place beside the arm, so nothing in it is out of reach."""
+    def _reach_filter(self, header: Header, gripper: Gripper, scene: Scene) -> Reachable | None:
+        """Returns the test of which grasps the arm can take, or None if all are to be kept.
+
+        A cloud with no frame has no place beside the arm, so nothing in it is out of reach.
+        """
         if self._setup.robot == "none" or not header.frame_id:
             return None
         frames = self._perceiver.frames if self._perceiver else FrameSettings()
@@ -155,11 +187,13 @@ class RankingNode(GraphNode):
         return reach.reach_filter(gripper, T_base_cloud, scene, self._pick_settings)
 
     def _named_gripper(self, name: str) -> Gripper:
+        """Returns the node's own gripper, a preset, or one from `gripper_dir`. A path is refused."""
         if name in ("", self._gripper.name):
             return self._gripper
-        files = Path(self._setup.gripper_dir).expanduser().glob("*.y*ml") if self._setup.gripper_dir else ()
         known: dict[str, str | Path] = {preset: preset for preset in preset_names()}
-        known |= {path.stem: path for path in files}
+        if self._setup.gripper_dir:
+            files = Path(self._setup.gripper_dir).expanduser().glob("*.y*ml")
+            known |= {path.stem: path for path in files}
         if checked_name(name, "gripper") not in known:
             raise unknown_name("gripper", name, {*known, self._gripper.name})
         return load_gripper(known[name])

@@ -9,11 +9,12 @@ from grasp_common.geometry.poses import invert, make_pose, pose_from_quaternion,
 from grasp_common.gripper import load_gripper
 from grasp_common.iiwa import HOME, limits
 from grasp_execution.iiwa import paths
+from grasp_execution.iiwa.collisions import CollisionChecker
 from grasp_execution.iiwa.kinematics import chain, elbow_angle, forward, inverse
-from grasp_execution.iiwa.obstacles import ArmObstacles, Checker
+from grasp_execution.iiwa.obstacles import ArmObstacles
 from grasp_execution.iiwa.reach import reach_filter
 from grasp_execution.iiwa.robot import IiwaRobot
-from grasp_execution.iiwa.solids import ARM_SPHERES, FIXED_SPHERES, SPHERE_WEIGHTS, hand_solids
+from grasp_execution.iiwa.solids import FIXED_SPHERES, SPHERE_RADII, SPHERE_WEIGHTS, hand_solids
 from grasp_execution.robot import Move, NoPath
 from grasp_execution.settings import PickSettings
 from grasp_execution.views import view_poses
@@ -69,12 +70,13 @@ def test_the_collision_kernel_agrees_with_a_plain_one():
     joints, flanges = chain(postures)
     expected = []
     for centres, flange in zip(SPHERE_WEIGHTS @ joints, flanges, strict=True):
-        gaps = np.linalg.norm(scene.points[:, None] - centres, axis=2) - ARM_SPHERES[:, 1]
+        gaps = np.linalg.norm(scene.points[:, None] - centres, axis=2) - SPHERE_RADII
         local = transform_points(invert(flange @ PG70.T_flange_tcp), scene.points)
         in_hand = [(local @ solid.planes[:, :3].T + solid.planes[:, 3]).max(axis=1).min() for solid in solids]
         expected.append(min(gaps[:, FIXED_SPHERES:].min(), *in_hand) < 0.01)
     hits, alone = (
-        Checker(ArmObstacles(s), PG70.T_flange_tcp, solids).hits(postures, 0.01) for s in (scene, None)
+        CollisionChecker(ArmObstacles(s), PG70.T_flange_tcp, solids).hits(postures, 0.01)
+        for s in (scene, None)
     )
     assert 20 < sum(expected) < 180 and np.array_equal(hits, alone | expected)
 
@@ -82,7 +84,7 @@ def test_the_collision_kernel_agrees_with_a_plain_one():
 def test_the_table_and_the_arm_itself_are_obstacles():
     into_table, into_base = (0, 1.5, 0, -0.8, 0, 0.8, 0), (0, 0.3, 0, -2.09, 0, 2.09, 0)
     long_hand = make_pose(position=(0, 0, 0.25))
-    checker = Checker(ArmObstacles(), long_hand, hand_solids(PG70))
+    checker = CollisionChecker(ArmObstacles(), long_hand, hand_solids(PG70))
     assert checker.hits(np.array([HOME, into_table, into_base])).tolist() == [False, True, True]
 
 

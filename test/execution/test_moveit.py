@@ -230,7 +230,7 @@ def test_a_cancel_that_moveit_forgets_is_sent_again(cell, robot):
 
 
 def test_a_stop_that_is_not_confirmed_says_so_and_blocks_the_next_motion(cell, robot, monkeypatch):
-    monkeypatch.setattr("grasp_execution.moveit.robot.STOPPING", 0.1)
+    monkeypatch.setattr("grasp_execution.moveit.robot.STOP_TIMEOUT", 0.1)
     cancel, released = Event(), Event()
     cell.controller.follow = lambda *_: (cancel.set(), released.wait(30), "PREEMPTED")[-1]
     assert "emergency stop" in pick(robot, SCENE, [GOOD], None, cancel).message

@@ -45,16 +45,18 @@ PG70 = load_gripper("pg70")
 def test_boxes_hold_every_point_and_hug_a_ball():
     points = np.random.default_rng(0).normal(size=(3000, 3))
     points *= 0.04 / np.linalg.norm(points, axis=1, keepdims=True)
-    for most in (300, 10):
-        around = boxes.boxes_around(points, 0.001, most=most)
-        assert len(around) <= most and np.any([boxes.inside(points, box) for box in around], axis=0).all()
+    for max_boxes in (300, 10):
+        around = boxes.boxes_around(points, 0.001, max_boxes=max_boxes)
+        assert (
+            len(around) <= max_boxes and np.any([boxes.inside(points, box) for box in around], axis=0).all()
+        )
     farthest = np.abs(boxes.boxes_around(points, 0.0).reshape(-1, 2, 3)).max(axis=1)
-    assert np.linalg.norm(farthest, axis=1).max() < 0.04 + boxes.CELL
+    assert np.linalg.norm(farthest, axis=1).max() < 0.04 + boxes.CELL_SIZE
 
 
 def test_walls_enclose_the_workspace_and_a_raised_table_spares_the_arm():
     box, points = np.array([-1, -2, 0, 1, 2, 3.0]), np.random.default_rng(0).uniform(-3, 4, (5000, 3))
-    points = points[boxes.inside(points, boxes.grown(box, boxes.SLAB))]
+    points = points[boxes.inside(points, boxes.grown(box, boxes.SLAB_THICKNESS))]
     walled = np.any([boxes.inside(points, wall) for wall in boxes.walls_around(box)], axis=0)
     np.testing.assert_array_equal(walled, ~boxes.inside(points, box))
     scene, under_the_base = scene_of((0.5, 0, 0, 0.6, 0.1, 0.1)), np.array([0, 0, -0.1])
@@ -246,8 +248,8 @@ def test_a_stall_is_a_grasp_and_any_other_abort_a_fault(monkeypatch, interface):
         HandSettings(gripper_interface=interface, gripper_range=(0.8, 0)),
     )
     monkeypatch.setattr(module, "ActionClient", lambda *_, **__: controller)
-    monkeypatch.setattr(module, "CATCHING_UP", 0.0)
-    monkeypatch.setattr(module, "LONGEST_GRIP", 0.0)
+    monkeypatch.setattr(module, "JOINT_STATE_LAG", 0.0)
+    monkeypatch.setattr(module, "GRIP_TIMEOUT", 0.0)
     node = SimpleNamespace(resolve_topic_name=str, concurrent=None)
     fingers = module.ActionFingers(node, "cmd", PG70, settings, controller)
     close, open_ = GripperCommand(0.0, 50.0), GripperCommand(PG70.opening, 50.0)

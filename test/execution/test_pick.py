@@ -123,10 +123,10 @@ class ScriptedGraspSource:
 
 
 def test_a_miss_is_followed_by_a_new_look_and_is_avoided(rig, body):
-    eyes = ScriptedGraspSource(IN_THE_AIR, GOOD, Status.NO_OBJECTS)
-    result = clear_table(rig.robot, eyes, PickSettings(views=0))
-    assert (result.outcome, result.picked, result.attempts, eyes.looks) == (Outcome.CLEARED, 1, 2, 3)
-    assert np.array_equal(eyes.avoided, [IN_THE_AIR.pose])
+    source = ScriptedGraspSource(IN_THE_AIR, GOOD, Status.NO_OBJECTS)
+    result = clear_table(rig.robot, source, PickSettings(views=0))
+    assert (result.outcome, result.picked, result.attempts, source.looks) == (Outcome.CLEARED, 1, 2, 3)
+    assert np.array_equal(source.avoided, [IN_THE_AIR.pose])
 
 
 @pytest.mark.parametrize(
