@@ -41,7 +41,8 @@ from sim_bridge.world.physics import RATE
 from support.cells import block, scene_of, top_grasp
 
 BLOCK = (0.525, -0.02, 0.0, 0.575, 0.02, 0.06)
-SCENE, GOOD = scene_of(BLOCK), top_grasp((0.55, 0, 0.03))
+SCENE = scene_of(BLOCK)
+GOOD = top_grasp((0.55, 0, 0.03))
 PG70 = load_gripper("pg70")
 
 
@@ -49,7 +50,9 @@ class Cell:
     """The simulator as the arm's driver would show it."""
 
     def __init__(self, simulation):
-        self.simulation, self.controller, self.stale = simulation, InProcess(simulation), ""
+        self.simulation = simulation
+        self.controller = InProcess(simulation)
+        self.stale = ""
 
     def silence(self, names):
         return self.stale
@@ -123,18 +126,18 @@ def allow(robot, **changes):
 
 
 def test_a_whole_pick_ends_in_the_bin_at_a_tenth_of_the_speed(cell, tmp_path):
-    robot, world = (
-        start(tmp_path, cell, cell.simulation.urdf, ArmSettings(), HandSettings()),
-        cell.simulation.world,
-    )
+    robot = start(tmp_path, cell, cell.simulation.urdf, ArmSettings(), HandSettings())
+    world = cell.simulation.world
     allow(robot, plan_only=False)
-    track, scenes = [], {}
+    track = []
+    scenes = {}
     world.on_step.append(lambda: world.steps % 24 or track.append(cell.simulation.joint_positions()))
     result = pick(robot, SCENE, [GOOD], report=lambda now: scenes.update({now.stage: cell.objects()}))
     world.step(RATE)
     assert (result.outcome, world.in_bin()) == (Outcome.PLACED, [cell.body]), result.message
     assert 0.09 < (np.abs(np.diff(track, axis=0)) * RATE / 24 / limits().speed).max() < 0.11
-    fixed, target = {"graspline_table", "graspline_walls"}, {"graspline_object_1"}
+    fixed = {"graspline_table", "graspline_walls"}
+    target = {"graspline_object_1"}
     assert scenes["approach"] == (fixed | target, set())
     assert scenes["lift"] == scenes["place"] == (fixed, target)
     assert cell.objects() == (fixed, set())
@@ -144,7 +147,9 @@ def test_the_approach_and_the_lift_are_straight_in_a_scene_with_its_own_frame(ce
     T_base_scene = make_pose([[0, -1, 0], [1, 0, 0], [0, 0, 1]], (0.3, -0.2, 0.0))
     crowded = scene_of(BLOCK, (0.577, -0.005, 0.0, 0.62, 0.005, 0.015))  # touching the block
     points = transform_points(invert(T_base_scene), crowded.points)
-    scene, stages, track = replace(crowded, points=points, T_cloud_scene=T_base_scene), [], []
+    scene = replace(crowded, points=points, T_cloud_scene=T_base_scene)
+    stages = []
+    track = []
     cell.simulation.world.on_step.append(
         lambda: stages[-1] in ("approach", "lift") and track.append(cell.simulation.link_pose("tcp")[:3, 3])
     )
@@ -222,7 +227,8 @@ def test_a_cancel_stops_the_arm_and_the_fingers_hold_on(cell, robot):
 
 
 def test_a_cancel_that_moveit_forgets_is_sent_again(cell, robot):
-    cancel, execute = Event(), cell.moveit.execute
+    cancel = Event()
+    execute = cell.moveit.execute
     cell.moveit.execute = lambda *arguments: (cancel.set(), time.sleep(0.1), execute(*arguments))[-1]
     cell.simulation.world.on_step.append(lambda: time.sleep(1 / RATE))
     assert pick(robot, SCENE, [GOOD], None, cancel).outcome == Outcome.CANCELLED
@@ -231,7 +237,8 @@ def test_a_cancel_that_moveit_forgets_is_sent_again(cell, robot):
 
 def test_a_stop_that_is_not_confirmed_says_so_and_blocks_the_next_motion(cell, robot, monkeypatch):
     monkeypatch.setattr("grasp_execution.moveit.robot.STOP_TIMEOUT", 0.1)
-    cancel, released = Event(), Event()
+    cancel = Event()
+    released = Event()
     cell.controller.follow = lambda *_: (cancel.set(), released.wait(30), "PREEMPTED")[-1]
     assert "emergency stop" in pick(robot, SCENE, [GOOD], None, cancel).message
     assert "still waiting" in pick(robot, SCENE, [GOOD]).message

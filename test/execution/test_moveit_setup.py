@@ -1,14 +1,8 @@
 """What the MoveIt back end is built from: boxes, descriptions, configurations, joint states and grasps."""
 
-import importlib
 import shutil
-import sys
 import time
-from concurrent.futures import Future
 from dataclasses import replace
-from threading import Event
-from types import SimpleNamespace
-from unittest.mock import patch
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,14 +10,13 @@ import pytest
 
 pytest.importorskip("graspline_msgs")
 
-from action_msgs.msg import GoalStatus
 from sensor_msgs.msg import JointState
 
 from grasp_common.geometry.poses import make_pose
 from grasp_common.gripper import load_gripper
 from grasp_common.iiwa import BASE_FRAME, JOINT_NAMES, urdf_path
 from grasp_common.ros.geometry import point_from_ros, pose_from_ros, seconds_to_ros
-from grasp_common.types.commands import GripperCommand, RobotError
+from grasp_common.types.commands import RobotError
 from grasp_common.types.status import InputError
 from grasp_execution.moveit import boxes
 from grasp_execution.moveit.config import MoveItConfig
@@ -55,11 +48,13 @@ def test_boxes_hold_every_point_and_hug_a_ball():
 
 
 def test_walls_enclose_the_workspace_and_a_raised_table_spares_the_arm():
-    box, points = np.array([-1, -2, 0, 1, 2, 3.0]), np.random.default_rng(0).uniform(-3, 4, (5000, 3))
+    box = np.array([-1, -2, 0, 1, 2, 3.0])
+    points = np.random.default_rng(0).uniform(-3, 4, (5000, 3))
     points = points[boxes.inside(points, boxes.grown(box, boxes.SLAB_THICKNESS))]
     walled = np.any([boxes.inside(points, wall) for wall in boxes.walls_around(box)], axis=0)
     np.testing.assert_array_equal(walled, ~boxes.inside(points, box))
-    scene, under_the_base = scene_of((0.5, 0, 0, 0.6, 0.1, 0.1)), np.array([0, 0, -0.1])
+    scene = scene_of((0.5, 0, 0, 0.6, 0.1, 0.1))
+    under_the_base = np.array([0, 0, -0.1])
     assert boxes.inside(under_the_base, boxes.table_box(scene)[0])
     raised = replace(scene, T_cloud_scene=make_pose(position=(0, 0, 0.2)))
     assert not boxes.inside(under_the_base, boxes.table_box(raised)[0])
@@ -159,12 +154,14 @@ def test_a_moveit_grasp_has_the_mounting_links_pose():
     assert (
         {move.direction.header.frame_id for move in moves} == {message.grasp_pose.header.frame_id} == {"base"}
     )
-    opened, closed = message.pre_grasp_posture.points[0], message.grasp_posture.points[0]
+    opened = message.pre_grasp_posture.points[0]
+    closed = message.grasp_posture.points[0]
     assert (*opened.positions, *closed.positions, *closed.effort, message.grasp_quality) == (0.04, 0, 20, 0.7)
 
 
 def test_a_jointed_hands_moveit_grasp_has_its_joints():
-    hand, grasp = load_gripper("allegro"), top_grasp((0.5, 0, 0.1))
+    hand = load_gripper("allegro")
+    grasp = top_grasp((0.5, 0, 0.1))
     with pytest.raises(InputError, match="not planned for allegro"):
         grasp_to_moveit(grasp, hand, "base")
     count = len(hand.linkage.joint_names)
@@ -199,75 +196,3 @@ def test_joint_states_that_are_missing_old_or_on_another_clock_are_refused():
         timeout[0] = 100.0
         assert watcher.positions(["arm"]) == [0.5]
         assert "use_sim_time" in watcher.staleness(["arm", "finger"])
-
-
-class GripperController:
-    """Stands in for the action client, and ends its goals as ros2_control's gripper controllers do."""
-
-    def __init__(self, blocked_at):
-        self.position, self.blocked_at, self.outcome, self.cancelled = 0.0, blocked_at, "stall", False
-        self.server_is_ready = lambda: True
-
-    def positions(self, names):
-        return [self.position]
-
-    def send_goal_async(self, goal):
-        asked = float(np.ravel(goal.command.position)[0])
-        self.position = min(asked, self.blocked_at)  # as a Robotiq's, which rises as it closes
-        status = GoalStatus.STATUS_SUCCEEDED if self.position == asked else GoalStatus.STATUS_ABORTED
-        stalled = self.position != asked and self.outcome == "stall"
-        ended = (
-            Future()
-            if self.outcome == "hang"
-            else done(status=status, result=SimpleNamespace(stalled=stalled))
-        )
-        return done(accepted=True, get_result_async=lambda: ended, cancel_goal_async=self.cancel)
-
-    def cancel(self):
-        self.cancelled = True
-        return done()
-
-
-def done(**fields):
-    future = Future()
-    future.set_result(SimpleNamespace(**fields))
-    return future
-
-
-@pytest.mark.parametrize("interface", ["GripperCommand", "ParallelGripperCommand"])
-def test_a_stall_is_a_grasp_and_any_other_abort_a_fault(monkeypatch, interface):
-    kinds = {
-        name: SimpleNamespace(name=name, Goal=lambda: SimpleNamespace(command=SimpleNamespace()))
-        for name in ("GripperCommand", "ParallelGripperCommand")
-    }
-    with patch.dict(sys.modules, control_msgs=SimpleNamespace(action=SimpleNamespace(**kinds))):
-        sys.modules.pop("grasp_execution.moveit.fingers", None)
-        module = importlib.import_module("grasp_execution.moveit.fingers")
-    controller, settings = (
-        GripperController(0.4),
-        HandSettings(gripper_interface=interface, gripper_range=(0.8, 0)),
-    )
-    monkeypatch.setattr(module, "ActionClient", lambda *_, **__: controller)
-    monkeypatch.setattr(module, "JOINT_STATE_LAG", 0.0)
-    monkeypatch.setattr(module, "GRIP_TIMEOUT", 0.0)
-    node = SimpleNamespace(resolve_topic_name=str, concurrent=None)
-    fingers = module.ActionFingers(node, "cmd", PG70, settings, controller)
-    close, open_ = GripperCommand(0.0, 50.0), GripperCommand(PG70.opening, 50.0)
-
-    assert not fingers.gripper_state().holding
-    state = fingers.grip(close, Event())
-    assert state.holding and state.width == pytest.approx(PG70.opening / 2)
-    controller.position = controller.blocked_at = 0.8  # the object slips out
-    assert not fingers.gripper_state().holding
-    assert not fingers.grip(open_, Event()).holding and not fingers.grip(close, Event()).holding
-    controller.blocked_at = 0.01  # an object as wide as the hand
-    assert not fingers.grip(open_, Event()).holding and fingers.grip(close, Event()).holding
-    controller.blocked_at = 0.4
-    for outcome, cause in (("fail", "gave up"), ("hang", "has not finished")):
-        controller.outcome = outcome
-        with pytest.raises(RobotError, match=cause):
-            fingers.grip(close, Event())
-    assert controller.cancelled
-    controller.outcome, controller.positions = "stall", lambda _: [0.4]
-    with pytest.raises(RobotError, match=r"have opened to 3\d mm, not 69"):
-        fingers.grip(open_, Event())

@@ -105,7 +105,9 @@ def test_a_table_is_cleared_from_what_the_camera_sees(rig):
 
 class ScriptedGraspSource:
     def __init__(self, *answers):
-        self.answers, self.looks, self.avoided = list(answers), 0, ()
+        self.answers = list(answers)
+        self.looks = 0
+        self.avoided = ()
 
     def clear(self):
         self.looks += 1
@@ -114,7 +116,8 @@ class ScriptedGraspSource:
         pass
 
     def plan(self, avoid):
-        self.avoided, answer = avoid, self.answers.pop(0)
+        self.avoided = avoid
+        answer = self.answers.pop(0)
         if isinstance(answer, Exception):
             raise answer
         if isinstance(answer, Status):

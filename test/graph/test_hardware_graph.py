@@ -148,7 +148,8 @@ def test_the_hardware_launch_plans_picks_and_stops_on_ctrl_c(tmp_path):
 
 def test_a_parallel_gripper_command_names_its_joint(sim):
     joints = SimpleNamespace(positions=lambda _: [goals[-1].position[0] + 0.01 if goals else 0.04])
-    goals, sim.node.concurrent = [], None
+    goals = []
+    sim.node.concurrent = None
 
     def stall(handle):
         goals.append(handle.request.command)

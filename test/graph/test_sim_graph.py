@@ -66,10 +66,8 @@ def latest(client, kind, topic, profile=10):
 def test_the_cloud_and_the_transforms_agree_on_where_the_table_is(client):
     transforms = Transforms(client.node)
     transforms.lookup(BASE_FRAME, CAMERA_FRAME, timeout=PATIENCE)
-    message, info = (
-        latest(client, PointCloud2, "camera/points"),
-        latest(client, CameraInfo, "camera/camera_info"),
-    )
+    message = latest(client, PointCloud2, "camera/points")
+    info = latest(client, CameraInfo, "camera/camera_info")
     assert (message.header.frame_id, message.height, message.width) == (CAMERA_FRAME, info.height, info.width)
     T_base_camera = transforms.lookup(BASE_FRAME, CAMERA_FRAME, message.header.stamp, PATIENCE)
     assert abs(np.nanmedian(transform_points(T_base_camera, cloud_from_ros(message).points)[:, 2])) < 0.002

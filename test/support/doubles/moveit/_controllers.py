@@ -12,7 +12,8 @@ from grasp_common.ros.calls import wait_for
 from grasp_common.ros.commands import trajectory_to_ros
 from grasp_common.types.commands import RobotError
 
-ANSWER = 30.0  # s
+ANSWER_TIMEOUT = 30.0  # s that the simulator has to accept a goal, or a cancel
+POLL_PERIOD = 0.02  # s between looks at whether to stop
 
 
 class InProcess:
@@ -39,7 +40,8 @@ class OverRos:
         context = rclpy.Context()
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
         node = rclpy.create_node(name, namespace=namespace, context=context)
-        self.kind, self.latest = FollowJointTrajectory, JointState()
+        self.kind = FollowJointTrajectory
+        self.latest = JointState()
         self.client = ActionClient(node, FollowJointTrajectory, action)
         node.create_subscription(JointState, "joint_states", lambda state: setattr(self, "latest", state), 1)
         executor = SingleThreadedExecutor(context=context)
@@ -53,11 +55,11 @@ class OverRos:
         accepted = self.client.send_goal_async(
             self.kind.Goal(trajectory=trajectory_to_ros(trajectory, names))
         )
-        if not wait_for(accepted, ANSWER) or not accepted.result().accepted:
+        if not wait_for(accepted, ANSWER_TIMEOUT) or not accepted.result().accepted:
             return "ABORTED"
         ended = accepted.result().get_result_async()
-        while not wait_for(ended, 0.02):
+        while not wait_for(ended, POLL_PERIOD):
             if stop.is_set():
-                wait_for(accepted.result().cancel_goal_async(), ANSWER)
+                wait_for(accepted.result().cancel_goal_async(), ANSWER_TIMEOUT)
                 return "PREEMPTED"
         return "SUCCEEDED" if ended.result().result.error_code == 0 else "ABORTED"

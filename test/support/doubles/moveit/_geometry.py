@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import combinations, product
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,15 +13,44 @@ from scipy.spatial.transform import Rotation
 from grasp_common.geometry.poses import make_pose, quaternion_of
 from sim_bridge.robot.description import load
 
+IK_ITERATIONS = 60
+IK_TOLERANCE = 1e-5  # m and rad
+IK_DAMPING = 1e-4  # keeps a step finite at a singularity
+IK_MAX_STEP = 0.4  # rad for any joint
+
+
+class JointInfo(NamedTuple):
+    """What PyBullet's `getJointInfo` returns. A joint and its child link share an index."""
+
+    joint_index: int
+    name: bytes
+    kind: int
+    position_index: int
+    velocity_index: int
+    flags: int
+    damping: float
+    friction: float
+    lower_limit: float
+    upper_limit: float
+    max_force: float
+    max_velocity: float
+    link_name: bytes
+    axis: tuple
+    position_in_parent: tuple
+    orientation_in_parent: tuple
+    parent_index: int
+
 
 class Geometry:
     def __init__(self, urdf):
         self.bullet = bullet = BulletClient(pybullet.DIRECT)
         self.body = load(bullet, urdf)
         self.root = bullet.getBodyInfo(self.body)[0].decode()
-        self.infos = [bullet.getJointInfo(self.body, i) for i in range(bullet.getNumJoints(self.body))]
-        self.links = {self.root: -1} | {info[12].decode(): info[0] for info in self.infos}
-        self.joints = {info[1].decode(): info for info in self.infos if info[2] != pybullet.JOINT_FIXED}
+        self.infos = [
+            JointInfo(*bullet.getJointInfo(self.body, i)) for i in range(bullet.getNumJoints(self.body))
+        ]
+        self.links = {self.root: -1} | {info.link_name.decode(): info.joint_index for info in self.infos}
+        self.joints = {info.name.decode(): info for info in self.infos if info.kind != pybullet.JOINT_FIXED}
         robot = ElementTree.fromstring(urdf)
         self.solid = [
             link.get("name") for link in robot.findall("link") if link.find("collision") is not None
@@ -31,42 +61,47 @@ class Geometry:
 
     def chain(self, tip):
         """The moving joints from the root to a link."""
-        names, index = [], self.links[tip]
+        names = []
+        index = self.links[tip]
         while index >= 0:
-            names, index = [self.infos[index][1].decode(), *names], self.infos[index][16]
+            names.insert(0, self.infos[index].name.decode())
+            index = self.infos[index].parent_index
         return [name for name in names if name in self.joints]
 
     def put(self, positions):
         for name, position in positions.items():
-            self.bullet.resetJointState(self.body, self.joints[name][0], position)
+            self.bullet.resetJointState(self.body, self.joints[name].joint_index, position)
 
     def pose(self, link):
         if link == self.root:
             return np.eye(4)
         state = self.bullet.getLinkState(self.body, self.links[link], computeForwardKinematics=True)
-        return make_pose(np.reshape(pybullet.getMatrixFromQuaternion(state[5]), (3, 3)), state[4])
+        *_, position, quaternion = state  # of the link's frame; the centre of mass comes first
+        return make_pose(np.reshape(pybullet.getMatrixFromQuaternion(quaternion), (3, 3)), position)
 
     def solve(self, names, seed, tip, goal):
         """Damped least squares from one seed, as KDL's first try is. None if it does not arrive."""
-        infos, angles = [self.joints[name] for name in names], np.array(seed)
-        low, high = np.array([info[8:10] for info in infos]).T
-        for _ in range(60):
+        infos = [self.joints[name] for name in names]
+        angles = np.array(seed)
+        low, high = np.array([(info.lower_limit, info.upper_limit) for info in infos]).T
+        for _ in range(IK_ITERATIONS):
             self.put(dict(zip(names, angles, strict=True)))
             now = self.pose(tip)
             turn = Rotation.from_matrix(goal[:3, :3] @ now[:3, :3].T).as_rotvec()
             error = np.append(goal[:3, 3] - now[:3, 3], turn)
-            if np.abs(error).max() < 1e-5:
+            if np.abs(error).max() < IK_TOLERANCE:
                 return angles
-            frames = np.array([self.pose(info[12].decode()) for info in infos])
-            axes = np.einsum("nij,nj->ni", frames[:, :3, :3], [info[13] for info in infos])
+            frames = np.array([self.pose(info.link_name.decode()) for info in infos])
+            axes = np.einsum("nij,nj->ni", frames[:, :3, :3], [info.axis for info in infos])
             jacobian = np.hstack([np.cross(axes, now[:3, 3] - frames[:, :3, 3]), axes]).T
-            step = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + 1e-4 * np.eye(6), error)
-            angles = np.clip(angles + step / max(1.0, np.abs(step).max() / 0.4), low, high)
+            step = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + IK_DAMPING * np.eye(6), error)
+            angles = np.clip(angles + step / max(1.0, np.abs(step).max() / IK_MAX_STEP), low, high)
         return None
 
     def contacts(self, objects, loads, allowed):
         """The pairs that touch. `objects` and `loads` are {name: Boxes}, both in the root's frame."""
-        bullet, body = self.bullet, self.body
+        bullet = self.bullet
+        body = self.body
         bounds = {link: np.ravel(bullet.getAABB(body, self.links[link])) for link in self.solid}
         for one, other in combinations(self.solid, 2):
             near = not allowed(one, other) and _overlap(bounds[one], bounds[other])
@@ -94,7 +129,8 @@ class Geometry:
 
 class Boxes:
     def __init__(self, poses, halves):
-        self.poses, self.halves = poses, halves
+        self.poses = poses
+        self.halves = halves
         reach = np.einsum("nij,nj->ni", np.abs(poses[:, :3, :3]), halves)
         self.bounds = np.hstack([poses[:, :3, 3] - reach, poses[:, :3, 3] + reach])
 

@@ -16,6 +16,9 @@ from moveit.core import MotionPlanResponse, RobotState, RobotTrajectory
 LIMITS = "robot_description_planning."
 DETOURS = 40
 PILZ_SAMPLE_TIME = 0.1  # s
+PILZ_REST_SPEED = 1e-8  # rad/s; Pilz refuses to start from a joint that is faster
+PILZ_MIN_SCALE = 1e-4  # Pilz refuses a smaller scaling factor
+MIN_LAST_STEP = 1e-3  # s between a trajectory's last two points
 
 
 class Failed(Exception):
@@ -24,14 +27,13 @@ class Failed(Exception):
 
 class Request:
     def __init__(self, config, group, parameters, scene, start, goal):
-        self.config, self.parameters, self.scene, self.start, self.goal = (
-            config,
-            parameters,
-            scene,
-            start,
-            goal,
-        )
-        self.group_name, self.group = group, start._model.get_joint_model_group(group)
+        self.config = config
+        self.parameters = parameters
+        self.scene = scene
+        self.start = start
+        self.goal = goal
+        self.group_name = group
+        self.group = start._model.get_joint_model_group(group)
         self.names = self.group.active_joint_model_names
         self.pipeline = parameters.planning_pipeline
 
@@ -58,7 +60,9 @@ class Request:
     def free(self):
         """The direct way, or else by one random waypoint."""
         assert isinstance(self.goal, RobotState) and self.uses("response", "AddTimeOptimalParameterization")
-        start, goal, rng = self.joints(self.start), self.joints(self.goal), np.random.default_rng(0)
+        start = self.joints(self.start)
+        goal = self.joints(self.goal)
+        rng = np.random.default_rng(0)
         bounds = [bound for (bound,) in self.group.active_joint_model_bounds]
         low, high, speeds = np.array([(b.min_position, b.max_position, b.max_velocity) for b in bounds]).T
         step = self.config[f"ompl.{self.group_name}.longest_valid_segment_fraction"] * (high - low).sum()
@@ -71,24 +75,25 @@ class Request:
             legs = pairwise(corners)
             states = (at for a, b in legs for at in np.linspace(a, b, int(np.abs(b - a).sum() / step) + 2))
             if all(map(self.is_valid, states)):
-                speed, push = self.scales()
-                path = time_waypoints(corners, speed * speeds, push * accelerations)
+                speed, acceleration = self.scales()
+                path = time_waypoints(corners, speed * speeds, acceleration * accelerations)
                 return resampled(path, self.config["ompl.totg.resample_dt"])
         raise Failed(Codes.FAILURE)
 
     def line(self):
         """It looks at no obstacle, and scales the tool's speed alone."""
         assert self.parameters.planner_id == "LIN"
-        if any(abs(self.start.joint_velocities[name]) >= 1e-8 for name in self.names):
+        if any(abs(self.start.joint_velocities[name]) >= PILZ_REST_SPEED for name in self.names):
             raise Failed(Codes.INVALID_ROBOT_STATE)
         stamped, link = self.goal
         assert stamped.header.frame_id == self.start._model.model_frame and link == self.group._tip
         ends = np.array([self.start.get_global_link_transform(link), pose_from_ros(stamped.pose)])
         length = np.linalg.norm(ends[1, :3, 3] - ends[0, :3, 3])
         top = np.array([self.config[f"{LIMITS}cartesian_limits.max_trans_{what}"] for what in ("vel", "acc")])
-        speed, push = (top * self.scales() / length)[:, None]
-        shares = resampled(time_curve(np.array([[0.0], [1.0]]), speed, push), PILZ_SAMPLE_TIME)
-        turns, path = Slerp([0, 1], Rotation.from_matrix(ends[:, :3, :3])), [self.joints(self.start)]
+        speed, acceleration = (top * self.scales() / length)[:, None]
+        shares = resampled(time_curve(np.array([[0.0], [1.0]]), speed, acceleration), PILZ_SAMPLE_TIME)
+        turns = Slerp([0, 1], Rotation.from_matrix(ends[:, :3, :3]))
+        path = [self.joints(self.start)]
         for share in np.clip(shares.positions[1:, 0], 0, 1):
             pose = make_pose(turns(share).as_matrix(), (1 - share) * ends[0, :3, 3] + share * ends[1, :3, 3])
             path.append(self.start._model._geometry.solve(self.names, path[-1], link, pose))
@@ -98,7 +103,7 @@ class Request:
 
     def scales(self):
         scales = self.parameters.max_velocity_scaling_factor, self.parameters.max_acceleration_scaling_factor
-        assert all(1e-4 < scale <= 1 for scale in scales)
+        assert all(PILZ_MIN_SCALE < scale <= 1 for scale in scales)
         return scales
 
     def uses(self, kind, adapter):
@@ -120,5 +125,5 @@ class Request:
 
 
 def resampled(path, period):
-    times = np.append(np.arange(0, path.duration - 1e-3, period), path.duration)
+    times = np.append(np.arange(0, path.duration - MIN_LAST_STEP, period), path.duration)
     return Trajectory(times, path.at(times))

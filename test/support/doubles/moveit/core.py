@@ -32,7 +32,8 @@ class JointModelGroup:
 
 class RobotModel:
     def __init__(self, urdf, srdf):
-        self._geometry, self._semantics = Geometry(urdf), ElementTree.fromstring(srdf)
+        self._geometry = Geometry(urdf)
+        self._semantics = ElementTree.fromstring(srdf)
         self.model_frame = self._geometry.root
         for element in self._semantics.iter():
             for key in {"link1", "link2", "base_link", "tip_link", "parent_link"} & set(element.attrib):
@@ -43,7 +44,8 @@ class RobotModel:
         tip = self._semantics.find(f"group[@name='{joint_model_group_name}']/chain").get("tip_link")
         names = self._geometry.chain(tip)
         infos = [self._geometry.joints[name] for name in names]
-        return JointModelGroup(names, [[VariableBounds(info[8], info[9], info[11])] for info in infos], tip)
+        bounds = [[VariableBounds(info.lower_limit, info.upper_limit, info.max_velocity)] for info in infos]
+        return JointModelGroup(names, bounds, tip)
 
 
 class RobotState:
@@ -51,7 +53,9 @@ class RobotState:
 
     @typed
     def __init__(self, robot_model: RobotModel, /):
-        self._model, self._dirty, self._loads = robot_model, True, {}
+        self._model = robot_model
+        self._dirty = True
+        self._loads = {}
         self._positions = dict.fromkeys(robot_model._geometry.joints, 0.0)
         self._velocities = dict(self._positions)
 
@@ -111,7 +115,9 @@ class RobotState:
 
 class RobotTrajectory:
     def __init__(self, group, states, times):
-        self.joint_model_group_name, self._states, self._times = group, states, times
+        self.joint_model_group_name = group
+        self._states = states
+        self._times = times
         self.duration = float(times[-1])
 
     def __len__(self):
@@ -141,14 +147,16 @@ class PlanningScene:
 
     @typed
     def __init__(self, robot_model: RobotModel):
-        self._objects, self._state = {}, RobotState(robot_model)
+        self._objects = {}
+        self._state = RobotState(robot_model)
         disabled = robot_model._semantics.findall("disable_collisions")
         pairs = (frozenset((pair.get("link1"), pair.get("link2"))) for pair in disabled)
         self.allowed_collision_matrix = AllowedCollisionMatrix(pairs)
 
     def __copy__(self):
         twin = PlanningScene(self._state._model)
-        twin._objects, twin._state = dict(self._objects), copy.copy(self._state)
+        twin._objects = dict(self._objects)
+        twin._state = copy.copy(self._state)
         twin.allowed_collision_matrix = AllowedCollisionMatrix(self.allowed_collision_matrix._pairs)
         return twin
 
@@ -173,23 +181,28 @@ class PlanningScene:
     @typed
     def process_attached_collision_object(self, object: AttachedCollisionObject):
         """A detached object returns to the world."""
-        name, state = object.object.id, self._state
+        name = object.object.id
+        state = self._state
         state.update()
         T_root_link = state.get_global_link_transform(object.link_name)
         if object.object.operation == CollisionObject.ADD and name in self._objects:
             boxes = self._objects.pop(name).moved(invert(T_root_link))
             state._loads[name] = (object.link_name, boxes, set(object.touch_links))
         elif object.object.operation == CollisionObject.REMOVE and name in state._loads:
-            self._objects[name] = state._loads.pop(name)[1].moved(T_root_link)
+            _, boxes, _ = state._loads.pop(name)
+            self._objects[name] = boxes.moved(T_root_link)
         else:
             return False
         return True
 
     @typed
     def is_state_valid(self, robot_state: RobotState, joint_model_group_name: str, verbose: bool = False):
-        geometry, held = robot_state._placed(), robot_state._loads
+        geometry = robot_state._placed()
+        held = robot_state._loads
         pairs = self.allowed_collision_matrix._pairs
-        pairs = pairs | {frozenset((name, link)) for name, load in held.items() for link in load[2]}
+        pairs = pairs | {
+            frozenset((name, link)) for name, (_, _, touch_links) in held.items() for link in touch_links
+        }
         loads = {name: boxes.moved(geometry.pose(link)) for name, (link, boxes, _) in held.items()}
         return not any(geometry.contacts(self._objects, loads, lambda *pair: frozenset(pair) in pairs))
 

@@ -23,7 +23,9 @@ JITTER = 1e-5  # rad/s, that the encoders of an arm at rest show
 
 class PlanningSceneMonitor:
     def __init__(self, model, controller):
-        self._scene, self._controller, self._lock = PlanningScene(model), controller, threading.Lock()
+        self._scene = PlanningScene(model)
+        self._controller = controller
+        self._lock = threading.Lock()
 
     @contextmanager
     def read_only(self):
@@ -33,7 +35,8 @@ class PlanningSceneMonitor:
             known = {
                 name: at for name, at in self._controller.positions().items() if name in state._positions
             }
-            state.joint_positions, state.joint_velocities = known, dict.fromkeys(known, JITTER)
+            state.joint_positions = known
+            state.joint_velocities = dict.fromkeys(known, JITTER)
             state.update()
             yield self._scene
         finally:
@@ -52,7 +55,8 @@ class PlanningSceneMonitor:
 
 class TrajectoryExecutionManager:
     def __init__(self):
-        self._stop, self._running = threading.Event(), threading.Lock()
+        self._stop = threading.Event()
+        self._running = threading.Lock()
 
     @typed
     def stop_execution(self, auto_clear: bool = True):
@@ -109,7 +113,8 @@ class MoveItPy:
     @typed
     def execute(self, robot_trajectory: RobotTrajectory, controllers: list):
         group = self._model.get_joint_model_group(robot_trajectory.joint_model_group_name)
-        names, here = group.active_joint_model_names, self._controller.positions()
+        names = group.active_joint_model_names
+        here = self._controller.positions()
         path = np.array([[state._positions[name] for name in names] for state in robot_trajectory._states])
         off = np.abs(path[0] - [here[name] for name in names]).max()
         served = set(names) <= set(self._config[f"{self._prefix}.joints"])
@@ -143,7 +148,8 @@ class PlanRequestParameters:
 class PlanningComponent:
     @typed
     def __init__(self, joint_model_group_name: str, moveit_py_instance: MoveItPy):
-        self._group, self._config = joint_model_group_name, moveit_py_instance._config
+        self._group = joint_model_group_name
+        self._config = moveit_py_instance._config
         self._start = self._goal = None
 
     @typed

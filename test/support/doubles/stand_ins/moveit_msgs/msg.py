@@ -23,7 +23,8 @@ class _Message:
 
 
 class CollisionObject(_Message):
-    ADD, REMOVE = b"\0", b"\1"
+    ADD = b"\0"
+    REMOVE = b"\1"
     header: Header
     pose: Pose
     id: str
@@ -39,8 +40,14 @@ class AttachedCollisionObject(_Message):
 
 
 class MoveItErrorCodes(_Message):
-    SUCCESS, FAILURE, PLANNING_FAILED, INVALID_MOTION_PLAN = 1, 99999, -1, -2
-    START_STATE_IN_COLLISION, INVALID_ROBOT_STATE, START_STATE_INVALID, NO_IK_SOLUTION = -10, -17, -26, -31
+    SUCCESS = 1
+    FAILURE = 99999
+    PLANNING_FAILED = -1
+    INVALID_MOTION_PLAN = -2
+    START_STATE_IN_COLLISION = -10
+    INVALID_ROBOT_STATE = -17
+    START_STATE_INVALID = -26
+    NO_IK_SOLUTION = -31
     val: int
 
 

@@ -55,7 +55,8 @@ def test_poses_beyond_or_inside_the_workspace_have_no_solution():
 
 
 def test_the_reach_filter_works_in_the_clouds_frame_and_knows_the_scene():
-    far, near = top_grasp((1.0, 0, 0.05)).pose, top_grasp((0.25, 0, 0.05)).pose
+    far = top_grasp((1.0, 0, 0.05)).pose
+    near = top_grasp((0.25, 0, 0.05)).pose
     poses = np.array([LEFT, LEFT @ HALF_TURN, RIGHT, far, near])
     T_base_cloud = pose_from_quaternion((0.3, -1, 2), (1, 2, 3, 4))
     assert reach_filter(PG70, T_base_cloud)(invert(T_base_cloud) @ poses).tolist() == [True] * 3 + [False] * 2
@@ -65,7 +66,8 @@ def test_the_reach_filter_works_in_the_clouds_frame_and_knows_the_scene():
 
 
 def test_the_collision_kernel_agrees_with_a_plain_one():
-    scene, solids = scene_of((0.5, -0.1, 0.3, 0.56, 0.0, 0.4)), hand_solids(PG70)
+    scene = scene_of((0.5, -0.1, 0.3, 0.56, 0.0, 0.4))
+    solids = hand_solids(PG70)
     postures = HOME + np.random.default_rng(0).normal(0, 0.25, (200, 7))
     joints, flanges = chain(postures)
     expected = []
@@ -82,7 +84,8 @@ def test_the_collision_kernel_agrees_with_a_plain_one():
 
 
 def test_the_table_and_the_arm_itself_are_obstacles():
-    into_table, into_base = (0, 1.5, 0, -0.8, 0, 0.8, 0), (0, 0.3, 0, -2.09, 0, 2.09, 0)
+    into_table = (0, 1.5, 0, -0.8, 0, 0.8, 0)
+    into_base = (0, 0.3, 0, -2.09, 0, 2.09, 0)
     long_hand = make_pose(position=(0, 0, 0.25))
     checker = CollisionChecker(ArmObstacles(), long_hand, hand_solids(PG70))
     assert checker.hits(np.array([HOME, into_table, into_base])).tolist() == [False, True, True]
@@ -90,7 +93,8 @@ def test_the_table_and_the_arm_itself_are_obstacles():
 
 @pytest.mark.parametrize("search", [False, True])
 def test_a_free_move_clears_a_wall_that_is_really_there(robot, monkeypatch, search):
-    sim, distances = robot.driver, []
+    sim = robot.driver
+    distances = []
     go(robot, Move(LEFT))
     wall = sim.world.add_box(WALL)
     robot.set_scene(scene_of(WALL))
@@ -106,7 +110,8 @@ def test_a_free_move_clears_a_wall_that_is_really_there(robot, monkeypatch, sear
 
 
 def test_the_held_object_is_counted(robot):
-    pole, fence = (0.54, 0.24, 0.0, 0.56, 0.26, 0.3), (0.45, 0.1, 0.0, 0.65, 0.12, 0.15)
+    pole = (0.54, 0.24, 0.0, 0.56, 0.26, 0.3)
+    fence = (0.45, 0.1, 0.0, 0.65, 0.12, 0.15)
     robot.set_scene(scene_of(pole, fence))
     top = top_grasp((0.55, 0.25, 0.28)).pose
     go(robot, Move(make_pose(position=(0, 0, 0.08)) @ top), Move(top, True, touching=1))
@@ -147,7 +152,8 @@ def test_a_move_with_no_path_says_why_and_moves_nothing(robot):
 
 @pytest.mark.parametrize("count", [1, 4, 15])
 def test_every_view_can_be_reached_and_faces_the_target(robot, count):
-    settings, sim = PickSettings(views=count), robot.driver
+    settings = PickSettings(views=count)
+    sim = robot.driver
     poses = view_poses(PG70, settings)
     assert len(poses) == count
     for pose in poses:
