@@ -60,10 +60,13 @@ def draw_points(buffer: np.ndarray, rows: Floats, columns: Floats, depths: np.nd
         right = max(right, stamp[k, 1])
     for i in range(len(depths)):
         if up <= rows[i] < height - down and left <= columns[i] < width - right:
+            point_row = int(rows[i])
+            point_column = int(columns[i])
+            depth = depths[i]
             for k in range(len(stamp)):
-                row = int(rows[i]) + stamp[k, 0]
-                column = int(columns[i]) + stamp[k, 1]
-                buffer[row, column] = min(buffer[row, column], depths[i])
+                row = np.uintp(point_row + stamp[k, 0])  # unsigned, to spare the test for a negative index
+                column = np.uintp(point_column + stamp[k, 1])
+                buffer[row, column] = min(buffer[row, column], depth)
 
 
 def orthographic_triangle(corners: Floats, height: int, width: int) -> tuple[Ints, Ints, Floats]:
@@ -99,13 +102,18 @@ def draw_triangles(
     inverse_depths, mesh_indices, incidences = buffers
     height, width = inverse_depths.shape
     for face in range(len(faces)):
-        a = _vertex(vertices, faces[face, 0])
-        b = _vertex(vertices, faces[face, 1])
-        c = _vertex(vertices, faces[face, 2])
+        i = faces[face, 0]
+        j = faces[face, 1]
+        k = faces[face, 2]
+        a = (vertices[i, 0], vertices[i, 1], vertices[i, 2])
+        b = (vertices[j, 0], vertices[j, 1], vertices[j, 2])
+        c = (vertices[k, 0], vertices[k, 1], vertices[k, 2])
         left, right, top, bottom = _image_bounds(a, b, c, lens)
-        columns = range(max(0, math.ceil(left)), min(width - 1, math.floor(right)) + 1)
-        rows = range(max(0, math.ceil(top)), min(height - 1, math.floor(bottom)) + 1)
-        if columns.start >= columns.stop or rows.start >= rows.stop:
+        first_column = max(0, math.ceil(left))
+        last_column = min(width - 1, math.floor(right))
+        first_row = max(0, math.ceil(top))
+        last_row = min(height - 1, math.floor(bottom))
+        if first_column > last_column or first_row > last_row:
             continue
         # A sight line (x, y, 1) is a weighted sum of the corners, and the weights add up to 1 / depth.
         # By Cramer's rule, a corner's weight comes from the cross product of the other two.
@@ -119,9 +127,9 @@ def draw_triangles(
             continue
         scale = 1.0 / determinant
         plane_distance = abs(determinant) / double_area
-        for row in rows:
+        for row in range(first_row, last_row + 1):
             y = (row - lens.cy) / lens.fy
-            for column in columns:
+            for column in range(first_column, last_column + 1):
                 sight = ((column - lens.cx) / lens.fx, y, 1.0)
                 weight_a = _dot(opposite_a, sight) * scale
                 weight_b = _dot(opposite_b, sight) * scale
@@ -157,11 +165,6 @@ def _image_bounds(a: Vector, b: Vector, c: Vector, lens: Intrinsics) -> tuple[fl
                 top = min(top, row)
                 bottom = max(bottom, row)
     return left, right, top, bottom
-
-
-@njit
-def _vertex(vertices: Floats, index: int) -> Vector:
-    return vertices[index, 0], vertices[index, 1], vertices[index, 2]
 
 
 @njit

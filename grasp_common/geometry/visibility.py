@@ -17,6 +17,7 @@ BORDER = 1.37  # cells before the first point; no whole number, so that regular 
 SPARE_CELLS = 4  # along a side, for the border at both ends
 CENTRE_SAMPLES = 200  # points, at most, whose mean a camera looks at
 STAMP = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])  # the cells that a point covers, which closes the gaps
+U, V, DEPTH = range(3)  # the rows of an image
 
 
 class MapGrid(NamedTuple):
@@ -38,8 +39,7 @@ class View:
     def project(self, points: Floats) -> Floats:
         """The image (3, N) of `points` (N, 3). Its rows are the tangents u and v, and the depth in metres."""
         image = np.empty((3, len(points)))
-        u, v, depths = image
-        _project(np.ascontiguousarray(points, np.float64), self.viewpoint, self.axes, u, v, depths)
+        _project(np.ascontiguousarray(points, np.float64), self.viewpoint, self.axes, image)
         return image
 
     def raster(self, image: Floats, cell: float) -> tuple[MapGrid, tuple[int, int]]:
@@ -61,24 +61,20 @@ class DepthMap:
         self._view = View(viewpoint, centre)
         image = self._view.project(points)
         self._grid, shape = self._view.raster(image, spacing)
-        rows, columns, depths = self._in_cells(image)
-        depths[~(depths > NEAR_PLANE)] = np.inf
+        rows, columns, depths = image
+        rows -= self._grid.u0
+        rows *= self._grid.scale
+        columns -= self._grid.v0
+        columns *= self._grid.scale
+        depths[depths <= NEAR_PLANE] = np.inf
         self._depths = np.full(shape, np.inf)
         draw_points(self._depths, rows, columns, depths, STAMP)
 
     def behind(self, points: Floats) -> Floats:
         """Metres (N,) that `points` (N, 3) lie behind the surface; negative in front of it, or beside it."""
-        rows, columns, depths = self._in_cells(self._view.project(points))
         distances = np.empty(len(points))
-        _distances_behind(self._depths, rows, columns, depths, distances)
+        _distances_behind(self._depths, self._view.project(points), *self._grid, distances)
         return distances
-
-    def _in_cells(self, image: Floats) -> Floats:
-        """Turns the tangents of `image` into rows and columns of the map, in place."""
-        tangents = image[:2]
-        tangents -= ((self._grid.u0,), (self._grid.v0,))
-        tangents *= self._grid.scale
-        return image
 
 
 class Visibility:
@@ -95,7 +91,7 @@ class Visibility:
 
 
 @njit(cache=True, nogil=True)
-def _project(points: Floats, viewpoint: Floats, axes: Floats, u: Floats, v: Floats, depths: Floats) -> None:
+def _project(points: Floats, viewpoint: Floats, axes: Floats, image: Floats) -> None:
     """Fills in each point's tangents and depth."""
     for i in range(len(points)):
         x = points[i, 0] - viewpoint[0]
@@ -103,20 +99,24 @@ def _project(points: Floats, viewpoint: Floats, axes: Floats, u: Floats, v: Floa
         z = points[i, 2] - viewpoint[2]
         depth = axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z
         inverse_depth = 1.0 / max(depth, NEAR_PLANE)
-        u[i] = (axes[0, 0] * x + axes[0, 1] * y + axes[0, 2] * z) * inverse_depth
-        v[i] = (axes[1, 0] * x + axes[1, 1] * y + axes[1, 2] * z) * inverse_depth
-        depths[i] = depth
+        image[U, i] = (axes[0, 0] * x + axes[0, 1] * y + axes[0, 2] * z) * inverse_depth
+        image[V, i] = (axes[1, 0] * x + axes[1, 1] * y + axes[1, 2] * z) * inverse_depth
+        image[DEPTH, i] = depth
 
 
 @njit(cache=True, nogil=True)
-def _distances_behind(surface: Floats, rows: Floats, columns: Floats, depths: Floats, out: Floats) -> None:
+def _distances_behind(
+    surface: Floats, image: Floats, u0: float, v0: float, scale: float, out: Floats
+) -> None:
     """Fills in each point's depth beyond the farthest of the four cells of `surface` around it."""
     height, width = surface.shape
-    for i in range(len(depths)):
+    for i in range(len(out)):
+        u = (image[U, i] - u0) * scale
+        v = (image[V, i] - v0) * scale
         out[i] = -np.inf
-        if 0 <= rows[i] < height - 1 and 0 <= columns[i] < width - 1:
-            row = int(rows[i])
-            column = int(columns[i])
+        if 0 <= u < height - 1 and 0 <= v < width - 1:
+            row = int(u)
+            column = int(v)
             upper = max(surface[row, column], surface[row, column + 1])
             lower = max(surface[row + 1, column], surface[row + 1, column + 1])
-            out[i] = depths[i] - max(upper, lower)
+            out[i] = image[DEPTH, i] - max(upper, lower)
