@@ -12,7 +12,8 @@ from grasp_common.types.grasp import Candidates
 from grasp_common.types.scene import Scene, SceneObject
 from grasp_planners.antipodal.moments import contact_scores
 from grasp_planners.antipodal.pairs import NARROWEST
-from grasp_planners.hands.wrist import NEARLY, Tuples, hand_candidates, why_no_tuples, windows_of
+from grasp_planners.hands.apertures import windows_of
+from grasp_planners.hands.wrist import NEARLY, Tuples, hand_candidates, why_no_tuples
 from grasp_planners.ranking.batch import best_first
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
 from grasp_planners.spectgrasp.settings import SpectGraspSettings
