@@ -20,6 +20,9 @@ CONTACT = np.dtype(
     ]
 )
 Contacts = NDArray[Any]  # a contiguous array (N,) of CONTACT
+POSITION = slice(0, 3)  # the columns of x, y and z in `as_table`
+NORMAL = slice(3, 6)  # those of nx, ny and nz
+_FIELD_COUNT = CONTACT.itemsize // np.dtype(np.float64).itemsize
 
 
 def make_contacts(positions: Floats, normals: Floats, curvatures: Floats) -> Contacts:
@@ -27,15 +30,6 @@ def make_contacts(positions: Floats, normals: Floats, curvatures: Floats) -> Con
     return np.column_stack([positions, normals, curvatures, np.ones(len(positions))]).ravel().view(CONTACT)
 
 
-def positions_of(contacts: Contacts) -> Floats:
-    """A view (N, 3) of the fields x, y and z."""
-    return _as_table(contacts)[:, :3]
-
-
-def normals_of(contacts: Contacts) -> Floats:
-    """A view (N, 3) of the fields nx, ny and nz."""
-    return _as_table(contacts)[:, 3:6]
-
-
-def _as_table(contacts: Contacts) -> Floats:
-    return contacts.view(np.float64).reshape(-1, len(CONTACT))
+def as_table(contacts: Contacts) -> Floats:
+    """The same memory as plain numbers (N, fields), which NumPy indexes and joins much faster."""
+    return np.ndarray((len(contacts), _FIELD_COUNT), np.float64, contacts)

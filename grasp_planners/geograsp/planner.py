@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene, SceneObject
 from grasp_common.types.settings import Settings, setting
-from grasp_planners.geograsp.contacts import Contacts, normals_of, positions_of
+from grasp_planners.geograsp.contacts import NORMAL, POSITION, Contacts, as_table
 from grasp_planners.geograsp.cuts import cuts_of, min_contact_heights
 from grasp_planners.geograsp.regions import CutSides, cut_sides, surface_contacts
 from grasp_planners.geograsp.search import best_tuples
@@ -81,15 +82,15 @@ def _object_tuples(
             continue
         for thumb_side in (0,) if gripper.is_parallel else (0, 1):
             choice = _best_for_each_thumb(sides, thumb_side, gripper, windows, scene.spacing)
-            invalid = int(np.count_nonzero(choice.quality < 0))
+            (valid,) = (choice.quality >= 0).nonzero()
             if not gripper.is_parallel:
-                removed["aperture"] += invalid
-            if invalid < len(choice.quality):
-                yield _in_scene_frame(item.id, choice, cut * HALF_TURN if thumb_side else cut, centroid)
+                removed["aperture"] += len(choice.thumbs) - len(valid)
+            if len(valid):
+                axes = cut * HALF_TURN if thumb_side else cut
+                yield _in_scene_frame(item.id, choice, valid, axes, centroid)
 
 
-@dataclass(frozen=True, eq=False)
-class _Choice:
+class _Choice(NamedTuple):
     """The contacts that oppose each of T places for the thumb, in a cut's frame."""
 
     thumbs: Contacts  # (T,)
@@ -111,14 +112,15 @@ def _best_for_each_thumb(
     return _Choice(thumbs, opposing, chosen, quality)
 
 
-def _in_scene_frame(object_id: int, choice: _Choice, cut: Floats, centroid: Floats) -> Tuples:
-    """The valid tuples of `choice`, whose frame has the axes `cut` (3, 3) and its origin at `centroid`."""
-    valid = np.flatnonzero(choice.quality >= 0)
-    chosen = choice.chosen[valid]
-    positions = np.hstack([positions_of(choice.thumbs)[valid, None], positions_of(choice.opposing)[chosen]])
-    normals = np.hstack([normals_of(choice.thumbs)[valid, None], normals_of(choice.opposing)[chosen]])
+def _in_scene_frame(object_id: int, choice: _Choice, valid: Ints, cut: Floats, centroid: Floats) -> Tuples:
+    """The rows `valid` of `choice`, whose frame has the axes `cut` (3, 3) and the origin `centroid`."""
+    thumbs = as_table(choice.thumbs)[valid, None]
+    opposing = as_table(choice.opposing)[choice.chosen[valid]]
+    contacts = np.concatenate([thumbs, opposing], axis=1)
+    positions = contacts[..., POSITION] @ cut + centroid
+    normals = contacts[..., NORMAL] @ cut
     approaches = cut[2:].repeat(len(valid), axis=0)
-    return Tuples(object_id, positions @ cut + centroid, normals @ cut, approaches, choice.quality[valid])
+    return Tuples(object_id, positions, normals, approaches, choice.quality[valid])
 
 
 def _as_parallel_grasps(candidates: Candidates) -> Candidates:

@@ -8,7 +8,7 @@ so the result is that of trying them all.
 The fingers spread along x, close along y, and approach along z. "Finger" here never means the thumb.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -55,16 +55,6 @@ LEVEL = np.dtype(
 Levels = NDArray[Any]  # an array (fingers + 1,) of LEVEL
 
 
-class _Workspace(NamedTuple):
-    """The search's memory, for F fingers and N contacts. Allocating it in Numba would be slow to compile."""
-
-    levels: Levels
-    options: Ints  # (F, N): the contacts that each finger can reach with the current thumb
-    flatness: Floats  # (N,): each contact's weighted share of r2
-    gains: Floats  # (N,): what each adds to r2, r4 and r5 with the current first finger
-    gain_bounds: Floats  # (N,): for each option of the first finger, the most that all the fingers can gain
-
-
 def highest_score(fingers: int) -> float:
     """The highest weighted sum of r1 to r5 for a hand with this many `fingers`, the thumb among them."""
     return (
@@ -92,16 +82,13 @@ def best_tuples(
         tip_size: the width of a fingertip, m.
     """
     fingers = len(windows)
-    workspace = _Workspace(
-        levels=np.zeros(fingers + 1, LEVEL),
-        options=np.empty((fingers, len(contacts)), np.int64),
-        flatness=np.empty(len(contacts)),
-        gains=np.empty(len(contacts)),
-        gain_bounds=np.empty(len(contacts)),
-    )
+    # The search's memory is allocated here, since doing so in Numba would be slow to compile.
+    levels = np.zeros(fingers + 1, LEVEL)
+    options = np.empty((fingers, len(contacts)), np.int64)
+    scratch = np.empty((3, len(contacts)))
     chosen = np.zeros((len(thumbs), fingers), np.int64)
     scores = np.empty(len(thumbs))
-    _search(thumbs, contacts, starts, windows, opening, tip_size, workspace, chosen, scores)
+    _search(thumbs, contacts, starts, windows, opening, tip_size, levels, options, scratch, chosen, scores)
     return chosen, scores / highest_score(fingers + 1)
 
 
@@ -113,12 +100,19 @@ def _search(
     windows: Floats,
     opening: float,
     tip_size: float,
-    workspace: _Workspace,
+    levels: Levels,
+    options: Ints,
+    scratch: Floats,
     chosen: Ints,
     scores: Floats,
 ) -> None:
-    """Fill `chosen` (T, F) and `scores` (T,), which is -1 for a thumb with no valid tuple."""
-    levels, options, flatness, gains, gain_bounds = workspace
+    """Fill `chosen` (T, F) and `scores` (T,), which is -1 for a thumb with no valid tuple.
+
+    `options` (F, N) is for the contacts that each finger can reach with the current thumb.
+    """
+    flatness = scratch[0]  # each contact's weighted share of r2
+    gains = scratch[1]  # what each contact adds to r2, r4 and r5 with the current first finger
+    gain_bounds = scratch[2]  # for each option of the first finger, the most that all the fingers can gain
     line_scale = _linearity_scale(contacts, starts, windows)
     _fill_flatness(thumbs, starts[0], len(thumbs), scores)  # starts[0] is 0, and a literal would recompile
     for finger in range(len(windows)):

@@ -6,7 +6,7 @@ Contacts are in a cut's frame, whose x is the cutting plane's normal.
 import numpy as np
 
 from grasp_common.types.arrays import Floats, Ints
-from grasp_planners.geograsp.contacts import Contacts, normals_of, positions_of
+from grasp_planners.geograsp.contacts import NORMAL, POSITION, Contacts, as_table
 from grasp_planners.geograsp.search import MIN_CURVATURE_RANGE
 
 PLACEMENT_WEIGHT = 1.5  # against 1 for the surface term
@@ -33,7 +33,9 @@ def best_pairs(first: Contacts, second: Contacts, width: float, opening: float) 
     """
     if not len(first) or not len(second):
         return np.zeros((len(first), 1), np.int64), np.full(len(first), -1.0)
-    directions = positions_of(second)[None] - positions_of(first)[:, None]
+    first_table = as_table(first)[:, None]
+    second_table = as_table(second)[None]
+    directions = second_table[..., POSITION] - first_table[..., POSITION]
     lengths = np.linalg.norm(directions, axis=2)
     directions /= np.maximum(lengths, MIN_LENGTH)[..., None]
 
@@ -43,8 +45,8 @@ def best_pairs(first: Contacts, second: Contacts, width: float, opening: float) 
 
     # Its surface is good if it is flat, and both normals follow the pair's line.
     curvatures = _scaled_sums(first["curvature"], second["curvature"], MIN_CURVATURE_RANGE)
-    first_cosines = np.abs((directions * normals_of(first)[:, None]).sum(axis=2))
-    second_cosines = np.abs((directions * normals_of(second)).sum(axis=2))
+    first_cosines = np.abs((directions * first_table[..., NORMAL]).sum(axis=2))
+    second_cosines = np.abs((directions * second_table[..., NORMAL]).sum(axis=2))
     surface = 2 - curvatures + 2 * np.minimum(first_cosines, second_cosines)
 
     fits_gripper = (lengths >= MIN_WIDTH_SHARE * width) & (lengths <= opening)

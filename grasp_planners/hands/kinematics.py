@@ -37,7 +37,7 @@ class Chain(NamedTuple):
         return Chain(
             origins=linkage.origins,
             axes=linkage.each("axis"),
-            is_prismatic=linkage.each("slides"),
+            is_prismatic=np.asarray(linkage.each("slides"), bool),
             ranges=linkage.each("range"),
             leaders=linkage.leaders,
             first_joints=linkage.starts,

@@ -58,11 +58,11 @@ def wrist_poses(contacts: Floats, normals: Floats, approaches: Floats) -> tuple[
     thumb = contacts[:, 0]
     thumb_to_fingers = contacts[:, 1:].mean(axis=1) - thumb
     pad_normal = unit(normals[:, 1:].mean(axis=1) - normals[:, 0])
-    closing = unit(thumb_to_fingers) + pad_normal
+    bisector = unit(thumb_to_fingers) + pad_normal
     finger_row = contacts[:, -1] - contacts[:, 1]
-    approach = unit(np.cross(finger_row, closing))
+    approach = unit(np.cross(finger_row, bisector))
     approach = np.where(_dot(approach, approaches) > NEARLY, approaches, approach)
-    closing = unit(closing - _dot(closing, approach) * approach)
+    closing = unit(bisector - _dot(bisector, approach) * approach)
     widths = _dot(thumb_to_fingers, closing)
     depths = _dot(thumb_to_fingers, approach)
 
