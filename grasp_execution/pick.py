@@ -21,9 +21,6 @@ from grasp_execution.outcomes import PickResult, Report
 from grasp_execution.robot import Robot
 from grasp_execution.sequence import PickSequence
 from grasp_execution.settings import PickSettings
-from grasp_execution.views import look
-
-__all__ = ["look", "look_and_pick", "pick", "plan_only"]
 
 
 def pick(

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 
@@ -119,10 +117,3 @@ def _sliding_linkage(hand: Gripper) -> Linkage:
         joints = (spreading, closing) if low < high else (replace(closing, xyz=(middle, 0.0, 0.0)),)
         fingers.append(Finger(f"finger{number}", joints, tip=ZERO))
     return Linkage(tuple(fingers))
-
-
-def __getattr__(name: str) -> Any:
-    """Keeps `gripper_to_mapping` importable from here. Its home is `grasp_common.gripper`."""
-    if name != "gripper_to_mapping":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module("grasp_common.gripper").gripper_to_mapping

@@ -1,6 +1,6 @@
 """The execution node for a real arm: `ros2 run graspline node moveit`.
 
-It offers all that `grasp_execution.ros.base_node` lists. In `robot_namespace` it subscribes to
+It offers all that `grasp_execution.ros.node` lists. In `robot_namespace` it subscribes to
 robot_description and joint_states, calls the gripper's action, and runs MoveIt, which calls the arm's
 controller. It publishes the hand-eye transform on /tf_static.
 """
@@ -29,7 +29,7 @@ from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSe
 from grasp_execution.outcomes import PickResult, Report
 from grasp_execution.pick import plan_only
 from grasp_execution.robot import Robot
-from grasp_execution.ros.base_node import ExecutionNode
+from grasp_execution.ros.node import ExecutionNode
 
 
 class MoveItNode(ExecutionNode):

@@ -1,41 +1,201 @@
-"""The execution node for the simulated iiwa: `ros2 run graspline node execution`.
+"""What every execution node does, whichever arm it drives.
 
-It offers all that `base_node.py` lists. It also publishes joint_trajectory and gripper_command, and
-subscribes to joint_states and controller_state. The node for a real arm is `grasp_execution.moveit.node`.
+Serves the actions pick and clear_table, one goal at a time. Calls perception/clear, perception/add_view and
+plan_grasp. Publishes its pick settings on execution/_settings.
 """
 
-from typing import Any, NoReturn
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from threading import Event
+from typing import Any
 
-from grasp_common.ros.node import run_node
-from grasp_common.runtime.compiling import turn_to_compile
-from grasp_execution.iiwa import reach
-from grasp_execution.iiwa.robot import IiwaRobot
+from graspline_msgs.action import ClearTable, Pick
+from graspline_msgs.srv import PlanGrasp
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
+from std_msgs.msg import String
+
+from grasp_common.gripper import load_gripper
+from grasp_common.iiwa import BASE_FRAME
+from grasp_common.ros import qos
+from grasp_common.ros.calls import wait_until
+from grasp_common.ros.diagnostics import OK, WARN
+from grasp_common.ros.node import GraphNode
+from grasp_common.ros.plans import grasps_to_ros
+from grasp_common.types.settings import Settings, setting
+from grasp_execution.clearing import clear_table
+from grasp_execution.outcomes import Outcome, PickResult, Progress, Report
+from grasp_execution.pick import look_and_pick
 from grasp_execution.robot import Robot
-from grasp_execution.ros.base_node import ExecutionNode
-from grasp_execution.ros.iiwa_driver import TopicDriver
-from grasp_execution.settings import MotionSettings
+from grasp_execution.ros.grasp_source import GraphGraspSource
+from grasp_execution.ros.shared_settings import PICK_SETTINGS_TOPIC, pick_settings_to_ros
+from grasp_execution.settings import PickSettings
+
+# The outcomes with which each action succeeds.
+SUCCESSES = {Pick: (Outcome.PLACED, Outcome.HELD, Outcome.PLANNED), ClearTable: (Outcome.CLEARED,)}
+STOP_TIMEOUT = 2.0  # s that the node waits, on its way out, for the arm to stop
+REMINDER_PERIOD = 30.0  # s between reminders of what the node is waiting for
+
+# Carries out a goal, and returns the action's result.
+GoalHandler = Callable[[ServerGoalHandle], Any]
 
 
-class IiwaNode(ExecutionNode):
-    """Plans the iiwa's motions itself, and sends them to the simulator."""
+@dataclass(frozen=True)
+class CellSettings(Settings):
+    """What is fixed for as long as the node runs."""
+
+    gripper: str = setting("pg70", "The hand on the arm: a preset or a YAML file.")
+    base_frame: str = setting(BASE_FRAME, "The frame of the arm's base.")
+    plan_timeout: float = setting(60.0, "The deadline given to plan_grasp, s.", 0.1, 3600.0)
+
+
+class ExecutionNode(GraphNode):
+    """An execution node without its robot, which a subclass supplies in `connect_robot`."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
-        self._motion_settings = self.declare(MotionSettings())
-        self._driver = TopicDriver(self)
+        super().__init__("execution", **options)
+        self.cell = self.declare(CellSettings(), live=False).value
+        self.gripper = load_gripper(self.cell.gripper)
+        self.grasp_source = GraphGraspSource(self, self.cell.base_frame)
+        self.cancel = Event()  # set to stop the present goal
+
+        self.pick_settings = self.declare(PickSettings())
+        self._settings_publisher = self.create_publisher(String, PICK_SETTINGS_TOPIC, qos.LATCHED)
+        self.pick_settings.on_change = self._share_pick_settings
+        self._share_pick_settings()
+
+        self._worker = ThreadPoolExecutor(1)
+        self._active_goal: ServerGoalHandle | None = None
+        self._idle = Event()
+        self._idle.set()
 
     def connect_robot(self) -> Robot:
-        with turn_to_compile():
-            reach.warm_up()
-        self.wait_for("the simulator", self._driver.is_connected)
-        robot = IiwaRobot(self._driver, self.gripper, self._motion_settings.value)
+        """Returns the robot. It is called once, on the main thread while the node spins, and may wait."""
+        raise NotImplementedError
 
-        def apply_settings() -> None:
-            robot.settings = self._motion_settings.value
+    def pick_once(self, report: Report, place: bool) -> PickResult:
+        """Runs one pick. `report` hears its progress, and `place` says whether it ends at the drop."""
+        settings = self.pick_settings.value
+        return look_and_pick(self.robot, self.grasp_source, settings, self.cancel, report, place=place)
 
-        self._motion_settings.on_change = apply_settings
-        return robot
+    def check_may_clear_table(self) -> None:
+        """A subclass raises `InputError` here to refuse a clear_table goal."""
 
+    def wait_for(self, what: str, is_there: Callable[[], bool]) -> None:
+        """Waits until `is_there()` or until the node is stopped, and logs that it waits for `what`.
 
-def main() -> NoReturn:
-    run_node(IiwaNode)
+        This wait needs no deadline: the actions are offered only afterwards, so no caller is kept waiting.
+        """
+        self.diagnostics.report("state", WARN, f"Waiting for {what}.", log=False)
+        while not wait_until(is_there, REMINDER_PERIOD):
+            self.get_logger().info(f"Waiting for {what}.")
+
+    def start(self) -> None:
+        self.robot = self.connect_robot()
+        self.wait_for("plan_grasp and the perception node", self.grasp_source.is_connected)
+        self._servers = [
+            self._serve_action(Pick, "pick", self._pick),
+            self._serve_action(ClearTable, "clear_table", self._clear_table),
+        ]
+        self.executor.wake()
+
+    def close(self) -> None:
+        self.cancel.set()
+        self._idle.wait(STOP_TIMEOUT)
+
+    def _share_pick_settings(self) -> None:
+        self._settings_publisher.publish(pick_settings_to_ros(self.pick_settings.value))
+
+    def _serve_action(self, action_type: Any, name: str, handler: GoalHandler) -> ActionServer:
+        return ActionServer(
+            self,
+            action_type,
+            name,
+            partial(self._execute, action_type, handler),
+            callback_group=self.concurrent,
+            goal_callback=self._on_goal,
+            handle_accepted_callback=self._on_accepted,
+            cancel_callback=self._on_cancel,
+        )
+
+    def _on_goal(self, _: Any) -> GoalResponse:
+        """One thread runs this and then `_on_accepted`, so no two goals can both find the arm idle."""
+        if self._idle.is_set():
+            return GoalResponse.ACCEPT
+        self.get_logger().warning("Refused a goal: the arm is busy with another.")
+        return GoalResponse.REJECT
+
+    def _on_accepted(self, handle: ServerGoalHandle) -> None:
+        self._idle.clear()
+        self.cancel.clear()
+        self._active_goal = handle
+        handle.execute()
+
+    def _on_cancel(self, handle: ServerGoalHandle) -> CancelResponse:
+        if handle is self._active_goal:
+            self.cancel.set()
+        return CancelResponse.ACCEPT
+
+    async def _execute(self, action_type: Any, handler: GoalHandler, handle: ServerGoalHandle) -> Any:
+        """Runs `handler` on the worker thread, and ends the goal as its outcome says."""
+
+        def result_or_fault() -> Any:
+            try:
+                return handler(handle)
+            except Exception as error:
+                return self.failure(action_type.Result(outcome=str(Outcome.FAULT)), error)
+
+        try:
+            result = await self.in_thread(self._worker, result_or_fault)
+        finally:
+            self._idle.set()
+        result.success = result.outcome in SUCCESSES[action_type]
+        self.diagnostics.report("last goal", WARN if result.outcome == Outcome.FAULT else OK, result.message)
+        if result.success:
+            handle.succeed()
+        elif handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        return result
+
+    def _pick(self, handle: ServerGoalHandle) -> Pick.Result:
+        def report(progress: Progress) -> None:
+            handle.publish_feedback(Pick.Feedback(phase=progress.stage, message=progress.message))
+
+        goal = handle.request
+        self._set_plan_request(planner=goal.planner, seed=goal.seed, target=goal.target, model=goal.model)
+        ended = self.pick_once(report, place=not goal.hold)
+        result = Pick.Result(outcome=str(ended.outcome), message=ended.message)
+        if ended.grasp is not None:
+            (result.grasp,) = grasps_to_ros([ended.grasp])
+        return result
+
+    def _clear_table(self, handle: ServerGoalHandle) -> ClearTable.Result:
+        def report(progress: Progress) -> None:
+            feedback = ClearTable.Feedback(
+                phase=progress.stage,
+                message=progress.message,
+                picked=progress.picked,
+                attempts=progress.attempts,
+            )
+            handle.publish_feedback(feedback)
+
+        self.check_may_clear_table()
+        self._set_plan_request(planner=handle.request.planner, seed=handle.request.seed)
+        ended = clear_table(self.robot, self.grasp_source, self.pick_settings.value, self.cancel, report)
+        return ClearTable.Result(
+            outcome=str(ended.outcome), message=ended.message, picked=ended.picked, attempts=ended.attempts
+        )
+
+    def _set_plan_request(self, **fields: Any) -> None:
+        """Sets what the goal's plans ask for, and refuses bad input before the arm has moved."""
+        request = PlanGrasp.Request(
+            gripper=self.gripper.name,
+            max_grasps=self.pick_settings.value.most_grasps_tried,
+            timeout=self.cell.plan_timeout,
+            **fields,
+        )
+        self.grasp_source.set_request(request)

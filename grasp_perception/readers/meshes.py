@@ -17,7 +17,6 @@ from grasp_perception.readers.contents import NORMAL, Contents, point_fields
 from grasp_perception.readers.header import read_head, whole_number
 from grasp_perception.readers.numbers import numbered, parse_rows
 from grasp_perception.readers.polygons import counted_polygons, not_a_face, triangles
-from grasp_perception.readers.surface_sampling import surface_cloud as surface_cloud
 
 _GLB_HEADER = 12  # bytes, of which the last four give the file's length
 _STL_HEADER = 84  # bytes, of which the last four give the number of facets

@@ -9,7 +9,7 @@ from numba import njit
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.scene import SceneObject
 
-NARROWEST = 0.001  # m between contacts; any closer, and they are one place
+MIN_WIDTH = 0.001  # m between contacts; any closer, and they are one place
 MIN_SQUARED_DISTANCE = 1e-12  # square metres; it keeps a point's pair with itself from dividing by zero
 NO_PARTNER = -1
 
@@ -65,7 +65,7 @@ def squeezable_pairs(
     near_origin = item.points - item.points[0]  # where single precision is enough
     columns = np.column_stack([near_origin, item.normals, scores])[order].T
     contacts = _Contacts(*np.ascontiguousarray(columns, np.float32))
-    limits = _SquaredLimits(*np.array([np.cos(friction_angle), NARROWEST, opening], np.float32) ** 2)
+    limits = _SquaredLimits(*np.array([np.cos(friction_angle), MIN_WIDTH, opening], np.float32) ** 2)
     merits = np.zeros(len(order), np.float32)
     partners = np.full(len(order), NO_PARTNER, np.int32)
     spans = np.ascontiguousarray(spans, np.int64)

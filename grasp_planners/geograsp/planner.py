@@ -20,7 +20,7 @@ from grasp_planners.geograsp.regions import CutSides, cut_sides, surface_contact
 from grasp_planners.geograsp.search import best_tuples
 from grasp_planners.geograsp.two_fingers import best_pairs
 from grasp_planners.hands.apertures import why_no_tuples, windows_of
-from grasp_planners.hands.wrist import Tuples, hand_candidates
+from grasp_planners.hands.wrist import ContactTuples, hand_candidates
 from grasp_planners.protocol import Traits
 
 NAME = "geograsp"
@@ -46,7 +46,7 @@ def propose(scene: Scene, request: PlanRequest, settings: GeoGraspSettings) -> C
     """For every object, every cut through it and every place for the thumb, the best tuple of contacts."""
     gripper = request.gripper
     removed = Counter[str]()
-    found: list[Tuples] = []
+    found: list[ContactTuples] = []
     for item in scene.objects:
         found.extend(_object_tuples(item, scene, gripper, settings, removed))
     if not found:
@@ -60,7 +60,7 @@ def propose(scene: Scene, request: PlanRequest, settings: GeoGraspSettings) -> C
 
 def _object_tuples(
     item: SceneObject, scene: Scene, gripper: Gripper, settings: GeoGraspSettings, removed: Counter[str]
-) -> Iterator[Tuples]:
+) -> Iterator[ContactTuples]:
     """Sections II-B and II-C of the paper, for one object. What is dropped is counted in `removed`."""
     voxel_size = max(gripper.tip_size / 2, scene.spacing)  # eq. 1
     windows = windows_of(gripper, scene.spacing)
@@ -112,7 +112,9 @@ def _best_for_each_thumb(
     return _Choice(thumbs, opposing, chosen, quality)
 
 
-def _in_scene_frame(object_id: int, choice: _Choice, valid: Ints, cut: Floats, centroid: Floats) -> Tuples:
+def _in_scene_frame(
+    object_id: int, choice: _Choice, valid: Ints, cut: Floats, centroid: Floats
+) -> ContactTuples:
     """The rows `valid` of `choice`, whose frame has the axes `cut` (3, 3) and the origin `centroid`."""
     thumbs = as_table(choice.thumbs)[valid, None]
     opposing = as_table(choice.opposing)[choice.chosen[valid]]
@@ -120,7 +122,7 @@ def _in_scene_frame(object_id: int, choice: _Choice, valid: Ints, cut: Floats, c
     positions = contacts[..., POSITION] @ cut + centroid
     normals = contacts[..., NORMAL] @ cut
     approaches = cut[2:].repeat(len(valid), axis=0)
-    return Tuples(object_id, positions, normals, approaches, choice.quality[valid])
+    return ContactTuples(object_id, positions, normals, approaches, choice.quality[valid])
 
 
 def _as_parallel_grasps(candidates: Candidates) -> Candidates:

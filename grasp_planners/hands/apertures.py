@@ -24,7 +24,7 @@ def windows_of(gripper: Gripper, spacing: float) -> Floats:
     return np.asarray(apertures + widening * (-1, 1))
 
 
-def least_span(gripper: Gripper) -> float:
+def min_object_length(gripper: Gripper) -> float:
     """The shortest object, in metres, that all the fingers touch, with half a fingertip beyond each end."""
     if not gripper.apertures:
         return 0.0
@@ -36,7 +36,7 @@ def least_span(gripper: Gripper) -> float:
 def why_no_tuples(scene: Scene, gripper: Gripper, otherwise: str) -> str:
     """A phrase for the user: that the objects are too small or too wide for the hand, or `otherwise`."""
     longest = max(map(_length, scene.objects))
-    needed = least_span(gripper)
+    needed = min_object_length(gripper)
     if longest < needed:
         sizes = f"longest side {1000 * longest:.0f} mm, and its fingers need {1000 * needed:.0f} mm"
         return f"too small for {gripper.name}: {sizes}"
@@ -45,7 +45,7 @@ def why_no_tuples(scene: Scene, gripper: Gripper, otherwise: str) -> str:
 
 def too_small(scene: Scene, gripper: Gripper, grasps: Sequence[Grasp]) -> str:
     """A space and a sentence that names the objects with no grasp that are too small, or else nothing."""
-    needed = least_span(gripper)
+    needed = min_object_length(gripper)
     if not needed:
         return ""
     grasped = {grasp.object_id for grasp in grasps}

@@ -7,17 +7,14 @@ import numpy as np
 
 from grasp_common.types.arrays import Floats, unit
 from grasp_common.types.grasp import Candidates
-from grasp_planners.hands.apertures import least_span, too_small, why_no_tuples, windows_of
-
-__all__ = ["NEARLY", "Tuples", "hand_candidates", "least_span", "too_small", "why_no_tuples", "windows_of"]
 
 # Contacts scatter by a voxel, which would tip the hand into the table. Within this cosine of the approach
 # that they were searched for, that approach is kept, and the pads take up the difference.
-NEARLY = np.cos(np.radians(20))
+SAME_APPROACH_COSINE = np.cos(np.radians(20))
 
 
 @dataclass(frozen=True, eq=False)
-class Tuples:
+class ContactTuples:
     """K tuples of F contacts on one object, in the scene's frame. The thumb's contact comes first."""
 
     object_id: int
@@ -27,7 +24,7 @@ class Tuples:
     quality: Floats  # (K,), in [0, 1]
 
 
-def hand_candidates(planner: str, found: Sequence[Tuples], removed: dict[str, int]) -> Candidates:
+def hand_candidates(planner: str, found: Sequence[ContactTuples], removed: dict[str, int]) -> Candidates:
     """A candidate for each tuple.
 
     Args:
@@ -61,7 +58,7 @@ def wrist_poses(contacts: Floats, normals: Floats, approaches: Floats) -> tuple[
     bisector = unit(thumb_to_fingers) + pad_normal
     finger_row = contacts[:, -1] - contacts[:, 1]
     approach = unit(np.cross(finger_row, bisector))
-    approach = np.where(_dot(approach, approaches) > NEARLY, approaches, approach)
+    approach = np.where(_dot(approach, approaches) > SAME_APPROACH_COSINE, approaches, approach)
     closing = unit(bisector - _dot(bisector, approach) * approach)
     widths = _dot(thumb_to_fingers, closing)
     depths = _dot(thumb_to_fingers, approach)

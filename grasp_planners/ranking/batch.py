@@ -8,7 +8,6 @@ import numpy as np
 from grasp_common.geometry.grid import grouped
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.grasp import Candidates
-from grasp_planners.ranking.duplicates import non_max_suppression as non_max_suppression
 
 SCORE_DECIMALS = 7  # rounding keeps tied scores tied, whatever frame the cloud came in
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from grasp_common.gripper import Gripper
 from grasp_common.types.grasp import Candidates, Grasp
 from grasp_common.types.scene import Scene
-from grasp_planners.hands.wrist import too_small
+from grasp_planners.hands.apertures import too_small
 from grasp_planners.mass_properties import why_no_grip
 from grasp_planners.ranking.filters import REASONS, Filters
 

@@ -17,8 +17,7 @@ from grasp_common.ros.scenes import candidates_to_ros, scene_from_ros
 from grasp_common.runtime.compiling import turn_to_compile
 from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import Status
-from grasp_planners import registry
-from grasp_planners import warmup as warm
+from grasp_planners import registry, warmup
 from grasp_planners.target import focus
 
 MAX_TIMEOUT = 600.0  # s, for a request that gives no deadline
@@ -45,7 +44,7 @@ class PlannerNode(GraphNode):
         """Warms the planner up, and only then offers its service."""
         try:
             with turn_to_compile():
-                warm.warm_up_planner(self.planner)
+                warmup.warm_up_planner(self.planner)
         except ModuleNotFoundError as error:  # it serves all the same, to tell its callers so
             self.diagnostics.report("libraries", WARN, str(self.explained(error)))
         self.serve(ProposeGrasps, f"planners/{self.planner}/plan", self._plan)

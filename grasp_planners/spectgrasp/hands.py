@@ -11,9 +11,9 @@ from grasp_common.types.arrays import Bools, Floats, Ints, unit
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.scene import Scene, SceneObject
 from grasp_planners.antipodal.moments import contact_scores
-from grasp_planners.antipodal.pairs import NARROWEST
-from grasp_planners.hands.apertures import windows_of
-from grasp_planners.hands.wrist import NEARLY, Tuples, hand_candidates, why_no_tuples
+from grasp_planners.antipodal.pairs import MIN_WIDTH
+from grasp_planners.hands.apertures import why_no_tuples, windows_of
+from grasp_planners.hands.wrist import SAME_APPROACH_COSINE, ContactTuples, hand_candidates
 from grasp_planners.ranking.batch import best_first
 from grasp_planners.spectgrasp.begi import Begi, matching_cells
 from grasp_planners.spectgrasp.settings import SpectGraspSettings
@@ -62,7 +62,9 @@ def finger_normals(gripper: Gripper, curl: float) -> Floats:
     return np.vstack([(0.0, 1.0, 0.0), opposing])
 
 
-def _best_tuples(item: SceneObject, scene: Scene, gripper: Gripper, settings: SpectGraspSettings) -> Tuples:
+def _best_tuples(
+    item: SceneObject, scene: Scene, gripper: Gripper, settings: SpectGraspSettings
+) -> ContactTuples:
     """One object's best sets of contacts, over every grip."""
     scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
     begi = Begi(item.normals, min(settings.bandwidth, MAX_BANDWIDTH))
@@ -72,7 +74,9 @@ def _best_tuples(item: SceneObject, scene: Scene, gripper: Gripper, settings: Sp
     rows = begi.order[sorted_rows]
     quality = scores[rows].prod(axis=1) ** (2 / gripper.fingers)  # on the scale of a pair's product
     best = best_first(quality)[:MAX_TUPLES]
-    return Tuples(item.id, item.points[rows[best]], item.normals[rows[best]], approaches[best], quality[best])
+    return ContactTuples(
+        item.id, item.points[rows[best]], item.normals[rows[best]], approaches[best], quality[best]
+    )
 
 
 def _possible_contacts(
@@ -136,7 +140,7 @@ def _assign_fingers(
     approaches = frames[grip_ids[:count], 2]
     if scene.table is not None:
         # A cell is too coarse to tell a hand that clears the table from one that dips into it.
-        approaches[approaches[:, 2] < -NEARLY] = DOWN
+        approaches[approaches[:, 2] < -SAME_APPROACH_COSINE] = DOWN
     return rows[:count], approaches
 
 
@@ -170,7 +174,7 @@ def _complete_thumbs(
                         off_in_x = (2 * x - x_low - x_high) / (x_high - x_low)  # +-1 at the range's ends
                         off_in_z = z / limits.max_z
                         merit = scores[i] * (1 - (off_in_x**2 / 2 + off_in_z**2 / 2))
-                        if merit > best_merit and NARROWEST < y <= limits.max_y:
+                        if merit > best_merit and MIN_WIDTH < y <= limits.max_y:
                             best_merit = merit
                             rows[count, finger] = i
                 if best_merit == 0:

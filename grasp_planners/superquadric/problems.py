@@ -48,7 +48,7 @@ class Problem:
     lower: Floats  # (P,)
     upper: Floats  # (P,)
     tolerance: float  # stop when a step lowers the cost by less than this share
-    most_steps: int
+    max_steps: int
 
 
 Solver = Callable[[Problem], Floats]
@@ -157,7 +157,7 @@ def solve_with_ceres(problem: Problem) -> Floats:
     options.linear_solver_type = pyceres.LinearSolverType.DENSE_NORMAL_CHOLESKY
     options.logging_type = pyceres.LoggingType.SILENT
     options.num_threads = 1
-    options.max_num_iterations = problem.most_steps
+    options.max_num_iterations = problem.max_steps
     options.function_tolerance = problem.tolerance
     options.gradient_tolerance = 0.0  # eq. 9's residuals are too small for any fixed threshold
     options.initial_trust_region_radius = INITIAL_TRUST_RADIUS

@@ -17,7 +17,8 @@ from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, InputError, Status
 from grasp_planners import registry
-from grasp_planners.ranking.batch import best_first, non_max_suppression
+from grasp_planners.ranking.batch import best_first
+from grasp_planners.ranking.duplicates import non_max_suppression
 from grasp_planners.target import NEAR
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.scans import Scan, scans_of
@@ -125,9 +126,6 @@ class TeachingSession:
         to_border, _ = KDTree(self._mesh.vertices[self.regions != region]).query(contacts)
         pad_radius = np.hypot(hand.finger_width / 2, hand.finger_tip)
         return np.asarray(np.clip(to_border.min(axis=1) / pad_radius, MIN_PAD_SHARE, 1) ** PAD_SHARE_POWER)
-
-
-Lesson = TeachingSession  # its former name
 
 
 def regions_of(vertices: Floats, seed: int) -> Ints:

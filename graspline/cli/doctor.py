@@ -13,7 +13,7 @@ from pathlib import Path
 from grasp_common.io.files import cache_dir, share_dir
 from grasp_common.runtime.machine import BUFFER_COMMAND, LARGE_BUFFER, largest_socket_buffer
 from grasp_common.types.status import GrasplineError
-from graspline.launcher.description import find_in_prefixes
+from graspline.launcher.workspaces import find_in_prefixes
 
 HAS_ROS_WHEELS = sys.platform == "linux" and platform.machine() == "x86_64"
 STDERR = 2  # the file descriptor, which C code writes to whatever `sys.stderr` is

@@ -12,11 +12,8 @@ import yaml
 
 from grasp_common.io.files import read_yaml, share_dir
 from grasp_common.types.status import InputError, unknown_name
-from graspline.launcher.hardware import install_hint
+from graspline.launcher.hardware import moveit_install_hint
 from graspline.launcher.scope import Remapping, Scope
-from graspline.launcher.workspaces import find_in_prefixes
-
-__all__ = ["Argument", "Description", "NodeSpec", "find_in_prefixes", "find_launch_file", "parse_arguments"]
 
 YAML_SUFFIX = ".launch.yaml"
 PYTHON_SUFFIX = ".launch.py"
@@ -162,7 +159,7 @@ def find_launch_file(launch: str) -> Path:
     launch = launch.removesuffix(PYTHON_SUFFIX)
     if (folder / f"{launch}{PYTHON_SUFFIX}").is_file():
         advice = f"{launch} needs ROS's own launcher and MoveIt: ros2 launch graspline {launch}.launch.py"
-        raise InputError(f"{advice}\n{install_hint()}".strip())
+        raise InputError(f"{advice}\n{moveit_install_hint()}".strip())
     ours = {path.name.removesuffix(YAML_SUFFIX): path for path in folder.glob(f"*{YAML_SUFFIX}")}
     name = launch.removesuffix(YAML_SUFFIX)
     if name not in ours:

@@ -21,7 +21,7 @@ NEEDED = {
 }
 
 
-def install_hint() -> str:
+def moveit_install_hint() -> str:
     """Returns advice with the command that installs the missing parts of MoveIt, or "" if none is missing."""
     missing = [package for package in NEEDED if not _is_installed(package)]
     if not missing:
@@ -39,7 +39,7 @@ def _is_installed(package: str) -> bool:
 
 def check_installed() -> None:
     """Raises `GrasplineError`, with what to install, unless MoveIt is complete."""
-    if hint := install_hint():
+    if hint := moveit_install_hint():
         raise GrasplineError(hint, Status.UNAVAILABLE)
 
 

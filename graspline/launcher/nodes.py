@@ -10,7 +10,7 @@ EXIT_NOT_INSTALLED = 3  # The launcher goes on without the node.
 
 # The module of each node, which has a `main`. A planner that is not listed gets the generic node.
 NODES = {
-    "execution": "grasp_execution.ros.node",
+    "execution": "grasp_execution.ros.iiwa_node",
     "moveit": "grasp_execution.moveit.node",
     "perception": "grasp_perception.ros.node",
     "ranking": "graspline.ros.plan_grasp_node",
@@ -29,7 +29,7 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(EXIT_MISCONFIGURED)
     except ModuleNotFoundError as error:
-        from graspline.cli.app import install_hint
+        from graspline.cli.install_hints import install_hint
 
         print(f"The node {name} cannot run. {install_hint(error.name or '')}", file=sys.stderr)
         sys.exit(EXIT_NOT_INSTALLED)

@@ -14,13 +14,13 @@ from grasp_common.gripper import Gripper, load_gripper, preset_names
 from grasp_common.types.request import Target
 from grasp_common.types.status import GrasplineError, InputError, Status
 from grasp_planners.registry import planner_names, traits_of
-from graspline.cli.app import install_hint
+from graspline.cli.install_hints import install_hint
 from graspline.pictures import parts
 from graspline.pictures.viewpoints import natural_view
 from graspline.viewer import report
 from graspline.viewer.grasp_browser import GraspBrowser
+from graspline.viewer.scene_view import SceneView
 from graspline.viewer.sources import Answer, Choice, Source, in_cloud
-from graspline.viewer.stage import SceneView
 from graspline.viewer.teacher import Teacher
 
 

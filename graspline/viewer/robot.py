@@ -13,7 +13,7 @@ from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.status import InputError
 from grasp_perception.readers import load_mesh
 from graspline.pictures.parts import boxes_mesh
-from graspline.viewer.stage import place
+from graspline.viewer.scene_view import place
 
 GREY = (0.75, 0.75, 0.78, 1.0)  # the rgba of a shape that has no colour
 SPHERE_SUBDIVISIONS = 2  # of an icosahedron, which gives 320 triangles

@@ -16,7 +16,7 @@ from grasp_common.types.status import InputError
 from grasp_planners.target import focus
 from graspline.pictures import parts
 from graspline.viewer import report
-from graspline.viewer.stage import SceneView
+from graspline.viewer.scene_view import SceneView
 
 if TYPE_CHECKING:
     from grasp_planners.transfer.teaching_session import TeachingSession

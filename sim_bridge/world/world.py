@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from grasp_common.geometry.poses import invert, pose_from_quaternion, quaternion_of
-from grasp_common.gripper.entries import Box
+from grasp_common.gripper.linkage import Box
 from grasp_common.types.arrays import Floats, Ints
 from sim_bridge.sensors.camera import WRIST_CAMERA, Camera, Frame, VisibleMesh, render
 from sim_bridge.world.objects import ObjectModel

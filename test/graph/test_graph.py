@@ -78,7 +78,7 @@ while rclpy.ok():
 FAULTY_PLANNER = """
 import itertools
 from grasp_planners.ros import planner_node as node
-node.warm.warm_up_planner = lambda name: None
+node.warmup.warm_up_planner = lambda name: None
 node.registry.propose = lambda name, scene, request, _: sum(itertools.count()) if request.seed else 1 / 0
 node.main("superquadric")
 """

@@ -9,7 +9,7 @@ import graspline
 from grasp_common.geometry.poses import invert, pose_from_quaternion, transform_points
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.iiwa import look_at
-from grasp_perception.readers.meshes import surface_cloud
+from grasp_perception.readers.surface_sampling import surface_cloud
 
 from support.cloud_files import CUBE, TRIANGLES, image, pcd
 

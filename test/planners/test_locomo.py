@@ -5,7 +5,7 @@ from grasp_common.gripper import load_gripper
 from grasp_common.types.arrays import unit
 from grasp_common.types.scene import SceneObject
 from grasp_planners.antipodal.moments import ContactSettings, contact_scores
-from grasp_planners.antipodal.pairs import NARROWEST, squeezable_pairs
+from grasp_planners.antipodal.pairs import MIN_WIDTH, squeezable_pairs
 from graspline.benchmarks.speed import references
 
 AXES = np.array([0.02, 0.03, 0.05])
@@ -39,7 +39,7 @@ def test_all_pairs_are_tried_and_each_point_keeps_a_partner():
     count = len(POINTS)
     item = SceneObject(1, POINTS, NORMALS, np.zeros(count, bool), np.zeros(count, int))
     pairs = squeezable_pairs(item, np.ones(count), np.arange(count), np.array([[0, count] * 2]), 0.4, 0.05)
-    plain = references.squeezable(POINTS, NORMALS, 0.4, NARROWEST, 0.05)
+    plain = references.squeezable(POINTS, NORMALS, 0.4, MIN_WIDTH, 0.05)
     assert (pairs.tried, pairs.fitting) == (count**2, plain.sum())
     assert plain[pairs.rows[:, 0], pairs.rows[:, 1]].all()
     assert set(pairs.rows.ravel()) == set(np.flatnonzero(plain.any(axis=1)))

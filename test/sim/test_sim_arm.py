@@ -13,7 +13,7 @@ from grasp_common.gripper import load_gripper
 from grasp_common.iiwa import BASE_FRAME, CAMERA_FRAME, HOME, JOINT_NAMES, T_flange_camera, limits
 from grasp_common.types.commands import RobotError, Trajectory
 from grasp_execution.iiwa.kinematics import chain, forward
-from grasp_execution.iiwa.solids import ARM_SPHERES, CAMERA_BOX, SPHERE_WEIGHTS
+from grasp_execution.iiwa.solids import CAMERA_BOX, SPHERE_RADII, SPHERE_WEIGHTS
 from grasp_execution.iiwa.timing import time_waypoints
 from sim_bridge.animation import Recorder
 from sim_bridge.settings import SimSettings
@@ -65,7 +65,7 @@ def test_the_planners_spheres_cover_the_arms_meshes(sim):
         links = recorder.surfaces()[:8]
         points = np.vstack([transform_points(link.pose, link.vertices) for link in links])
         centres = SPHERE_WEIGHTS @ chain(joints[None])[0][0]
-        outside = (np.linalg.norm(points[:, None] - centres, axis=2) - ARM_SPHERES[:, 1]).min(axis=1)
+        outside = (np.linalg.norm(points[:, None] - centres, axis=2) - SPHERE_RADII).min(axis=1)
         assert outside.max() < 0.004
 
 

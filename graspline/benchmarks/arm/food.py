@@ -7,7 +7,7 @@ import numpy as np
 from grasp_common.geometry.poses import transform_points
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
-from grasp_planners.hands.wrist import least_span
+from grasp_planners.hands.apertures import min_object_length
 from sim_bridge.world.layouts import resting_pose
 from sim_bridge.world.objects import ycb_names, ycb_object
 
@@ -21,7 +21,7 @@ def misfits(gripper: Gripper) -> dict[str, str]:
     Seen from above, its narrowest side must be `OPENING_MARGIN` less than the opening, and its longest side
     must span the narrowest row of the fingers, with half a fingertip beyond each end.
     """
-    finger_span = least_span(gripper)
+    finger_span = min_object_length(gripper)
     reasons = {}
     for name in ycb_names():
         if int(name[:3]) not in FOOD_NUMBERS:

@@ -51,7 +51,7 @@ def solve_with_scipy(problem: Problem) -> Floats:
         ftol=problem.tolerance,
         gtol=None,
         x_scale="jac",
-        max_nfev=problem.most_steps + 1,
+        max_nfev=problem.max_steps + 1,
     )
     return np.asarray(result.x)
 

@@ -16,7 +16,7 @@ from grasp_perception.segmentation.clusters import flood
 from grasp_perception.supports import planes
 from grasp_planners import registry
 from grasp_planners.antipodal.moments import ContactSettings, contact_scores
-from grasp_planners.antipodal.pairs import NARROWEST, squeezable_pairs
+from grasp_planners.antipodal.pairs import MIN_WIDTH, squeezable_pairs
 from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.spectgrasp import JAW_NORMALS
 from grasp_planners.spectgrasp.begi import Begi
@@ -116,7 +116,7 @@ def _contact_stages(gripper: Gripper) -> Iterator[_Stage]:
     yield _Stage(
         f"all pairs, {PAIR_POINTS:,} points",
         lambda: squeezable_pairs(item, scores, order, all_with_all, FRICTION_ANGLE, gripper.opening),
-        lambda: references.squeezable(item.points, item.normals, FRICTION_ANGLE, NARROWEST, gripper.opening),
+        lambda: references.squeezable(item.points, item.normals, FRICTION_ANGLE, MIN_WIDTH, gripper.opening),
     )
 
 

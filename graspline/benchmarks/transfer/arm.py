@@ -22,7 +22,7 @@ from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.planner import grasps_on
 from grasp_planners.transfer.scans import scans_of
 from grasp_planners.transfer.settings import TransferSettings
-from grasp_planners.transfer.teaching_session import Lesson
+from grasp_planners.transfer.teaching_session import TeachingSession
 from graspline.benchmarks.rates import causes, grouped, markdown_table, rate
 from graspline.benchmarks.transfer.baselines import cpd_map, icp_map
 from graspline.benchmarks.transfer.deformables import DEFORMATIONS, KINDS
@@ -135,7 +135,7 @@ def _taught(kind: str, seed: int, repeat: int) -> Taught:
     with Rig(GRIPPER, _seed(kind, 0, seed, repeat)) as rig:
         posed, T_world_object, scene = _scanned(rig, kind, 0, seed)
     click = transform_points(T_world_object, KINDS[kind].click(posed))
-    lesson = Lesson(scene, click)
+    lesson = TeachingSession(scene, click)
     model = lesson.teach(lesson.region_at(click), load_gripper(GRIPPER))
     return Taught(model, posed, invert(scene.T_cloud_scene) @ T_world_object)
 

@@ -19,8 +19,9 @@ from grasp_common.types.status import Status
 from grasp_execution.iiwa.reach import reach_filter
 from grasp_execution.iiwa.robot import IiwaRobot
 from grasp_execution.outcomes import Outcome
-from grasp_execution.pick import look, pick
+from grasp_execution.pick import pick
 from grasp_execution.settings import PickSettings
+from grasp_execution.views import look
 from grasp_perception.pipeline import perceive
 from grasp_perception.preprocessing.stitching import stitch
 from grasp_perception.settings import PerceptionSettings
