@@ -8,10 +8,21 @@ from graspline_msgs import msg
 from grasp_common.geometry.poses import as_pose
 from grasp_common.ros.arrays import extras_from_ros, extras_to_ros, fill, shaped
 from grasp_common.types.grasp import Candidates, Shape
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene, Support
 from grasp_common.types.status import InputError
 
-SCENE_ARRAYS = ("points", "normals", "labels", "estimated", "views", "viewpoints", "table", "up")
+SCENE_ARRAYS = (
+    "points",
+    "normals",
+    "labels",
+    "estimated",
+    "views",
+    "viewpoints",
+    "table",
+    "up",
+    "kinds",
+    "robot_points",
+)
 CANDIDATE_ARRAYS = ("poses", "contacts", "normals", "widths", "quality", "object_ids")
 MAX_TURNS = 360  # of each candidate about its closing axis, which is one a degree
 
@@ -21,6 +32,8 @@ def scene_to_ros(scene: Scene) -> msg.Scene:
     for name in SCENE_ARRAYS:
         fill(getattr(message, name), getattr(scene, name))
     fill(message.t_cloud_scene, scene.T_cloud_scene)
+    message.supports = [_support_to_ros(support) for support in scene.supports]
+    message.target_id = int(scene.target_id)
     message.extras = extras_to_ros(scene, message.get_fields_and_field_types())
     return message
 
@@ -35,6 +48,9 @@ def scene_from_ros(message: msg.Scene) -> Scene:
         raise InputError("The scene has a negative label, or a view with no viewpoint.")
     if not (0 < message.spacing < np.inf and 0 <= message.noise < np.inf):
         raise InputError("The scene's spacing must be above zero, and its noise at least zero.")
+    kinds = shaped(message.kinds, "scene.kinds", len(points) if len(message.kinds) else 0)
+    if (kinds > max(Kind)).any():
+        raise InputError("The scene has a point of no known kind.")
     return Scene(
         points=points,
         normals=shaped(message.normals, "scene.normals", len(points), 3),
@@ -48,8 +64,24 @@ def scene_from_ros(message: msg.Scene) -> Scene:
         noise=message.noise,
         T_cloud_scene=as_pose(shaped(message.t_cloud_scene, "scene.t_cloud_scene", 4, 4), "t_cloud_scene"),
         notes=tuple(message.notes),
+        kinds=kinds,
+        supports=tuple(map(_support_from_ros, message.supports)),
+        robot_points=shaped(message.robot_points, "scene.robot_points", -1, 3),
+        target_id=message.target_id,
         **extras_from_ros(message.extras, Scene),
     )
+
+
+def _support_to_ros(support: Support) -> msg.Support:
+    message = msg.Support(object_ids=[int(object_id) for object_id in support.object_ids])
+    fill(message.pose, support.pose)
+    fill(message.outline, support.outline)
+    return message
+
+
+def _support_from_ros(message: msg.Support) -> Support:
+    pose = as_pose(shaped(message.pose, "support.pose", 4, 4), "A support's pose")
+    return Support(pose, shaped(message.outline, "support.outline", -1, 2), tuple(message.object_ids))
 
 
 def candidates_to_ros(candidates: Candidates) -> msg.Candidates:

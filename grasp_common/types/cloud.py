@@ -14,8 +14,8 @@ class Cloud:
     """A point cloud, in any frame. The arrays that it is given are never altered.
 
     Args:
-        points: (N, 3), m. An organised (rows, columns, 3) array is flattened. Rows that are not finite are
-            kept, and ignored.
+        points: (N, 3), m. An organised (rows, columns, 3) array is flattened, and `shape` keeps its rows and
+            columns. Rows that are not finite are kept, and ignored.
         normals: (N, 3), if they are known.
         viewpoints: Where the camera stood, m: (3,), or (N, 3) for stitched views.
     """
@@ -24,6 +24,7 @@ class Cloud:
         self, points: ArrayLike, normals: ArrayLike | None = None, viewpoints: ArrayLike | None = None
     ) -> None:
         self.points = _as_rows(points, "points")
+        self.shape: tuple[int, ...] | None = np.shape(points)[:2] if np.ndim(points) == 3 else None
         self.normals = None if normals is None else _as_rows(normals, "normals", len(self))
         self.viewpoints: Floats | None = None
         if viewpoints is not None:
@@ -41,7 +42,7 @@ class Cloud:
         """The same cloud in another frame. `T_new_old` (4, 4) is the present frame's pose in the new one."""
         with np.errstate(invalid="ignore", over="ignore"):
             return Cloud(
-                transform_points(T_new_old, self.points),
+                transform_points(T_new_old, self.points).reshape(*(self.shape or [-1]), 3),
                 None if self.normals is None else transform_vectors(T_new_old, self.normals),
                 None if self.viewpoints is None else transform_points(T_new_old, self.viewpoints),
             )

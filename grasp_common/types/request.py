@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import as_direction, as_vector
+from grasp_common.types.labels import as_mask
 from grasp_common.types.settings import is_number
 from grasp_common.types.status import InputError
 
 MAX_GRASPS = 10_000  # that one request may ask for
 MAX_OBJECT_ID = 2**31 - 1  # labels are 32-bit integers
 MAX_SEED = 2**63 - 1  # a seed must fit a 64-bit integer
+TARGET_REACH = 0.05  # m; a target point farther than this from every object names none
 
 
 class Target:
@@ -26,18 +28,24 @@ class Target:
         object_id: An object's id, from 1, as segmentation numbers them.
         point: (3,), a point on or near the object, m.
         box: (6,), the lowest x, y, z and then the highest x, y, z of the part to grasp, m.
+        mask: Booleans, true on the object: one for each point of the cloud, (N,), or shaped as its image.
     """
 
     def __init__(
-        self, object_id: int | None = None, point: ArrayLike | None = None, box: ArrayLike | None = None
+        self,
+        object_id: int | None = None,
+        point: ArrayLike | None = None,
+        box: ArrayLike | None = None,
+        mask: ArrayLike | None = None,
     ) -> None:
-        if sum(part is not None for part in (object_id, point, box)) != 1:
-            raise InputError("A target is one of an object id, a point and a box.")
+        if sum(part is not None for part in (object_id, point, box, mask)) != 1:
+            raise InputError("A target is one of an object id, a point, a box and a mask.")
         self.object_id = (
             None if object_id is None else _whole_number(object_id, "object_id", 1, MAX_OBJECT_ID)
         )
         self.point = None if point is None else as_vector(point, "The target point")
         self.box = None if box is None else as_vector(box, "The target box", 6)
+        self.mask = None if mask is None else as_mask(mask)
         if self.box is not None and (self.box[:3] >= self.box[3:]).any():
             raise InputError("The target box is its lowest x, y, z, then its highest x, y, z.")
 

@@ -12,3 +12,5 @@ float64[] contact_joints        # touching the object
 float64[] closed_joints         # the goal of the squeeze
 
 NamedArray[] extras
+
+float64 opening                 # m between the pads on the way in; the hand is collision-free at this opening

@@ -10,5 +10,16 @@ float64[] up             # 3, against gravity; empty when unknown
 float64 spacing          # m, between neighbouring points
 float64 noise            # m, the sensor's standard deviation
 float64[] t_cloud_scene  # 4 x 4, takes the scene's coordinates into the cloud's
-string[] notes           # what perception corrected in the input
+string[] notes           # what perception corrected, and what it took for what
 NamedArray[] extras
+
+uint8 OBJECT = 0
+uint8 SUPPORT = 1
+uint8 FIXTURE = 2
+uint8 CONTAINER = 3
+uint8 ARTEFACT = 4       # a speck or a flying pixel
+uint8 UNKNOWN = 5        # the surface of space that no camera saw through
+uint8[] kinds            # N, what each point is taken for
+Support[] supports       # the main one, which is z = 0, first
+float64[] robot_points   # R x 3, a sample of the points that were removed as the robot's
+int32 target_id          # the object that the target's mask marks, or 0
