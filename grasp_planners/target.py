@@ -5,12 +5,11 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from grasp_common.geometry.poses import transform_points
+from grasp_common.geometry.supports import scenes_by_support
 from grasp_common.types.arrays import Bools, Floats
-from grasp_common.types.request import Target
+from grasp_common.types.request import TARGET_REACH, Target
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
-
-NEAR = 0.05  # m; a point farther than this from every object names none
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +30,22 @@ def focus(scene: Scene, target: Target | None) -> Scene:
         return scene
     if target.box is not None:
         return _cropped(uncropped(scene), target.box)
+    if target.mask is not None:
+        return _only(scene, scene.labels == scene.target_id)
     object_id = target.object_id if target.point is None else _nearest_object(scene, target.point)
     wanted = scene.labels == object_id
     if not wanted.any():
         ids = ", ".join(str(item.id) for item in scene.objects)
         raise InputError(f"There is no object {object_id}. The scene has: {ids}.")
     return _only(scene, wanted)
+
+
+def parts_by_support(focused: Scene, target: Target | None) -> list[Scene]:
+    """A scene that `focus` has narrowed to `target`, once in the frame of each support that holds
+    part of it.
+    """
+    parts = scenes_by_support(uncropped(focused))
+    return [focus(part, target) for part in parts] if isinstance(focused, CroppedScene) else parts
 
 
 def _cropped(scene: Scene, box: Floats) -> CroppedScene:
@@ -64,6 +73,6 @@ def _nearest_object(scene: Scene, point: Floats) -> int:
     """The id of the object nearest to `point` (3,), which is in the cloud's frame."""
     points = transform_points(scene.T_cloud_scene, scene.points)
     distances = np.where(scene.labels > 0, np.linalg.norm(points - point, axis=1), np.inf)
-    if distances.min() > NEAR:
+    if distances.min() > TARGET_REACH:
         raise InputError(f"The target point is {1000 * distances.min():.0f} mm from the nearest object.")
     return int(scene.labels[distances.argmin()])

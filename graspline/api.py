@@ -20,8 +20,8 @@ from grasp_common.types.status import InputError, unknown_name
 from grasp_perception import pipeline
 from grasp_perception.settings import PerceptionSettings
 from grasp_planners import auto, registry
-from grasp_planners.ranking import RankingSettings, Reachable, rank
-from grasp_planners.target import focus
+from grasp_planners.ranking import RankingSettings, Reachable, merge_results, rank
+from grasp_planners.target import focus, parts_by_support
 
 Sections = Mapping[str, Mapping[str, Any]]  # changes to the settings: by section, then by name
 # Asks the named planners. It returns their candidates, and the seconds that each one took.
@@ -43,6 +43,7 @@ def plan(
     avoid: Iterable[ArrayLike] | None = None,
     reachable: Reachable | None = None,
     settings: Sections | None = None,
+    labels: ArrayLike | None = None,
 ) -> PlanResult:
     """Ranked, collision-free grasps for the objects in `cloud`, in its frame.
 
@@ -59,6 +60,7 @@ def plan(
         avoid: Poses (4, 4) in the cloud's frame that have just failed. Grasps like them score less.
         reachable: Takes poses (K, 4, 4) in the cloud's frame, and says (K,) which the arm can reach.
         settings: Changes by section: "perception", "ranking" or a planner's name.
+        labels: Your own segmentation: for each point its object's id, or 0. (N,), or shaped as the image.
 
     Raises:
         InputError: For bad input. Finding no grasp is no error: the result's status and message say why.
@@ -69,7 +71,8 @@ def plan(
     registry.planners_for(request)  # it refuses a bad choice before any time is spent on perception
 
     started = time.perf_counter()
-    scene = pipeline.perceive(_as_cloud(cloud), _section(settings, "perception", pipeline.DEFAULTS), up, seed)
+    perception = _section(settings, "perception", pipeline.DEFAULTS)
+    scene = pipeline.perceive(_as_cloud(cloud), perception, up, target=target, labels=labels)
     perception_time = time.perf_counter() - started
 
     result = plan_scene(scene, request, settings, reachable)
@@ -95,9 +98,13 @@ def plan_scene(
     settings = _checked(settings)
     gather = gather or partial(_run_planners, settings)
     focused = focus(scene, request.target)
-    proposals, timings = gather(focused, request, registry.planners_for(request))
-    result = rank(focused, request, proposals, _section(settings, "ranking", RankingSettings()), reachable)
-    return replace(result, timings={**timings, **result.timings}, scene=scene)
+    ranking = _section(settings, "ranking", RankingSettings())
+    results = []
+    for part in parts_by_support(focused, request.target):
+        proposals, timings = gather(part, request, registry.planners_for(request))
+        result = rank(part, request, proposals, ranking, reachable)
+        results.append(replace(result, timings={**timings, **result.timings}))
+    return replace(merge_results(focused, results, request.max_grasps), scene=scene)
 
 
 def segment(
@@ -115,13 +122,14 @@ def segment(
         method: "convexity" or "euclidean". By default it chooses as `plan` does, and the ids are then those
             of `plan`'s grasps.
         up: As for `plan`.
-        seed: As for `plan`.
+        seed: It has no effect, as segmentation draws no random number.
         settings: As for `plan`. Only the section "perception" is used.
     """
     perception: PerceptionSettings = _section(_checked(settings), "perception", pipeline.DEFAULTS)
     if method is not None:
         perception = perception.updated({"method": method})
-    return pipeline.segment(_as_cloud(cloud), perception, up, checked_seed(seed))
+    checked_seed(seed)
+    return pipeline.segment(_as_cloud(cloud), perception, up)
 
 
 def _run_planners(

@@ -3,7 +3,6 @@
 import numpy as np
 
 from grasp_common.types.arrays import Floats, unit
-from grasp_perception.preprocessing.cropping import Stage
 from grasp_perception.preprocessing.normals import facing
 from grasp_perception.preprocessing.viewpoints import (
     OcclusionTest,
@@ -17,7 +16,6 @@ MIN_FACING = 0.85  # the mean sign of the normals towards a viewpoint that saw t
 MIN_OUTWARDNESS = 0.3  # a mean sign or cosine beyond this tells which way given normals point
 MIN_AGREEMENT = 0.6  # the share of neighbouring normals that agree in sign; random signs give one half
 AGREEMENT_SAMPLE = 1000  # points, at most, on which that share is measured
-MIN_OFF_TABLE = 100  # sampled points supposed off the table, so that one stray cannot condemn a viewpoint
 
 WRONG_VIEWPOINT = "The points cannot have been seen from the stated viewpoint."
 GUESSED_VIEWPOINT = "The camera's place is a guess; give `viewpoints` for better grasps."
@@ -25,14 +23,15 @@ INWARD_NORMALS = "The normals pointed inwards, and were turned."
 
 
 def find_viewpoints(
-    stage: Stage, surface: VoxelSurface, stated: Floats, has_normals: bool
+    test: OcclusionTest, surface: VoxelSurface, stated: Floats, origin: Floats, has_normals: bool
 ) -> tuple[Floats, list[str]]:
     """Decides where the cameras stood: where the cloud says, at its origin, at a guess, or nowhere.
 
     Args:
-        stage: The scene's frame and its table.
+        test: Tells how much of the scene a viewpoint could not have seen.
         surface: The voxel-filtered points, in the scene's frame.
         stated: (V, 3), the viewpoints that the cloud states, in the scene's frame, m. Several are believed.
+        origin: (3,), the origin of the cloud's frame, in the scene's, m.
         has_normals: Whether the surface's normals came with the cloud.
 
     Returns:
@@ -40,9 +39,8 @@ def find_viewpoints(
     """
     if len(stated) > 1 or not len(surface.points):
         return stated, []
-    test = _occlusion_test(stage, surface)
     claimed = stated[0] if len(stated) else None
-    viewpoint = checked_viewpoint(test, claimed, origin=stage.local(np.zeros(3)))
+    viewpoint = checked_viewpoint(test, claimed, origin)
     if viewpoint is not None and viewpoint is claimed:
         return stated, []
 
@@ -58,7 +56,7 @@ def find_viewpoints(
 
     if viewpoint is not None and normals_allow(viewpoint - surface.points):
         return viewpoint[None], [f"{note} The origin is used." for note in notes]
-    if stage.table is not None or normals_allow(surface.normals.mean(axis=0)):
+    if test.table is not None or normals_allow(surface.normals.mean(axis=0)):
         viewpoint = guessed_viewpoint(test, surface.normals)
         if viewpoint is not None and normals_allow(viewpoint - surface.points):
             return viewpoint[None], [*notes, GUESSED_VIEWPOINT]
@@ -66,12 +64,12 @@ def find_viewpoints(
 
 
 def outward_normals(
-    stage: Stage, surface: VoxelSurface, viewpoints: Floats, given: bool, notes: list[str]
+    test: OcclusionTest, surface: VoxelSurface, viewpoints: Floats, given: bool, notes: list[str]
 ) -> Floats:
     """The surface's normals (M, 3), turned out of the objects.
 
     Args:
-        stage: The scene's frame and its table.
+        test: Tells which places can see the surface.
         surface: The voxel-filtered points, in the scene's frame.
         viewpoints: (V, 3), as `find_viewpoints` settled them, m.
         given: Whether the surface's normals came with the cloud.
@@ -88,27 +86,13 @@ def outward_normals(
     consistent = given and _has_consistent_signs(surface)
     outwardness = np.einsum("ij,ij->", normals, unit(points - points.mean(axis=0))) / len(points)
     if not (consistent and abs(outwardness) > MIN_OUTWARDNESS):
-        signs = outward_signs(_occlusion_test(stage, surface), normals)
+        signs = outward_signs(test, normals)
         outwardness = signs.mean()
         if not (consistent and abs(outwardness) > MIN_OUTWARDNESS):
             return normals * signs[:, None]
     if outwardness < 0:
         notes.append(INWARD_NORMALS)
     return np.asarray(normals * np.sign(outwardness))
-
-
-def _occlusion_test(stage: Stage, surface: VoxelSurface) -> OcclusionTest:
-    table = stage.table
-    if table is None:
-        return OcclusionTest(surface.points, surface.spacing, noise=0.0, table=None, table_weight=0.0)
-    sampled_off_table = max(len(table.members) - len(table.points), MIN_OFF_TABLE)
-    return OcclusionTest(
-        surface.points,
-        surface.spacing,
-        noise=table.noise,
-        table=stage.local(table.points),
-        table_weight=len(surface.points) / sampled_off_table,
-    )
 
 
 def _has_consistent_signs(surface: VoxelSurface) -> bool:

@@ -9,7 +9,7 @@ from grasp_common.types.status import InputError
 
 MAX_COORDINATE = 1e9  # m; a coordinate beyond any map projection stands for a missing one
 MIN_RANGE = 1e-5  # m from the camera; a nearer point is a missing depth that was moved into another frame
-SAMPLE_SIZE = 3000  # points that planes are fitted to
+SAMPLE_SIZE = 1000  # points on which the cloud's size is measured
 MAX_SPREAD = 8.0  # m, the median distance from the middle; a room seen out to 10 m has less
 MAX_VIEWS = 32  # further viewpoints are counted with the nearest of these
 SAME_VIEW = 0.02  # m between viewpoints that count as one
@@ -35,22 +35,15 @@ def writable(array: Floats) -> Floats:
     return array if array.flags.writeable else array.copy()
 
 
-def draw_sample(cloud: Cloud, rows: Ints, rng: np.random.Generator) -> Floats:
-    """Draws up to `SAMPLE_SIZE` distinct points (S, 3) from the cloud's usable `rows`, in random order.
-
-    Raises:
-        InputError: The cloud has no usable point, or is too large to be in metres.
-    """
+def check_cloud(cloud: Cloud, rows: Ints) -> None:
+    """Raises `InputError` if the cloud has no usable `rows`, or is too large to be in metres."""
     if not len(cloud):
         raise InputError("The cloud is empty.")
     if not len(rows):
         raise InputError(
             f"None of the cloud's {len(cloud):,} points is usable: all are NaN, infinite or zero."
         )
-    chosen = rng.choice(len(rows), min(len(rows), SAMPLE_SIZE), replace=False)
-    sample = _without_repeats(cloud.points[rows[chosen]])
-    _check_metres(sample)
-    return sample
+    _check_metres(_without_repeats(cloud.points[rows[:: len(rows) // SAMPLE_SIZE + 1]]))
 
 
 def number_views(cloud: Cloud, rows: Ints) -> tuple[Floats, Ints]:
@@ -84,8 +77,8 @@ def _check_metres(sample: Floats) -> None:
         spread = _median_distance(sample, np.median(sample, axis=0))
     if spread > MAX_SPREAD:
         raise InputError(
-            f"The cloud is some {2 * spread:,.0f} units across, so it seems to be in millimetres. "
-            "Scale it, or read it with --units mm."
+            f"The cloud is some {2 * spread:,.0f} units across, far too large for metres, so it seems "
+            "to be in millimetres or to have the wrong depth scale. Scale it, or read it with --units mm."
         )
 
 

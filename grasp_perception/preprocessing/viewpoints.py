@@ -61,12 +61,9 @@ class OcclusionTest:
 
 def checked_viewpoint(test: OcclusionTest, stated: Floats | None, origin: Floats) -> Floats | None:
     """The `stated` viewpoint (3,) or else the cloud's `origin` (3,), whichever passes `test`; or neither."""
-    hidden_from_stated = np.inf if stated is None else test.hidden_share(stated)
-    if hidden_from_stated <= HIDDEN_AT_EDGES:
+    if stated is not None and test.hidden_share(stated) <= MAX_HIDDEN_STATED:
         return stated
-    if test.hidden_share(origin) < min(hidden_from_stated / 2, MAX_HIDDEN_UNSTATED):
-        return origin
-    return stated if hidden_from_stated <= MAX_HIDDEN_STATED else None
+    return origin if test.hidden_share(origin) < MAX_HIDDEN_UNSTATED else None
 
 
 def guessed_viewpoint(test: OcclusionTest, normals: Floats) -> Floats | None:

@@ -58,13 +58,13 @@ class Perceiver:
             seed: Fixes the random choices.
         """
         moved = self._in_workspace_frame(cloud, header, up)
-        scene = pipeline.perceive(moved.cloud, self.settings, moved.up, seed)
+        scene = pipeline.perceive(moved.cloud, self.settings, moved.up)
         return replace(scene, T_cloud_scene=moved.T_cloud_workspace @ scene.T_cloud_scene)
 
     def labels(self, cloud: Cloud, header: Header, up: Floats | None, seed: int) -> Ints:
         """The object's id (N,) for each point of the cloud, or 0. The arguments are those of `perceive`."""
         moved = self._in_workspace_frame(cloud, header, up)
-        return pipeline.segment(moved.cloud, self.settings, moved.up, seed).labels
+        return pipeline.segment(moved.cloud, self.settings, moved.up).labels
 
     def lookup(self, target: str, header: Header) -> Floats:
         """The pose (4, 4) of the header's frame in the frame `target`, at the header's stamp."""

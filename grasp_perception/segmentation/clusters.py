@@ -1,16 +1,98 @@
-"""Which voxels make an object, and which are merely in the way."""
+"""Cuts the foreground's voxels into segments, each of which may be an object."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
 
-from grasp_common.geometry.grid import grouped
+from grasp_common.geometry.grid import NeighbourGraph, grouped
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_perception.preprocessing.voxels import VoxelSurface, subgraph
-from grasp_perception.settings import PerceptionSettings
 
-OVER_TABLE = 0.2  # the least share of an object that lies over the table that was seen
-SPECK, AFLOAT = 3, 0.05  # times the fewest points of an object, and m above the table
-NEAR = 1.2  # m; beyond this, depth is far worse than on the part of the table that gave the noise
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Segments are numbered from 1, the largest first. Arrays by segment have a row 0, for voxels in none."""
+
+    of_voxel: Ints  # (M,)
+    count: int  # with row 0
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.of_voxel, minlength=self.count)
+
+    @cached_property
+    def _groups(self) -> tuple[Ints, Ints]:
+        return grouped(self.of_voxel, self.count)
+
+    def rows(self, segment: int) -> Ints:
+        """The voxels of one segment."""
+        starts, order = self._groups
+        return order[starts[segment] : starts[segment + 1]]
+
+    def mean(self, values: Floats | Bools) -> Floats:
+        """The mean over each segment of `values` (M,)."""
+        return np.bincount(self.of_voxel, values, self.count) / np.maximum(self.sizes, 1)
+
+    def lowest(self, values: Floats) -> Floats:
+        """The least in each segment of `values` (M,)."""
+        least = np.full(self.count, np.inf)
+        np.minimum.at(least, self.of_voxel, np.ascontiguousarray(values))
+        return least
+
+    def highest(self, values: Floats) -> Floats:
+        return -self.lowest(-values)
+
+    def touching(self, graph: NeighbourGraph) -> Bools:
+        """Which segments (count, count) have neighbouring voxels."""
+        touching = np.zeros((self.count, self.count), bool)
+        _mark_touching(self.of_voxel, graph.starts, graph.neighbours, touching)
+        touching[0] = touching[:, 0] = False
+        np.fill_diagonal(touching, False)
+        return touching
+
+
+def cut_into_segments(
+    surface: VoxelSurface, normals: Floats, eligible: Bools, by_convexity: bool, noise: float, min_points: int
+) -> Segments:
+    """Segments the `eligible` voxels (M,) as connected or as locally convex surfaces.
+
+    Args:
+        surface: The voxels.
+        normals: (M, 3), outward.
+        eligible: (M,), the voxels that may belong to an object.
+        by_convexity: Whether touching things are told apart at their creases.
+        noise: The sensor's standard deviation, m.
+        min_points: The fewest voxels of a segment.
+    """
+    of_voxel = np.zeros(len(eligible), np.int32)
+    rows = np.flatnonzero(eligible)
+    if not len(rows):
+        return Segments(of_voxel, 1)
+    if by_convexity:
+        from grasp_perception.segmentation.convexity import convex_segments
+
+        graph = subgraph(surface.graph, np.where(eligible, np.cumsum(eligible) - 1, -1))
+        parts = convex_segments(
+            surface.points[rows], normals[rows], *graph, surface.spacing, noise, min_points
+        )
+    else:
+        parts = connected_parts(surface.graph, eligible)
+    sizes = np.bincount(parts)
+    sizes[0] = 0
+    largest_first = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= min_points)]
+    numbers = np.zeros(len(sizes), np.int32)
+    numbers[largest_first] = np.arange(1, len(largest_first) + 1)
+    of_voxel[rows] = numbers[parts]
+    return Segments(of_voxel, len(largest_first) + 1)
+
+
+def connected_parts(graph: NeighbourGraph, chosen: Bools) -> Ints:
+    """The connected part, from 1, of each of the `chosen` points (M,) of `graph`."""
+    parts = np.zeros(np.count_nonzero(chosen), np.int32)
+    flood(*subgraph(graph, np.where(chosen, np.cumsum(chosen) - 1, -1)), parts, np.empty_like(parts))
+    return parts
 
 
 @njit(cache=True, nogil=True)
@@ -21,62 +103,21 @@ def flood(starts: Ints, neighbours: Ints, labels: Ints, stack: Ints) -> None:
         if labels[seed]:
             continue
         count += 1
-        labels[seed], stack[0], size = count, seed, 1
+        labels[seed] = count
+        stack[0] = seed
+        size = 1
         while size:
             size -= 1
-            for other in neighbours[starts[stack[size]] : starts[stack[size] + 1]]:
+            point = stack[size]
+            for other in neighbours[starts[point] : starts[point + 1]]:
                 if not labels[other]:
-                    labels[other], stack[size] = count, other
+                    labels[other] = count
+                    stack[size] = other
                     size += 1
 
 
-def label_objects(
-    surface: VoxelSurface,
-    normals: Floats,
-    eligible: Bools,
-    over_table: Bools,
-    lowest: float,
-    noise: float,
-    viewpoints: Floats,
-    settings: PerceptionSettings,
-) -> Ints:
-    """Each voxel's object, from 1 for the largest, or 0. An object rises above the height `lowest`."""
-    rows = np.flatnonzero(eligible)
-    labels = np.zeros(len(eligible), np.int32)
-    if not len(rows):
-        return labels
-    points, graph = (
-        surface.points[rows],
-        subgraph(surface.graph, np.where(eligible, np.cumsum(eligible) - 1, -1)),
-    )
-    parts: Ints = np.zeros(len(rows), np.int32)
-    if settings.method == "convexity" or (settings.method == "auto" and len(viewpoints) == 1):
-        from grasp_perception.segmentation.convexity import convex_segments
-
-        parts = convex_segments(points, normals[rows], *graph, surface.spacing, noise, settings.min_points)
-    else:
-        flood(*graph, parts, np.empty(len(rows), np.int32))
-    sizes = np.bincount(parts)
-    sizes[0] = 0
-    starts, order = grouped(parts, len(sizes))
-    count = 0
-    for part in np.argsort(-sizes, kind="stable")[: (sizes >= settings.min_points).sum()]:
-        own = rows[order[starts[part] : starts[part + 1]]]
-        x, y, z = surface.points[own].T
-        fits = max(np.ptp(x), np.ptp(y), np.ptp(z)) <= settings.max_object_size
-        real = z.max() > lowest
-        if len(viewpoints) == 1 and lowest > 0:
-            real &= not _is_artefact(surface.points[own], viewpoints[0], lowest, settings.min_points)
-        if fits and real and over_table[own].mean() >= OVER_TABLE:
-            count += 1
-            labels[own] = count
-    return labels
-
-
-def _is_artefact(points: Floats, viewpoint: Floats, lowest: float, min_points: int) -> bool:
-    """A speck in mid-air, or a far part of the table that the camera's growing error has lifted."""
-    if len(points) < SPECK * min_points and points[:, 2].min() > AFLOAT:
-        return True
-    near = max(NEAR, 1.2 * float(np.linalg.norm(viewpoint)))  # the scene's origin is the table's middle
-    distance = float(np.linalg.norm(points[0] - viewpoint))
-    return distance > near and float(np.median(points[:, 2])) < lowest * (distance / near) ** 2 - lowest / 2
+@njit(cache=True, nogil=True)
+def _mark_touching(segments: Ints, starts: Ints, neighbours: Ints, touching: Bools) -> None:
+    for i in range(len(segments)):
+        for j in neighbours[starts[i] : starts[i + 1]]:
+            touching[segments[i], segments[j]] = True

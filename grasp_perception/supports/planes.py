@@ -1,132 +1,255 @@
-"""The large planes of a cloud, by seeded RANSAC."""
+"""The flat, connected surfaces of a cloud, grown over its surfels. No random number is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numba import njit
 
-from grasp_common.types.arrays import Bools, Floats, Ints, cross
+from grasp_common.geometry.grid import grouped
+from grasp_common.geometry.poses import transform_points, transform_vectors
+from grasp_common.types.arrays import Floats, Ints, cross
+from grasp_perception.supports.surfels import Surfels
 
-MAX_PLANES = 5  # a floor, two walls, the table, and one to spare
-HYPOTHESES = 200
-VOTERS = 600  # points that score a hypothesis
-TOLERANCE = 0.006  # m, of a vote
-SMALLEST_SHARE = 0.04  # of the sample, for a plane to count
-THINNEST = 0.003  # m, the least half thickness of a plane, however clean the depth
-SIGMAS = 3.5  # standard deviations in a plane's half thickness
-ROUGHEST = 0.008  # m, the noise of the roughest plane; a rougher one is a slice through clutter
-MAX_HAZE = 0.3  # points just outside a plane for each one in it; a slice through clutter has more
-STRAYS = 0.005  # the share of a plane's points, in each direction, that its outline leaves out
+MIN_SURFELS = 16  # of a plane, which is then about 6 cm square
+MAX_PLANES = 40  # only the largest are kept
+MIN_NEIGHBOURS = 5  # of a surfel whose normal can start a plane
+SAME_NORMAL = np.cos(np.radians(22))  # between a plane and a surfel that joins it
+BASE_TOLERANCE = 0.003  # m that a surfel may lie off its plane, however clean the depth
+WARP = 0.005  # m of further tolerance at a range of 1 m; a depth camera's error grows with its square
+
+PARALLEL = np.cos(np.radians(12))  # between two pieces of one plane
+MAX_GAP = 0.25  # m between two pieces of one plane, such as an object's shadow leaves
+MAX_STEP = 0.05  # m off a plane, beyond which no fit is tried with a piece
+JOINED_ERROR = 0.8  # of the tolerance, that each piece may lie off the joined plane on average
+MAX_SEEN_THROUGH = 0.25  # of the smaller piece's raw points; more shows an opening between the two
+STRAYS = 0.003  # the share of a plane's surfels, in each direction, that its outline leaves out
 
 _ANGLES = np.arange(16) * np.pi / 8
-DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)
+DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)  # of the sides of every outline
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    centre: Floats  # (3,)
-    normal: Floats  # (3,)
-    noise: float  # m, the standard deviation of its points' heights
-    members: Bools  # which of the sample's points lie in it
-    points: Floats  # those points
-    major: Floats  # (3,), the direction in which they spread most
+    """A bounded plane. Its outline is convex, and so takes in what hides parts of it."""
 
-    @property
-    def thickness(self) -> float:
-        """How far a point of the plane may lie from it."""
-        return max(THINNEST, SIGMAS * self.noise)
+    centre: Floats  # (3,)
+    normal: Floats  # (3,), towards the side that was seen
+    major: Floats  # (3,), the direction in which it spreads most
+    members: Ints  # its surfels
+    points: Floats  # their places (M, 3)
+    area: float  # square metres that were seen
 
     @cached_property
     def axes(self) -> Floats:
+        """Rows (3, 3): two directions in the plane, then the normal."""
         return np.array([self.major, cross(self.normal, self.major), self.normal])
 
-    def local(self, points: Floats) -> Floats:
-        """Points as two coordinates in the plane, and a height."""
-        return (points - self.centre) @ self.axes.T
+    @cached_property
+    def reach(self) -> Floats:
+        """How far the plane extends from its centre along each of `DIRECTIONS`, m."""
+        along = DIRECTIONS @ self.local(self.points)[:, :2].T
+        last = len(self.points) - 1 - int(STRAYS * len(self.points))
+        return np.partition(along, last, axis=1)[:, last]
 
     @cached_property
-    def support(self) -> Floats:
-        """How far the plane reaches along each of `DIRECTIONS`."""
-        reach = DIRECTIONS @ self.local(self.points)[:, :2].T
-        last = len(self.points) - 1 - int(STRAYS * len(self.points))
-        return np.partition(reach, last, axis=1)[:, last]
+    def _spans(self) -> Floats:
+        forward, backward = np.split(self.reach, 2)
+        return np.asarray(forward + backward)
 
     @property
-    def sides(self) -> tuple[float, float]:
-        """Its least and its greatest width."""
-        widths = self.support[:8] + self.support[8:]
-        return float(widths.min()), float(widths.max())
+    def width(self) -> float:
+        """Its least extent, m."""
+        return float(self._spans.min())
 
-    def outside(self, local: Floats) -> Floats:
-        """How far beyond the outline each point of `local` lies; negative within it."""
-        beyond = DIRECTIONS.astype(np.float32) @ local[:, :2].T.astype(np.float32)
-        beyond -= self.support.astype(np.float32)[:, None]
-        return np.asarray(beyond.max(axis=0))
+    @property
+    def length(self) -> float:
+        """Its extent along `major`, m."""
+        return float(self._spans[0])
+
+    def local(self, points: Floats) -> Floats:
+        """Points (N, 3) as two coordinates in the plane, and a height above it."""
+        return (points - self.centre) @ self.axes.T
+
+    def heights(self, points: Floats) -> Floats:
+        return points @ self.normal - self.centre @ self.normal
+
+    def outside(self, points: Floats) -> Floats:
+        """How far beyond the outline the foot of each point (N, 3) lies, m. Within it that is negative."""
+        sides = DIRECTIONS @ self.axes[:2]
+        return np.asarray((sides @ points.T - (self.reach + sides @ self.centre)[:, None]).max(axis=0))
 
     def outline(self) -> Floats:
-        """The corners (H, 3) of a convex polygon round its points, anticlockwise about the normal."""
-        local = self.local(self.points)
-        outside = self.outside(local)
-        flat = local[outside <= max(outside.min(), 1e-6), :2]
+        """The corners (H, 3) of a convex polygon round the plane, anticlockwise about the normal."""
+        outside = self.outside(self.points)
+        flat = self.local(self.points)[outside <= max(outside.min(), 1e-6), :2]
         corners = (DIRECTIONS @ flat.T).argmax(axis=1)
         return self.centre + flat[corners[corners != np.roll(corners, 1)]] @ self.axes[:2]
 
+    def flipped(self) -> "Plane":
+        return replace(self, normal=-self.normal)
 
-@njit(cache=True, nogil=True)
-def best_triple(points: Floats, triples: Ints, voters: Floats, plane: Floats) -> int:
-    """Writes the normal and offset of the triple that most `voters` (3, V) lie on. Returns its votes."""
-    most = 0
-    for t in range(len(triples)):
-        a, b, c = points[triples[t, 0]], points[triples[t, 1]], points[triples[t, 2]]
-        x = (b[1] - a[1]) * (c[2] - a[2]) - (b[2] - a[2]) * (c[1] - a[1])
-        y = (b[2] - a[2]) * (c[0] - a[0]) - (b[0] - a[0]) * (c[2] - a[2])
-        z = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
-        length = np.sqrt(x * x + y * y + z * z)
-        if length < 1e-8:
-            continue
-        x, y, z = x / length, y / length, z / length
-        offset, votes = x * a[0] + y * a[1] + z * a[2], 0
-        for i in range(voters.shape[1]):
-            votes += abs(x * voters[0, i] + y * voters[1, i] + z * voters[2, i] - offset) < TOLERANCE
-        if votes > most:
-            most, plane[0], plane[1], plane[2], plane[3] = votes, x, y, z, offset
-    return most
+    def transformed(self, T_new_old: Floats) -> "Plane":
+        return replace(
+            self,
+            centre=transform_points(T_new_old, self.centre),
+            normal=transform_vectors(T_new_old, self.normal),
+            major=transform_vectors(T_new_old, self.major),
+            points=transform_points(T_new_old, self.points),
+        )
 
 
-def find_planes(sample: Floats, rng: np.random.Generator) -> list[Plane]:
-    """The planes of `sample`, which is in random order, with the fullest first."""
-    planes: list[Plane] = []
-    free = np.ones(len(sample), bool)
-    fewest = max(30, SMALLEST_SHARE * len(sample))
-    for _ in range(MAX_PLANES):
-        points, found = sample[free], np.zeros(4)
-        if len(points) < fewest:
-            break
-        voters = np.ascontiguousarray(points[:VOTERS].T)
-        votes = best_triple(points, rng.integers(len(points), size=(HYPOTHESES, 3)), voters, found)
-        if votes * len(points) / voters.shape[1] < fewest:
-            break
-        plane = _refined(sample, free, found[:3], found[3])
-        free &= ~plane.members
-        near = (np.abs((points - plane.centre) @ plane.normal) < 2 * plane.thickness).sum()
-        if plane.noise <= ROUGHEST and near < (1 + MAX_HAZE) * len(plane.points):
-            planes.append(plane)
+def find_planes(surfels: Surfels) -> list[Plane]:
+    """The planes among `surfels`, the largest first."""
+    flatness = np.zeros(len(surfels))
+    roughness = np.zeros(len(surfels))
+    _measure_flatness(
+        surfels.points, surfels.normals, surfels.starts, surfels.neighbours, flatness, roughness
+    )
+    seeds = np.argsort(-flatness.round(7), kind="stable")[: np.count_nonzero(flatness > SAME_NORMAL)]
+    if not len(seeds):
+        return []
+    usual_roughness = np.median(roughness[seeds[: len(seeds) // 2 + 1]])
+    tolerances = BASE_TOLERANCE + WARP * surfels.ranges**2 + 2 * usual_roughness
+
+    regions = np.zeros(len(surfels), np.int32)
+    queue = np.empty(len(surfels), np.int32)
+    graph = (surfels.starts, surfels.neighbours)
+    grow_regions(surfels.points, surfels.normals, tolerances, *graph, seeds, regions, queue)
+
+    sizes = np.bincount(regions)
+    starts, order = grouped(regions, len(sizes))
+    sizes[0] = 0
+    largest = np.argsort(-sizes, kind="stable")[: min(MAX_PLANES, np.count_nonzero(sizes >= MIN_SURFELS))]
+    pieces = [fit_plane(surfels, order[starts[region] : starts[region + 1]]) for region in largest]
+    planes = _join_pieces(surfels, pieces, tolerances)
+    if len(planes) < len(pieces):  # a plane that has grown may now reach another
+        planes = _join_pieces(surfels, planes, tolerances)
     return planes
 
 
-def _refined(sample: Floats, free: Bools, normal: Floats, offset: float) -> Plane:
-    """Least squares, in a band that settles on the plane's own noise."""
-    points = sample.compress(free, 0)
-    heights, band = np.abs(points @ normal - offset), TOLERANCE
-    for _ in range(3):
-        inliers = points.compress(heights <= band, 0)
-        centre = np.ones(len(inliers)) @ inliers / len(inliers)
-        axes = np.linalg.eigh((inliers - centre).T @ (inliers - centre))[1]
-        heights = np.abs(points @ axes[:, 0] - centre @ axes[:, 0])
-        near = heights[heights <= 1.5 * band]
-        noise = 1.4826 * float(np.partition(near, len(near) // 2)[len(near) // 2])
-        band = max(THINNEST, SIGMAS * min(noise, ROUGHEST))
-    members = free.copy()
-    members[free] = heights <= band
-    return Plane(centre, axes[:, 0], noise, members, sample[members], axes[:, 2])
+def fit_plane(surfels: Surfels, members: Ints) -> Plane:
+    """The least-squares plane through some surfels. Near ones count for more, as they are more exact."""
+    points = surfels.points[members]
+    weights = 1 / surfels.areas[members]
+    centre = weights @ points / weights.sum()
+    offsets = points - centre
+    normal, _, major = np.linalg.eigh((offsets.T * weights) @ offsets)[1].T
+    if normal @ surfels.normals[members].sum(axis=0) < 0:
+        normal = -normal
+    return Plane(centre, normal, major, members, points, float(surfels.areas[members].sum()))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _measure_flatness(
+    points: Floats, normals: Floats, starts: Ints, neighbours: Ints, flatness: Floats, roughness: Floats
+) -> None:
+    """Writes the mean cosine between each normal and its neighbours', and their mean height over it."""
+    for i in range(len(points)):
+        count = starts[i + 1] - starts[i]
+        if count < MIN_NEIGHBOURS:
+            continue
+        for j in neighbours[starts[i] : starts[i + 1]]:
+            cosine = 0.0
+            height = 0.0
+            for axis in range(3):
+                cosine += normals[i, axis] * normals[j, axis]
+                height += normals[i, axis] * (points[j, axis] - points[i, axis])
+            flatness[i] += abs(cosine) / count
+            roughness[i] += abs(height) / count
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def grow_regions(
+    points: Floats,
+    normals: Floats,
+    tolerances: Floats,
+    starts: Ints,
+    neighbours: Ints,
+    seeds: Ints,
+    regions: Ints,
+    queue: Ints,
+) -> None:
+    """Numbers the flat regions from 1 in `regions`, which starts as zeros.
+
+    A region takes in each neighbour that lies in its plane, which is the mean of its members so far.
+    """
+    region = 0
+    for seed in seeds:
+        if regions[seed]:
+            continue
+        region += 1
+        regions[seed] = region
+        queue[0] = seed
+        size = 1
+        done = 0
+        sum_x = sum_y = sum_z = 0.0
+        normal_x = normal_y = normal_z = 0.0
+        while done < size:
+            i = queue[done]
+            done += 1
+            sum_x += points[i, 0]
+            sum_y += points[i, 1]
+            sum_z += points[i, 2]
+            agreement = normal_x * normals[i, 0] + normal_y * normals[i, 1] + normal_z * normals[i, 2]
+            sign = -1.0 if agreement < 0 else 1.0
+            normal_x += sign * normals[i, 0]
+            normal_y += sign * normals[i, 1]
+            normal_z += sign * normals[i, 2]
+            length = np.sqrt(normal_x * normal_x + normal_y * normal_y + normal_z * normal_z)
+            x, y, z = normal_x / length, normal_y / length, normal_z / length
+            offset = (x * sum_x + y * sum_y + z * sum_z) / done
+            for j in neighbours[starts[i] : starts[i + 1]]:
+                height = x * points[j, 0] + y * points[j, 1] + z * points[j, 2] - offset
+                cosine = x * normals[j, 0] + y * normals[j, 1] + z * normals[j, 2]
+                if not regions[j] and abs(height) < tolerances[j] and abs(cosine) > SAME_NORMAL:
+                    regions[j] = region
+                    queue[size] = j
+                    size += 1
+
+
+def _join_pieces(surfels: Surfels, pieces: list[Plane], tolerances: Floats) -> list[Plane]:
+    """Joins the pieces, largest first, into which shadows, holes and the sensor's warp cut one plane."""
+    planes: list[Plane] = []
+    normals = np.empty((len(pieces), 3))  # of `planes`
+    for piece in pieces:
+        for index in np.flatnonzero(np.abs(normals[: len(planes)] @ piece.normal) > PARALLEL):
+            if (joined := _joined(surfels, planes[index], piece, tolerances)) is not None:
+                planes[index] = joined
+                normals[index] = joined.normal
+                break
+        else:
+            normals[len(planes)] = piece.normal
+            planes.append(piece)
+    return sorted(planes, key=lambda plane: -plane.area)
+
+
+def _joined(surfels: Surfels, host: Plane, piece: Plane, tolerances: Floats) -> Plane | None:
+    """The two as one plane, if they lie in one and near each other, with no opening seen between them."""
+    if abs(host.heights(piece.centre)) > MAX_STEP:
+        return None
+    outside = host.outside(piece.points)
+    if outside.min() > min(MAX_GAP, host.length):
+        return None
+    joined = fit_plane(surfels, np.concatenate([host.members, piece.members]))
+    for part in (host, piece):
+        if np.abs(joined.heights(part.points)).mean() > JOINED_ERROR * tolerances[part.members].mean():
+            return None
+    return (
+        joined
+        if outside.max() < 0 or not _is_open_between(surfels, host, piece, joined, tolerances)
+        else None
+    )
+
+
+def _is_open_between(surfels: Surfels, host: Plane, piece: Plane, joined: Plane, tolerances: Floats) -> bool:
+    """Whether the cameras saw through the part of `joined` that lies between its two pieces."""
+    behind = np.flatnonzero(joined.heights(surfels.points) < -2 * tolerances)
+    cameras = surfels.cameras[behind]
+    depths = -joined.heights(surfels.points[behind])
+    clearances = np.maximum(joined.heights(cameras), 0)
+    shares = clearances / (clearances + depths)  # of the way from the camera, at which the plane is crossed
+    crossings = cameras + shares[:, None] * (surfels.points[behind] - cameras)
+    between = (joined.outside(crossings) < 0) & (host.outside(crossings) > 0) & (piece.outside(crossings) > 0)
+    smaller = min(surfels.counts[part.members].sum() for part in (host, piece))
+    return bool(surfels.counts[behind[between]].sum() > MAX_SEEN_THROUGH * smaller)

@@ -9,7 +9,7 @@ import numpy as np
 
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene
 from grasp_planners.lowest_point import lowest_heights
 from grasp_planners.ranking.blocks import PointBlocks
 from grasp_planners.ranking.closing_kernels import Closings, Jaw, LocalPoints, PointAttributes, close_all
@@ -30,6 +30,10 @@ CLOSING = np.dtype(
         ("points_touched", np.int64),  # by the pad that touches fewer
         ("label", np.int64),  # the object under the pad at -y or, if there is none, under the other
         ("mixed", bool),  # whether the pads meet different objects
+        (
+            "on_obstacle",
+            bool,
+        ),  # whether a pad first meets a fixture, unknown space or an object that is no target
         ("on_table", bool),  # whether it was the table that stopped the hand
         ("seen", bool),  # whether any point between the fingers was seen, and is no estimate
     ],
@@ -51,6 +55,7 @@ class ClosingPredictor:
         self._attributes = PointAttributes(
             normals=scene.normals.take(blocks.scene_rows, 0).astype(np.float64, copy=False),
             labels=scene.labels[blocks.scene_rows].astype(np.int64),
+            forbidden=((scene.labels == 0) & (scene.kinds != Kind.ARTEFACT))[blocks.scene_rows],
             seen=~scene.estimated[blocks.scene_rows],
         )
 

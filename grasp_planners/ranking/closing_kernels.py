@@ -38,6 +38,7 @@ class PointAttributes(NamedTuple):
 
     normals: Floats  # (N, 3)
     labels: Ints  # (N,)
+    forbidden: Bools  # (N,), true where a pad must not press
     seen: Bools  # (N,)
 
 
@@ -235,7 +236,9 @@ def _measure_pads(
                     normals[row, 0] * pose[0, 1] + normals[row, 1] * pose[1, 1] + normals[row, 2] * pose[2, 1]
                 )
                 facing_sum += abs(cosine)  # a thin wall has one normal for its two sides
-                label = attributes.labels[row] if between.y[i] == touches[pad] else label
+                if between.y[i] == touches[pad]:
+                    label = attributes.labels[row]
+                    closing["on_obstacle"] |= attributes.forbidden[row]
         closing["bite"] = min(closing["bite"], jaw.tip - least_z / MICROMETRES)
         closing["points_touched"] = min(closing["points_touched"], pressed)
         closing["facing"] = min(closing["facing"], facing_sum / pressed)

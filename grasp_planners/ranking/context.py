@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+from grasp_common.geometry.visibility import Visibility
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
@@ -13,6 +14,7 @@ from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.ranking.filters import Filters, Reachable
 from grasp_planners.ranking.settings import RankingSettings
 from grasp_planners.ranking.stability import StabilityModel
+from grasp_planners.ranking.unseen import UnseenSpace
 
 MIN_EFFORT_PER_GRASP = 3  # candidates scored for each grasp asked for, since many turn out to be duplicates
 SUPPORTING_SHARE = 0.25  # of the effort, for each planner after the leading one
@@ -38,8 +40,10 @@ class RankingContext:
         self.effort = max(settings.effort, MIN_EFFORT_PER_GRASP * request.max_grasps)
         self.refine_poses = registry.may_refine(request)
         checker = CollisionChecker(scene, settings.margin, settings.approach_distance)
-        self.filters = Filters(scene, request, checker, reachable)
-        self.stability = StabilityModel(scene, request, checker.blocks, settings)
+        visibility = Visibility(scene.points.compress(~scene.estimated, 0), scene.viewpoints, scene.spacing)
+        unseen = UnseenSpace(visibility, request.gripper, settings.approach_distance)
+        self.filters = Filters(scene, request, checker, unseen if settings.avoid_unseen else None, reachable)
+        self.stability = StabilityModel(scene, request, checker.blocks, visibility, settings)
 
     def deadline_passed(self) -> bool:
         """Whether the time budget is spent, so that the ranking should settle for what it has."""

@@ -14,6 +14,7 @@ from grasp_common.types.status import InputError
 from grasp_planners.ranking.batch import GraspBatch
 from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.ranking.settings import RankingSettings
+from grasp_planners.ranking.unseen import UnseenSpace
 
 Reachable = Callable[[Floats], Bools]  # says which of some poses (K, 4, 4) in the cloud's frame are in reach
 
@@ -26,6 +27,7 @@ REASONS = {  # in the order in which they are applied
     "approach cone": "no candidate approaches within the cone",
     "table": "the open hand would hit the table at every candidate",
     "collision": "the open hand would hit an object or an obstacle at every candidate that clears the table",
+    "unseen space": "every collision-free candidate comes in through space that no camera saw",
     "finger reach": "the fingers cannot all reach their contacts at any collision-free candidate",
     "closing": "the fingers would meet the table or another thing on the way to their contacts",
     "friction cones": "no contacts that the fingers can reach are in force closure",
@@ -39,13 +41,19 @@ class Filters:
     """The filters of one request. Each takes a batch, and returns the grasps of it that pass."""
 
     def __init__(
-        self, scene: Scene, request: PlanRequest, checker: CollisionChecker, reachable: Reachable | None
+        self,
+        scene: Scene,
+        request: PlanRequest,
+        checker: CollisionChecker,
+        unseen: UnseenSpace | None,
+        reachable: Reachable | None,
     ) -> None:
         self.removed: Counter[str] = Counter()  # how many grasps each filter removed
         self.rejected: dict[str, Floats] = {}  # some of their poses, in the cloud's frame
         self._T_cloud_scene = scene.T_cloud_scene
         self._cone = request.approach
         self._checker = checker
+        self._unseen = unseen
         self._reachable = reachable
         self._boxes = request.gripper.boxes()
         self._usual_retreat = max(request.gripper.finger_tip - MIN_BITE, 0.0)
@@ -69,7 +77,9 @@ class Filters:
         return self.keep(batch, cosines >= np.cos(self._cone.half_angle) - CONE_SLACK, "approach cone")
 
     def collision_free(self, batch: GraspBatch, max_retreat: float) -> GraspBatch:
-        """The grasps that hit nothing, each moved back along its approach by up to `max_retreat` metres."""
+        """The grasps that hit nothing and keep to seen space, each moved back by up to
+        `max_retreat` metres.
+        """
         room, hits_table = self._checker.room(batch.poses, self._boxes, least=-max_retreat)
         free = room >= -max_retreat
         self._record(batch, hits_table, "table")
@@ -77,7 +87,10 @@ class Filters:
         batch = batch[free]
         poses = batch.poses.copy()
         poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
-        return replace(batch, poses=poses)
+        batch = replace(batch, poses=poses)
+        if self._unseen is None:
+            return batch
+        return self.keep(batch, ~self._unseen.entered(poses), "unseen space")
 
     def in_reach(self, batch: GraspBatch) -> GraspBatch:
         """The grasps that the arm can reach, if the caller gave a way to tell."""

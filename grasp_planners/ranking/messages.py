@@ -9,13 +9,17 @@ from grasp_planners.hands.apertures import too_small
 from grasp_planners.mass_properties import why_no_grip
 from grasp_planners.ranking.filters import REASONS, Filters
 
-CALLERS_FILTERS = ("approach cone", "reach")  # an object's width is no reason for failing these
+CALLERS_FILTERS = (
+    "approach cone",
+    "unseen space",
+    "reach",
+)  # an object's width is no reason for failing these
 
 
 def no_objects(scene: Scene) -> str:
     """Why perception may have found no object."""
     if scene.table is not None:
-        return "No objects: nothing stands on the support plane, or in the workspace."
+        return "No objects: nothing stands on a support, or in the workspace, that could be picked."
     return "No objects: the points are too few or too scattered, or make a surface too large to be one."
 
 
@@ -28,7 +32,7 @@ def no_candidates(proposals: Sequence[Candidates]) -> str:
 
 def outcome(scene: Scene, gripper: Gripper, grasps: Sequence[Grasp], filters: Filters) -> str:
     """What came of ranking some candidates."""
-    message = _found(scene, grasps) if grasps else _none_passed(scene, gripper, filters.last_to_remove())
+    message = found(scene, grasps) if grasps else _none_passed(scene, gripper, filters.last_to_remove())
     return message + too_small(scene, gripper, grasps)
 
 
@@ -39,7 +43,8 @@ def _none_passed(scene: Scene, gripper: Gripper, last_filter: str) -> str:
     return f"No grasp passed the filter '{last_filter}': {reason}."
 
 
-def _found(scene: Scene, grasps: Sequence[Grasp]) -> str:
+def found(scene: Scene, grasps: Sequence[Grasp]) -> str:
+    """How many grasps there are, and on how many objects."""
     grasped = {grasp.object_id for grasp in grasps}
     return f"{_counted(len(grasps), 'grasp')} on {len(grasped)} of {_counted(len(scene.objects), 'object')}."
 

@@ -42,7 +42,7 @@ def _score(context: RankingContext, batch: GraspBatch) -> GraspBatch:
     else:
         meets_its_contacts = soft_threshold(gaps - batch.widths, EARLY_TOUCH)
         batch = replace(batch, scores=batch.scores * stability * meets_its_contacts)
-    has_object = (closings["label"] > 0) & closings["seen"]
+    has_object = (closings["label"] > 0) & closings["seen"] & ~closings["on_obstacle"]
     wedged = context.stability.wedged(batch.poses, closings)
     batch = context.filters.keep(batch, has_object, "empty")
     return context.filters.keep(batch, ~wedged[has_object], "wedge")

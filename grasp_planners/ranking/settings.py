@@ -21,3 +21,4 @@ class RankingSettings(Settings):
     time_budget: float = setting(
         0.0, "Seconds after which the ranking settles for the grasps that it has. 0: no limit.", 0.0, 600.0
     )
+    avoid_unseen: bool = setting(True, "Keep the hand's body out of the space behind what the cameras saw.")

@@ -61,14 +61,18 @@ class StabilityModel:
     """The re-ranking weight that the SpectGRASP paper calls rho. Poses are (K, 4, 4) in the scene's frame."""
 
     def __init__(
-        self, scene: Scene, request: PlanRequest, blocks: PointBlocks, settings: RankingSettings
+        self,
+        scene: Scene,
+        request: PlanRequest,
+        blocks: PointBlocks,
+        visibility: Visibility,
+        settings: RankingSettings,
     ) -> None:
         self._scene = scene
         self._gripper = request.gripper
         self._masses = mass_properties_of(scene)
         self._predictor = ClosingPredictor(scene, request.gripper, blocks)
-        seen_points = scene.points.compress(~scene.estimated, 0)
-        self._visibility = Visibility(seen_points, scene.viewpoints, scene.spacing)
+        self._visibility = visibility
         self._depth_error = DepthError(share=settings.depth_error, limit=MAX_DEPTH_ERROR)
         self._has_depth_error = self._depth_error.applies_to(scene)
         self._seen_areas = np.bincount(scene.labels, ~scene.estimated) * scene.spacing**2

@@ -13,13 +13,12 @@ from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.types.arrays import Floats, Ints, as_vector
 from grasp_common.types.grasp import Candidates
-from grasp_common.types.request import PlanRequest
+from grasp_common.types.request import TARGET_REACH, PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, InputError, Status
 from grasp_planners import registry
 from grasp_planners.ranking.batch import best_first
 from grasp_planners.ranking.duplicates import non_max_suppression
-from grasp_planners.target import NEAR
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.scans import Scan, scans_of
 from grasp_planners.transfer.surface import SpectralMesh
@@ -67,7 +66,7 @@ class TeachingSession:
     def region_at(self, point: ArrayLike) -> int:
         """The region at `point` (3,), which is in the cloud's frame, in metres."""
         gaps = np.linalg.norm(self.vertices - as_vector(point, "The point"), axis=1)
-        if gaps.min() > NEAR:
+        if gaps.min() > TARGET_REACH:
             raise InputError(f"The point is {1000 * gaps.min():.0f} mm from the object.")
         return int(self.regions[gaps.argmin()])
 
@@ -155,6 +154,6 @@ def _choose_scan(scene: Scene, point: ArrayLike | None) -> Scan:
         return scans[0]
     in_scene = transform_points(invert(scene.T_cloud_scene), as_vector(point, "The point"))
     gaps = np.array([np.linalg.norm(scan.points - in_scene, axis=1).min() for scan in scans])
-    if gaps.min() > NEAR:
+    if gaps.min() > TARGET_REACH:
         raise InputError(f"The point is {1000 * gaps.min():.0f} mm from the nearest object.")
     return scans[gaps.argmin()]

@@ -8,7 +8,6 @@ from grasp_common.geometry.grid import cell_ids, cell_means, radius_graph
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.geometry.visibility import Visibility
 from grasp_perception.segmentation.clusters import flood
-from grasp_perception.supports.planes import TOLERANCE, best_triple
 from graspline.benchmarks.speed import references
 
 POINTS = np.random.default_rng(0).normal(size=(1500, 3)) * (0.05, 0.04, 0.002) + (3.0, -2.0, 0.0)
@@ -35,14 +34,6 @@ def test_clusters_equal_connected_components():
     flood(*radius_graph(POINTS, 0.006), labels, labels.copy())
     assert labels.max() > 20
     np.testing.assert_array_equal(labels, references.clusters(references.neighbours(POINTS, 0.006)))
-
-
-def test_ransac_picks_the_triple_with_most_votes():
-    triples, voters = np.random.default_rng(1).integers(len(POINTS), size=(50, 3)), POINTS[:400].T.copy()
-    plane = np.zeros(4)
-    votes = best_triple(POINTS, triples, voters, plane)
-    assert votes == references.plane_votes(POINTS, triples, voters, TOLERANCE).max()
-    assert votes == (np.abs(plane[:3] @ voters - plane[3]) < TOLERANCE).sum()
 
 
 def test_hidden_space_agrees_with_exact_rays():

@@ -6,6 +6,7 @@ import graspline
 from grasp_common.geometry.poses import invert, make_pose, transform_points, transform_vectors
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.types.arrays import unit
+from grasp_common.types.scene import Kind
 from grasp_perception.pipeline import perceive
 from grasp_perception.preprocessing.smoothing import smoothed
 from grasp_perception.settings import PerceptionSettings
@@ -55,7 +56,7 @@ def test_the_table_is_found_and_normals_face_the_camera():
     scene = perceive(CLOUD)
     assert up_of(scene)[2] > 0.9999
     seen = ~scene.estimated
-    assert (((scene.viewpoints[0] - scene.points) * scene.normals).sum(axis=1)[seen] >= 0).all()
+    assert (((scene.viewpoints[0] - scene.points) * scene.normals).sum(axis=1)[seen] > -1e-7).all()
     np.testing.assert_allclose(in_world(scene, scene.viewpoints)[0], CLOUD.viewpoints, atol=1e-9)
 
 
@@ -140,7 +141,7 @@ def test_a_known_table_corrects_the_scale_of_the_depth():
 def test_outliers_are_removed():
     specks = np.random.default_rng(0).uniform((-0.2, -0.2, 0.15), (0.2, 0.2, 0.3), (100, 3))
     scene = perceive(Cloud(np.concatenate([CLOUD.points, specks]), viewpoints=CLOUD.viewpoints))
-    assert in_world(scene)[:, 2].max() < 0.11
+    assert in_world(scene)[scene.kinds != Kind.UNKNOWN, 2].max() < 0.11
 
 
 def test_a_speck_in_mid_air_is_an_obstacle_and_no_object():

@@ -20,15 +20,6 @@ def voxel_means(points: Floats, size: float) -> Floats:
     return np.stack([np.bincount(ids, axis) for axis in points.T], axis=1) / counts[:, None]
 
 
-def plane_votes(points: Floats, triples: Ints, voters: Floats, tolerance: float) -> Ints:
-    """How many `voters` (3, V) lie within `tolerance` metres of the plane of each of `triples` (T, 3)."""
-    first, second, third = points[triples].transpose(1, 0, 2)
-    normals = np.cross(second - first, third - first)
-    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    heights = np.abs(normals @ voters - (normals * first).sum(axis=1, keepdims=True))
-    return np.asarray((heights < tolerance * lengths).sum(axis=1))
-
-
 def neighbours(points: Floats, radius: float) -> csr_matrix:
     """Ones (N, N) where two of `points` (N, 3) are within `radius` metres, the diagonal included."""
     first, second = cKDTree(points).query_pairs(radius, output_type="ndarray").T

@@ -13,7 +13,6 @@ from grasp_common.types.scene import Scene
 from grasp_perception.pipeline import perceive
 from grasp_perception.preprocessing.voxels import REACH, plane_normals
 from grasp_perception.segmentation.clusters import flood
-from grasp_perception.supports import planes
 from grasp_planners import registry
 from grasp_planners.antipodal.moments import ContactSettings, contact_scores
 from grasp_planners.antipodal.pairs import MIN_WIDTH, squeezable_pairs
@@ -61,13 +60,6 @@ def _perception_stages(cloud: Cloud, scene: Scene) -> Iterator[_Stage]:
         f"voxel filter, {len(raw):,} points",
         lambda: cell_means(raw, *cell_ids(raw, scene.spacing)),
         lambda: references.voxel_means(raw, scene.spacing),
-    )
-    triples = np.random.default_rng(0).integers(len(raw), size=(planes.HYPOTHESES, 3))
-    voters = np.ascontiguousarray(raw[:: len(raw) // planes.VOTERS + 1].T)
-    yield _Stage(
-        f"RANSAC, {len(triples)} planes",
-        lambda: planes.best_triple(raw, triples, voters, np.zeros(4)),
-        lambda: references.plane_votes(raw, triples, voters, planes.TOLERANCE),
     )
     points = scene.points[~scene.estimated]
     reach = REACH * scene.spacing

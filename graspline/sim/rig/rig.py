@@ -129,7 +129,7 @@ class Rig(Simulation):
 
     def _plan_with(self, planner: str, cloud: Cloud, avoid: tuple[Floats, ...]) -> PlanResult:
         perception = PerceptionSettings().updated(self.settings.get("perception", {}))
-        scene = perceive(cloud, perception, UP, self.seed)
+        scene = perceive(cloud, perception, UP)
         count = PickSettings().most_grasps_tried
         seed = self.seed + len(self.plan_seconds)  # a second look at the same scene finds other grasps
         request = PlanRequest(self.gripper, planner, count, seed, model=self.model, avoid=avoid)

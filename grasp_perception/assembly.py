@@ -1,0 +1,157 @@
+"""Puts the objects, the fixtures and the supports together as a `Scene`."""
+
+import numpy as np
+
+from grasp_common.geometry.grid import cell_ids, cell_means
+from grasp_common.geometry.poses import invert, make_pose, transform_points
+from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.scene import Kind, Scene, Support
+from grasp_perception.fixtures.rules import MIN_OVER, Evidence, Verdict
+from grasp_perception.foreground import REACH, SURROUNDINGS
+from grasp_perception.segmentation.naming import Naming
+from grasp_perception.supports.slabs import FAR, Slab, slab_of_each
+
+NEAR_SPACING = 1.5  # voxels between the points of a wall near an object
+FAR_SPACING = 0.03  # m between the obstacle points that lie farther out, and matter only to the arm
+SUNK = 0.01  # m beneath a support that an object's points may be measured
+MAX_BOX_SIDE = 300  # points along the side of a box that the user calls a fixture
+
+
+def seen_scene(evidence: Evidence, verdicts: Ints, naming: Naming) -> Scene:
+    """The scene of the foreground's voxels, row for row. Its frame is the survey's."""
+    survey, surface = evidence.survey, evidence.foreground.surface
+    supports = _supports(evidence, naming.labels)
+    up = survey.statements.up
+    if up is None and supports:
+        up = np.array([0.0, 0.0, 1.0])
+    return Scene(
+        points=surface.points,
+        normals=evidence.normals,
+        labels=naming.labels,
+        estimated=np.zeros(len(surface.points), bool),
+        views=(surface.views if len(survey.viewpoints) else np.full(len(surface.points), -1)).astype(
+            np.int32
+        ),
+        viewpoints=survey.viewpoints,
+        table=supports[0].outline if supports else None,
+        up=up,
+        spacing=float(surface.spacing),
+        noise=evidence.foreground.noise,
+        T_cloud_scene=survey.T_cloud_scene,
+        kinds=_kinds(evidence, verdicts, naming.labels),
+        supports=supports,
+        target_id=naming.target_id,
+    )
+
+
+def with_background(scene: Scene, evidence: Evidence) -> Scene:
+    """`scene` with the walls, the stated fixtures and the supports' points as obstacles.
+
+    They are dense near the objects, where the hand goes, and sparse elsewhere. What lies beneath every
+    support in use is left out, and so are the points of the only support in use: planners take that one as a
+    solid plane.
+    """
+    survey, foreground = evidence.survey, evidence.foreground
+    in_use = [index for index, support in enumerate(scene.supports) if support.object_ids] or [0]
+    all_supported = sum(len(support.object_ids) for support in scene.supports) == len(scene.objects)
+    implied = in_use[0] if scene.supports and all_supported and len(in_use) == 1 else None
+
+    def wanted(points: Floats) -> Bools:
+        if not scene.supports or not all_supported:
+            return np.ones(len(points), bool)
+        return np.any([scene.supports[index].heights(points) > 0 for index in in_use], axis=0)
+
+    near_box = _surroundings(scene)
+    near = _in_box(scene.points, near_box)
+    far_points = [
+        scene.points[~near & (scene.kinds != Kind.ARTEFACT)],
+        _surfels_for_the_arm(evidence, near_box, implied),
+    ]
+    scene = scene.subset(np.flatnonzero((scene.labels > 0) | (near & wanted(scene.points))))
+
+    rows = np.flatnonzero(foreground.background_slabs != implied)
+    rows = rows[_in_box(foreground.background[rows], near_box)]
+    spacing = NEAR_SPACING * scene.spacing
+    is_support = foreground.background_slabs[rows] < len(survey.supports)
+    parts = [
+        (_thinned(foreground.background[rows[is_support]], spacing), Kind.SUPPORT),
+        (_thinned(foreground.background[rows[~is_support]], spacing), Kind.FIXTURE),
+    ]
+    for box in survey.statements.fixtures:
+        skin = box.surface_points(max(spacing, 2 * box.half_sides.max() / MAX_BOX_SIDE))
+        parts.append((skin[_in_box(skin, near_box)], Kind.FIXTURE))
+        far_points.append(skin[~_in_box(skin, near_box)])
+    parts.append((_thinned(np.concatenate(far_points), FAR_SPACING), Kind.FIXTURE))
+    for points, kind in parts:
+        points = points[wanted(points)]
+        scene = scene.extended(points, _as_container(evidence, points, np.full(len(points), kind, np.uint8)))
+    return scene
+
+
+def _kinds(evidence: Evidence, verdicts: Ints, labels: Ints) -> Ints:
+    of_segment = np.where(verdicts == Verdict.SPECK, Kind.ARTEFACT, Kind.FIXTURE)
+    kinds = evidence.structure.kinds.copy()
+    is_open = kinds == Kind.OBJECT
+    kinds[is_open] = of_segment[evidence.segments.of_voxel[is_open]]
+    kinds = _as_container(evidence, evidence.points, kinds)
+    kinds[labels > 0] = Kind.OBJECT
+    return kinds
+
+
+def _as_container(evidence: Evidence, points: Floats, kinds: Ints) -> Ints:
+    """`kinds`, with the fixture points that lie along a container's wall counted to it."""
+    for container in evidence.structure.containers:
+        kinds[(kinds == Kind.FIXTURE) & (container.wall_clearance(points) < FAR_SPACING)] = Kind.CONTAINER
+    return kinds
+
+
+def _supports(evidence: Evidence, labels: Ints) -> tuple[Support, ...]:
+    """Each support, with the objects that stand on it."""
+    slabs = evidence.structure.supports
+    if not slabs:
+        return ()
+    object_ids: list[list[int]] = [[] for _ in slabs]
+    for label in np.unique(labels[labels > 0]):
+        own = labels == label
+        heights = evidence.footing.heights[own]
+        beneath = evidence.footing.supports[own]
+        beneath = beneath[(beneath >= 0) & (heights <= np.median(heights))]
+        if len(beneath) >= MIN_OVER * len(heights) / 2:
+            object_ids[np.bincount(beneath).argmax()].append(int(label))
+        elif evidence.points[own, 2].min() > -SUNK:  # its own support is hidden; the main one is no higher
+            object_ids[0].append(int(label))
+    poses = [np.eye(4), *(make_pose(slab.plane.axes.T, slab.plane.centre) for slab in slabs[1:])]
+    return tuple(_support(*parts) for parts in zip(slabs, poses, object_ids, strict=True))
+
+
+def _support(slab: Slab, pose: Floats, object_ids: list[int]) -> Support:
+    return Support(pose, transform_points(invert(pose), slab.plane.outline())[:, :2], tuple(object_ids))
+
+
+def _surroundings(scene: Scene) -> Floats:
+    """The box (6,) within which the hand could meet something while it grasps an object."""
+    points = scene.points[scene.labels > 0] if scene.objects else np.zeros((1, 3))
+    low, high = np.array([[axis.min(), axis.max()] for axis in points.T]).T
+    return np.concatenate([low - SURROUNDINGS, high + SURROUNDINGS])
+
+
+def _surfels_for_the_arm(evidence: Evidence, near_box: Floats, implied: int | None) -> Floats:
+    """The surfels within the arm's reach that no finer points stand for."""
+    surfels = evidence.survey.surfels
+    points = surfels.points[(np.diff(surfels.starts) > 0) & (np.abs(surfels.points).max(axis=1) < 2 * REACH)]
+    slabs = slab_of_each(points, evidence.survey.supports + evidence.survey.walls)
+    looked_at = _in_box(points, evidence.foreground.region)
+    wanted = ~looked_at | ((slabs != FAR) & ~_in_box(points, near_box))
+    if implied is not None:
+        slab = evidence.structure.supports[implied]
+        wanted &= slab.heights(points) > 2 * slab.thickness(points) + FAR_SPACING
+    return points[wanted]
+
+
+def _in_box(points: Floats, box: Floats) -> Bools:
+    x, y, z = points.T
+    return (box[0] < x) & (x < box[3]) & (box[1] < y) & (y < box[4]) & (box[2] < z) & (z < box[5])
+
+
+def _thinned(points: Floats, spacing: float) -> Floats:
+    return cell_means(points, *cell_ids(points, spacing))

@@ -1,0 +1,143 @@
+"""Parts the raw points into those of the supports and walls, and the rest, which get the fine voxels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grasp_common.geometry.poses import invert
+from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_perception.preprocessing.cropping import HORIZON, cropped
+from grasp_perception.preprocessing.smoothing import LEFT_OVER, NOISY, smoothed
+from grasp_perception.preprocessing.voxels import VoxelSurface, build_surface
+from grasp_perception.statements import MASKED
+from grasp_perception.supports.slabs import FAR, slab_of_each
+from grasp_perception.survey import Measurements, Survey
+
+SURROUNDINGS = 0.3  # m round a support or the workspace, within which the hand could meet something
+REACH = 1.5  # m from the main support's middle; no arm that works there reaches farther
+HEADROOM = 1.0  # m above the highest support
+STRAYS = 0.2  # the share of the cloud, at each end of each axis, that the region need not hold
+MIN_STEEPNESS = 0.4  # the sine of a sight line's slope, below which it tells no more of the noise
+CLEARLY_ABOVE = 1.6  # times a support's thickness, from which a raw point is no noise of it
+SMOOTHED_MARGIN = 0.05  # m round such points, within which the cloud is smoothed
+SMOOTHED_THICKNESS = 1.2 * LEFT_OVER  # of a slab's thickness, once its points are smoothed
+
+
+@dataclass(frozen=True, eq=False)
+class Foreground:
+    """In the scene's frame. Lengths are in metres."""
+
+    surface: VoxelSurface  # of what lies in no support or wall
+    rows: Ints  # the cloud's rows that `surface.owners` speaks of
+    names: Ints  # (M,), what the user calls each voxel, or 0
+    background: Floats  # (B, 3), the raw points of the supports and walls
+    background_slabs: Ints  # (B,), the index of each in `survey.supports + survey.walls`
+    region: Floats  # (6,), the lowest and the highest corner of the space that was looked at closely
+    noise: float  # the sensor's standard deviation along its sight lines
+    thinning: float  # the factor by which smoothing has thinned the supports
+
+
+def extract_foreground(measured: Measurements, survey: Survey, voxel_size: float) -> Foreground:
+    """Takes the survey's supports and walls out of the cloud, and voxel-filters what is left."""
+    region = _region_of_interest(survey)
+    points, kept = cropped(measured.points, measured.rows, invert(survey.T_cloud_scene), region)
+    rows = measured.rows[kept]
+    seen_by = measured.seen_by[kept]
+    slabs = survey.supports + survey.walls
+    slab_of_point = slab_of_each(points, slabs)
+
+    noise = _sensor_noise(survey)
+    thinning = 1.0
+    if noise >= NOISY and len(survey.viewpoints):
+        # Smoothing brings the support's points out of the noise too, so that lower things show.
+        thinning = SMOOTHED_THICKNESS
+        near = _smooth_near_things(points, seen_by, slab_of_point, survey, noise)
+        slab_of_point[near] = slab_of_each(points[near], slabs, thinning)
+
+    names = survey.statements.names(rows)
+    slab_of_point[(names > 0) & (slab_of_point >= len(survey.supports))] = FAR
+    loose = np.flatnonzero(slab_of_point == FAR)
+    normals = None
+    if measured.normals is not None:
+        normals = _unit_or_zero(measured.normals[rows[loose]]) @ survey.T_cloud_scene[:3, :3]
+    surface = build_surface(points.take(loose, 0), normals, seen_by[loose], survey.viewpoints, voxel_size)
+    in_slab = slab_of_point != FAR
+    return Foreground(
+        surface=surface,
+        rows=rows[loose],
+        names=_commonest_names(names[loose], surface),
+        background=points.compress(in_slab, 0),
+        background_slabs=slab_of_point[in_slab],
+        region=region,
+        noise=noise,
+        thinning=thinning,
+    )
+
+
+def _region_of_interest(survey: Survey) -> Floats:
+    """The box (6,) round the supports or the workspace. What the user names is never left out of it."""
+    stated = survey.statements
+    low = np.full(3, -HORIZON)
+    high = np.full(3, HORIZON)
+    if stated.labels is not None or stated.mask is not None:
+        return np.concatenate([low, high])
+    if stated.workspace is not None:
+        corners = stated.workspace.corners()
+        low = corners.min(axis=0) - SURROUNDINGS
+        high = corners.max(axis=0) + SURROUNDINGS
+    elif survey.supports:
+        sample = survey.surfels.sample
+        most_of_the_view = np.quantile(sample[:: len(sample) // 1000 + 1], (STRAYS, 1 - STRAYS), axis=0)
+        corners = np.concatenate([most_of_the_view, *(slab.plane.outline() for slab in survey.supports)])
+        low = np.maximum(corners.min(axis=0) - SURROUNDINGS, -REACH)
+        high = np.minimum(corners.max(axis=0) + np.array([SURROUNDINGS, SURROUNDINGS, HEADROOM]), REACH)
+    return np.concatenate([low, high])
+
+
+def _sensor_noise(survey: Survey) -> float:
+    """The main support's roughness as noise along the sight lines, which meet it at a slant."""
+    if not survey.supports:
+        return 0.0
+    steepness = float(np.abs(unit(survey.viewpoints)[:, 2]).mean()) if len(survey.viewpoints) else 1.0
+    return survey.supports[0].noise.near / max(steepness, MIN_STEEPNESS)
+
+
+def _smooth_near_things(
+    points: Floats, seen_by: Ints, slab_of_point: Ints, survey: Survey, noise: float
+) -> Ints:
+    """Smooths, in place, the `points` in a box round all that stands on the main support.
+
+    Returns their rows.
+    """
+    loose = points.compress(slab_of_point == FAR, 0)
+    tall = loose.compress(loose[:, 2] > CLEARLY_ABOVE * survey.supports[0].thickness(loose), 0)
+    if not len(tall):
+        return np.empty(0, np.int64)
+    inside = np.ones(len(points), bool)
+    for axis in (0, 1):
+        inside &= points[:, axis] > tall[:, axis].min() - SMOOTHED_MARGIN
+        inside &= points[:, axis] < tall[:, axis].max() + SMOOTHED_MARGIN
+    near = np.flatnonzero(inside)
+    for view, viewpoint in enumerate(survey.viewpoints):
+        own = near[seen_by[near] == view]
+        if len(own):
+            points[own] = smoothed(points[own], viewpoint, tall.mean(axis=0), noise)
+    return near
+
+
+def _commonest_names(names: Ints, surface: VoxelSurface) -> Ints:
+    """For each voxel, the name that most of its raw points have."""
+    commonest = np.zeros(len(surface.points), np.int32)
+    if names.any():
+        kept = surface.owners >= 0
+        pairs, counts = np.unique(
+            surface.owners[kept].astype(np.int64) * (MASKED + 1) + names[kept], return_counts=True
+        )
+        voxels, pair_names = np.divmod(pairs[np.argsort(counts, kind="stable")], MASKED + 1)
+        commonest[voxels] = pair_names  # the last one written, which is the commonest, stays
+    return commonest
+
+
+def _unit_or_zero(normals: Floats) -> Floats:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.nan_to_num(unit(normals), nan=0.0, posinf=0.0, neginf=0.0)

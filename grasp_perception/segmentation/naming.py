@@ -1,0 +1,103 @@
+"""Gives the objects their ids, and lets the user's labels, mask, target and workspace overrule the rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grasp_common.types.arrays import Bools, Floats, Ints, lengths
+from grasp_common.types.request import TARGET_REACH
+from grasp_common.types.status import InputError
+from grasp_perception.fixtures.rules import Verdict
+from grasp_perception.foreground import Foreground
+from grasp_perception.segmentation.clusters import Segments, connected_parts
+from grasp_perception.statements import MASKED, Statements
+
+SAME_THING = 0.05  # m between the pieces of one masked thing; a piece farther off is background
+MIN_PIECE = 0.2  # of the largest piece's voxels, from which a piece is kept however far off it lies
+MIN_BOXED = 0.5  # the share of a fixture that a target box must hold, to make it an object
+
+
+@dataclass(frozen=True, eq=False)
+class Naming:
+    labels: Ints  # (M,), the object of each voxel, or 0
+    partly_seen: Ints  # (M,), the id of a thing that the image cuts off, and that is therefore no object
+    target_id: int  # the object that the target's mask marks, or 0
+    notes: list[str]
+
+
+def name_objects(foreground: Foreground, segments: Segments, verdicts: Ints, stated: Statements) -> Naming:
+    """The object of each voxel: the user's label for it, or else its segment's number among the objects."""
+    points = foreground.surface.points
+    notes = []
+    if stated.labels is None:
+        numbers = _numbers(verdicts)
+        targeted = _targeted(points, segments, verdicts, stated) | (numbers == stated.target_id)
+        numbers[targeted & (numbers == 0)] = (
+            numbers.max() + 1 + np.arange(np.count_nonzero(targeted & (numbers == 0)))
+        )
+        is_object = (verdicts == Verdict.OBJECT) | targeted
+        labels = (numbers * is_object)[segments.of_voxel]
+        partly_seen = (numbers * ~is_object)[segments.of_voxel]
+    else:
+        labels = np.zeros(len(points), np.int32)
+        partly_seen = np.zeros_like(labels)
+    for name in np.unique(foreground.names[foreground.names > 0]):
+        labels[_without_background(foreground, foreground.names == name)] = name
+    if stated.labels is not None and stated.mask is None:
+        unseen = np.setdiff1d(np.flatnonzero(np.bincount(stated.labels)), np.append(labels, 0))
+        if len(unseen):
+            notes.append(f"Labels with no depth above the support: {', '.join(map(str, unseen))}.")
+    if stated.mask is None:
+        return Naming(labels, partly_seen, 0, notes)
+
+    masked = labels == MASKED
+    if not masked.any():
+        raise InputError("The target's mask marks no point that has a depth and stands out from the support.")
+    own_labels = np.empty(0, int) if stated.labels is None else stated.labels[stated.mask]
+    target_id = int((labels + partly_seen)[~masked].max(initial=0)) + 1
+    if own_labels.any():
+        target_id = int(np.bincount(own_labels[own_labels > 0]).argmax())
+        labels[labels == target_id] = 0
+    labels[masked] = target_id
+    return Naming(labels, partly_seen, target_id, notes)
+
+
+def _numbers(verdicts: Ints) -> Ints:
+    """The id of each segment: the objects first, then the things that are partly seen, and 0 for the rest."""
+    numbered = np.append(
+        np.flatnonzero(verdicts == Verdict.OBJECT), np.flatnonzero(verdicts == Verdict.PARTLY_SEEN)
+    )
+    numbers = np.zeros(len(verdicts), np.int32)
+    numbers[numbered] = np.arange(1, len(numbered) + 1)
+    return numbers
+
+
+def _targeted(points: Floats, segments: Segments, verdicts: Ints, stated: Statements) -> Bools:
+    """The segments that the user's point or box names. They are objects, whatever they look like."""
+    targeted = np.zeros(segments.count, bool)
+    if stated.target_box is not None:
+        boxed = segments.mean(stated.target_box.contains(points))
+        boxed[0] = 0
+        targeted = (boxed >= MIN_BOXED) & (verdicts != Verdict.SPECK)
+        if not boxed[verdicts == Verdict.OBJECT].any():
+            targeted[boxed.argmax()] = boxed.max() > 0
+    elif stated.target_point is not None:
+        distances = segments.lowest(lengths(points - stated.target_point))
+        distances[0] = np.inf
+        targeted[distances.argmin()] = distances.min() < TARGET_REACH
+    return targeted
+
+
+def _without_background(foreground: Foreground, chosen: Bools) -> Ints:
+    """The `chosen` voxels (M,), less the small, far pieces that a generous mask takes in from behind."""
+    rows = np.flatnonzero(chosen)
+    pieces = connected_parts(foreground.surface.graph, chosen)
+    sizes = np.bincount(pieces)
+    kept = (sizes >= MIN_PIECE * sizes.max())[pieces]
+    if not kept.all():
+        from scipy.spatial import KDTree
+
+        points = foreground.surface.points[rows]
+        distances, _ = KDTree(points[kept]).query(points[~kept], distance_upper_bound=SAME_THING)
+        kept |= np.isin(pieces, pieces[~kept][distances < SAME_THING])
+    return rows[kept]

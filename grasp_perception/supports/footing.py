@@ -1,0 +1,41 @@
+"""Which support lies beneath each point, and how far beneath."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_perception.supports.slabs import Slab
+
+OVERHANG = 0.04  # m beyond a support's outline that still count as over it
+NO_SUPPORT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Footing:
+    supports: Ints  # (M,), the nearest support beneath each point, or NO_SUPPORT
+    heights: Floats  # (M,), m over that support, or else over the first
+    raised: Bools  # (M,), false where a point may be a bump in the depth of a support
+
+    @property
+    def over_support(self) -> Bools:
+        return self.supports != NO_SUPPORT
+
+
+def find_footing(points: Floats, supports: list[Slab], thinning: float) -> Footing:
+    """The footing of `points` (M, 3).
+
+    `thinning` is the factor by which smoothing has thinned the supports.
+    """
+    nearest = np.full(len(points), NO_SUPPORT)
+    heights = points[:, 2].copy()
+    raised = np.ones(len(points), bool)
+    for index, slab in enumerate(supports):
+        own = slab.heights(points)
+        noise = np.maximum(slab.min_thickness, thinning * slab.thickness(points))
+        over = slab.plane.outside(points) < OVERHANG
+        raised &= ~(over | (index == 0)) | (np.abs(own) > noise + slab.bump_height(points))
+        better = over & (own > -noise) & ((nearest == NO_SUPPORT) | (own < heights))
+        nearest[better] = index
+        heights[better] = own[better]
+    return Footing(nearest, heights, raised)

@@ -1,0 +1,197 @@
+"""Which of a cloud's planes are supports, which are walls, and which are merely faces of things."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from grasp_common.geometry.grid import cell_ids
+from grasp_common.types.arrays import Bools, Floats, unit
+from grasp_perception.supports.planes import Plane
+from grasp_perception.supports.recesses import adjoining_walls, face_each_other, recess_planes
+from grasp_perception.supports.surfels import Surfels
+from grasp_perception.views.image_grid import ImageGrid
+
+MIN_WALL_WIDTH = 0.05  # m; a narrower strip may be the side of a stick or a cable
+MIN_CUT_LENGTH = 0.33  # m, from which a plane that runs out of the image is taken to be large
+MIN_CUT_SURFELS = 3  # at the image's border, of a plane that runs out of it
+MIN_SUPPORT_WIDTH = 0.08  # m
+MAX_TILT = np.cos(np.radians(35))  # from a stated `up`; things slide off anything steeper
+LEVEL = np.cos(np.radians(15))  # between the main support and another
+CREASE = 0.025  # m from a large plane, within which surfels are that plane's blurred edge
+CLEAR_OF_PLANE = 0.008  # m above a plane, from which a surfel is no part of it
+FOOT_HEIGHT = 0.035  # m; a thing that stands on a plane has surfels this near it
+BODY_HEIGHT = 0.35  # m above and beneath a plane, within which things are looked for
+FOOT_FALLOFF = 3  # the power by which a higher surfel counts for less
+CREASE_WEIGHT = 0.15  # of a surfel in a large plane's blurred edge
+BARE_EVIDENCE = 1.0  # surfels' worth of evidence that a large plane has with nothing on it
+UNLIKELY = 0.25  # on the merit of a plane that needs the camera to be beneath it, on its side or upside down
+VIEW_SPREAD = 0.45  # rad off the middle of the view, at which evidence counts half: cameras aim at the work
+MIN_SHARE = 0.15  # of the cloud that a support must be, or else of the loose things that it must lie under
+MIN_CARRIED = 0.6  # the share of all else that must stand on a small plane, for it to be a support
+TRAY_LENGTH = 0.27  # m; a smaller plane than a large one is also a support if it is this long,
+TRAY_WIDTH = 0.14  # m, this wide,
+MIN_LOAD = 0.3  # and has this many surfels over it for each of its own
+MAX_COVERED = 0.7  # the share of a plane that may have something over it; more makes it a closed shape's face
+COVER_CELL = 0.025  # m, at which that share is measured
+THING_HEIGHT = 0.15  # m; shelves lie farther apart than this
+TABLE_HEIGHT = 0.35  # m; a plane this far beneath a table, and reaching out from under it, is the floor
+TABLE_WIDTH = 0.3  # m, the least width of such a table
+FLOOR_OVERHANG = 0.2  # m by which the floor reaches out
+MIN_TABLE_SHARE = 0.2  # of the floor's surfels; a smaller table is off to the side of the work
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    supports: list[Plane] = field(default_factory=list)  # normals up; the first is the likeliest
+    walls: list[Plane] = field(default_factory=list)  # too large to be part of an object, and no support
+    faces: list[Plane] = field(default_factory=list)  # the other planes
+
+    def transformed(self, T_new_old: Floats) -> "Layout":
+        groups = (self.supports, self.walls, self.faces)
+        return Layout(*([plane.transformed(T_new_old) for plane in group] for group in groups))
+
+
+@dataclass(frozen=True, eq=False)
+class Clues:
+    """What is known besides the planes, in the surfels' frame."""
+
+    at_border: Bools  # (S,), the surfels at which the image ends
+    in_workspace: Bools  # (S,), those in or near the workspace
+    large: float  # m, the length from which a plane is no object's face
+    up: Floats | None  # (3,)
+    grid: ImageGrid | None
+    side_known: bool  # the camera surely stood on the side that the normals point to
+
+
+def sort_planes(planes: list[Plane], surfels: Surfels, clues: Clues, find_supports: bool = True) -> Layout:
+    """Chooses the plane that things stand on, takes those level with it for supports too, and finds
+    the walls.
+    """
+    recesses = recess_planes(planes)
+    large = [plane for plane in planes if plane in recesses or _is_large(plane, clues)]
+    main = _main_support(planes, large, surfels, clues) if find_supports else None
+    if main is None:
+        return Layout([], large, [plane for plane in planes if plane not in large])
+    others = [plane for plane in planes if plane.members is not main.members]
+    large = [plane for plane in large if plane in recesses or not _is_top_of_a_thing(plane, main)]
+    large += adjoining_walls(others, [main, *large])
+    supports = [
+        plane
+        for plane in others
+        if plane in large
+        and plane.normal @ main.normal > LEVEL
+        and plane.width >= MIN_SUPPORT_WIDTH
+        and clues.in_workspace[plane.members].any()
+        and not _is_floor(plane, main)
+    ]
+    walls = [plane for plane in others if plane in large and plane not in supports]
+    return Layout([main, *supports], walls, [plane for plane in others if plane not in large])
+
+
+def _is_large(plane: Plane, clues: Clues) -> bool:
+    runs_out = np.count_nonzero(clues.at_border[plane.members]) >= MIN_CUT_SURFELS
+    return plane.width >= MIN_WALL_WIDTH and plane.length >= (MIN_CUT_LENGTH if runs_out else clues.large)
+
+
+def _main_support(planes: list[Plane], large: list[Plane], surfels: Surfels, clues: Clues) -> Plane | None:
+    """The plane with most standing on it, turned so that its normal is up."""
+    weights = _evidence_weights(large, surfels, clues)
+    merits: dict[Plane, float] = {}
+    for plane in planes:
+        if plane.width < MIN_SUPPORT_WIDTH or not clues.in_workspace[plane.members].any():
+            continue
+        for side, prior in _possible_sides(plane, clues):
+            if (
+                prior <= UNLIKELY
+                and clues.side_known
+                and any(face_each_other(plane, other) for other in large)
+            ):
+                continue  # the side of a container, a shelf or a corridor
+            merit = prior * _merit(side, plane in large, surfels, weights, clues.side_known)
+            if merit > 0:
+                merits[side] = merit
+    floors = [low for low in merits if any(_is_floor(low, high) for high in merits)]
+    return max((plane for plane in merits if plane not in floors), key=merits.__getitem__, default=None)
+
+
+def _evidence_weights(large: list[Plane], surfels: Surfels, clues: Clues) -> Floats:
+    """How much each surfel counts as a thing that stands on something. A large plane's own do not."""
+    weights = clues.in_workspace.astype(float)
+    if surfels.cameras_known:
+        directions = unit(surfels.points - surfels.cameras)
+        middle = unit(directions.mean(axis=0)) if clues.grid is None else clues.grid.ahead
+        weights /= 1 + (np.arccos(np.clip(directions @ middle, -1, 1)) / VIEW_SPREAD) ** 2
+    for plane in large:
+        weights[plane.members] = 0
+        near = np.flatnonzero((weights > 0) & (np.abs(plane.heights(surfels.points)) < CREASE))
+        weights[near[plane.outside(surfels.points[near]) < 2 * CREASE]] *= CREASE_WEIGHT
+    return weights
+
+
+def _possible_sides(plane: Plane, clues: Clues) -> list[tuple[Plane, float]]:
+    """The ways up in which `plane` could be a support, each with its likelihood."""
+    if clues.up is not None:
+        slope = plane.normal @ clues.up
+        if slope < -MAX_TILT and not clues.side_known:
+            return [(plane.flipped(), 1.0)]
+        return [(plane, 1.0)] if slope > MAX_TILT else []
+    if not clues.side_known:
+        return [(plane, 1.0), (plane.flipped(), UNLIKELY)]
+    if clues.grid is None:
+        return [(plane, 1.0)]
+    # Most cameras are upright, or look straight down. Up is then towards the image's top or towards the
+    # camera.
+    roll = np.hypot(np.maximum(plane.normal @ clues.grid.down, 0), plane.normal @ clues.grid.right)
+    return [(plane, float(np.interp(roll, (0.25, 0.7), (1.0, UNLIKELY))))]
+
+
+def _merit(plane: Plane, is_large: bool, surfels: Surfels, weights: Floats, side_known: bool) -> float:
+    """Above zero if `plane` could be a support, and greater the larger it is and the more stands on it."""
+    others = np.ones(len(surfels), bool)
+    others[plane.members] = False
+    heights = plane.heights(surfels.points)
+    near = np.flatnonzero(others & (np.abs(heights) > CLEAR_OF_PLANE) & (np.abs(heights) < BODY_HEIGHT))
+    near = near[plane.outside(surfels.points[near]) < 0]
+    above = near[heights[near] > 0]
+
+    if not (is_large and side_known):
+        encloses = len(near) - len(above) > MAX_COVERED * len(plane.members)
+        if encloses or _covered_share(plane, surfels.points[above]) > MAX_COVERED:
+            return 0.0
+    carries_all = len(above) > MIN_CARRIED * np.count_nonzero(others & (np.abs(heights) > CREASE))
+    is_tray = (
+        plane.length >= TRAY_LENGTH
+        and plane.width >= TRAY_WIDTH
+        and len(above) > MIN_LOAD * len(plane.members)
+    )
+    if not (is_large or carries_all or is_tray):
+        return 0.0
+    pixels = surfels.counts[plane.members].sum()
+    if pixels < MIN_SHARE * len(surfels.owners) and weights[above].sum() < MIN_SHARE * weights.sum():
+        return 0.0
+    evidence = weights[above] @ np.minimum(FOOT_HEIGHT / heights[above], 1.0) ** FOOT_FALLOFF
+    return float((evidence + BARE_EVIDENCE * is_large) * np.sqrt(pixels))
+
+
+def _covered_share(plane: Plane, above: Floats) -> float:
+    """The share of the plane's surfels that have one of the points `above` (N, 3) over them."""
+    feet = plane.local(np.concatenate([plane.points, above])) * (1, 1, 0)
+    cells, count = cell_ids(feet, COVER_CELL)
+    own, overhead = np.split(cells, [len(plane.points)])
+    return float((np.bincount(overhead, minlength=count) > 0)[own].mean())
+
+
+def _is_top_of_a_thing(plane: Plane, support: Plane) -> bool:
+    """Whether `plane` is level, narrow and just over `support`, as the tops of a few flat boxes in
+    a row are.
+    """
+    is_low = 0 < support.heights(plane.centre) < THING_HEIGHT and plane.normal @ support.normal > LEVEL
+    return bool(is_low and plane.width < TABLE_WIDTH and support.outside(plane.centre[None])[0] < 0)
+
+
+def _is_floor(low: Plane, high: Plane) -> bool:
+    """Whether `high` is a table that stands on `low`."""
+    if low.normal @ high.normal < LEVEL or low.heights(high.centre) < TABLE_HEIGHT:
+        return False
+    is_table = high.width >= TABLE_WIDTH and len(high.members) >= MIN_TABLE_SHARE * len(low.members)
+    return is_table and bool(high.outside(low.points).max() > FLOOR_OVERHANG)

@@ -1,0 +1,217 @@
+"""A plane as a camera measures it: slightly warped, and thicker the farther away it is."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from grasp_common.geometry.grid import cell_ids, cell_means
+from grasp_common.types.arrays import Floats, Ints, lengths, unit
+from grasp_perception.supports.planes import DIRECTIONS, Plane
+from grasp_perception.supports.surfels import Surfels
+
+MIN_THICKNESS = 0.003  # m to each side of a plane, however clean the depth
+SIGMAS = 3.5  # standard deviations of the noise in a slab's thickness
+MIN_RISE = 0.001  # m by which an object must clear the slab
+BUMP_SIGMAS = 3.5  # standard deviations of the bumps by which it must clear it
+MAD_TO_SIGMA = 1.4826  # the standard deviation of normal noise, over its median absolute deviation
+MAX_WARP = 0.01  # m that the fitted surface may leave the plane
+WARP_DAMPING = 1e-5  # m^4 a point; it keeps the curvature of a small or narrow plane near zero
+MAX_FITTED = 3000  # raw points that a slab is fitted to
+FIT_ROUNDS = 3
+FIT_SIGMAS = 3.0  # standard deviations from the surface, within which a point takes part in the next round
+POINTS_A_MEAN = 8  # raw points that are averaged to tell bumps from noise
+TRIALS = 60  # planes that compete for a support's level
+VOTERS = 400  # raw points that judge them
+NEAR_SHARE = 0.3  # of those, whose distance from a trial is its spread
+BENEATH_SPREADS = (
+    8.0  # spreads beneath a trial, from which a point is not its noise: three standard deviations
+)
+BENEATH_PENALTY = 30.0  # on a trial's spread, for the share of the points that lie so far beneath it
+RIM = 0.04  # m beyond a plane's outline that belong to it, as surfels near an edge have no clear normal
+
+FAR = -1  # the slab of a point that lies in none
+SLAB = np.dtype(
+    [
+        ("axes", float, (3, 3)),
+        ("centre", float, 3),
+        ("warp", float, 6),
+        ("reach", float, len(DIRECTIONS)),
+        ("camera", float, 3),
+        ("near_thickness", float),
+        ("growth", float),
+    ],
+    align=True,
+)
+
+
+class RangeNoise(NamedTuple):
+    """A standard deviation that is `near` close to the camera, and then grows with the squared range."""
+
+    near: float  # m
+    growth: float  # m for each square metre of range
+
+    def at(self, ranges: Floats) -> Floats:
+        return np.asarray(np.maximum(self.near, self.growth * ranges**2))
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    plane: Plane
+    warp: Floats  # (6,), the surface's height over the plane as a quadratic in the plane's coordinates
+    camera: Floats  # (3,), which ranges are measured from
+    noise: RangeNoise  # of the raw points' heights
+    bumps: RangeNoise  # of their local means: the part of the noise that does not average out
+    min_thickness: float = MIN_THICKNESS
+
+    def heights(self, points: Floats) -> Floats:
+        """How far each point (N, 3) lies above the warped surface, m."""
+        local = self.plane.local(points)
+        return np.asarray(local[:, 2] - np.clip(_monomials(local) @ self.warp, -MAX_WARP, MAX_WARP))
+
+    def thickness(self, points: Floats) -> Floats:
+        """How far from the surface a point of it may be measured near each of `points` (N, 3), m."""
+        return np.maximum(self.min_thickness, SIGMAS * self.noise.at(lengths(points - self.camera)))
+
+    def bump_height(self, points: Floats) -> Floats:
+        """How much higher than that a bump in the depth may reach near each of `points` (N, 3), m."""
+        return np.maximum(MIN_RISE, BUMP_SIGMAS * self.bumps.at(lengths(points - self.camera)))
+
+
+def settled(plane: Plane, surfels: Surfels) -> Plane:
+    """`plane`, moved onto the lowest flat level among its raw points.
+
+    Surfels are coarse, so a support takes in some low things that lie on it, and they lift and tilt its fit.
+    """
+    if not len(plane.members):
+        return plane
+    local = plane.local(_raw_points(plane, surfels))
+    terms = _monomials(local)[:, :3]
+    heights = local[:, 2]
+
+    # Planes through three points each compete. The best has many points very near it, and few beneath it.
+    triples = np.random.default_rng(0).integers(len(local), size=(TRIALS, 3))
+    trials = np.linalg.pinv(terms[triples]) @ heights[triples][..., None]
+    voters = slice(None, None, len(local) // VOTERS + 1)
+    residuals = heights[voters] - trials[..., 0] @ terms[voters].T
+    spreads = np.quantile(np.abs(residuals), NEAR_SHARE, axis=1)
+    beneath = (residuals < -BENEATH_SPREADS * spreads[:, None] - MIN_RISE).mean(axis=1)
+    best = trials[(spreads * (1 + BENEATH_PENALTY * beneath)).round(9).argmin(), :, 0]
+
+    offset, *slopes = _trimmed_fit(terms, heights, heights - terms @ best, np.zeros(3))
+    normal = unit(plane.normal - np.array(slopes) @ plane.axes[:2])
+    major = unit(plane.major - (plane.major @ normal) * normal)
+    return replace(plane, centre=plane.centre + offset * plane.normal, normal=normal, major=major)
+
+
+def fit_slab(plane: Plane, surfels: Surfels) -> Slab:
+    """The warp and the noise of `plane`, from the raw points of its `surfels`."""
+    if not len(plane.members):  # the user stated it, and no camera saw it
+        return Slab(
+            plane, np.zeros(SLAB["warp"].shape), plane.centre, RangeNoise(0.0, 0.0), RangeNoise(0.0, 0.0)
+        )
+    raw = _raw_points(plane, surfels)
+    local = plane.local(raw)
+    terms = _monomials(local)
+    warp = _trimmed_fit(terms, local[:, 2], local[:, 2], damping=np.repeat([0.0, WARP_DAMPING], 3))
+    camera = surfels.cameras[plane.members].mean(axis=0)
+    noise = _range_noise(local[:, 2] - terms @ warp, lengths(raw - camera), surfels.cameras_known)
+    slab = Slab(plane, warp, camera, noise, noise)
+
+    # The means are taken in flat cells of the plane, since a surfel's own cell may cut through the noise.
+    heights = slab.heights(raw)
+    on_plane = np.abs(heights) < slab.thickness(raw)
+    cells, count = cell_ids(local[on_plane] * (1, 1, 0), np.sqrt(POINTS_A_MEAN * plane.area / len(raw)))
+    means = cell_means(raw[on_plane], cells, count)
+    return replace(
+        slab, bumps=_range_noise(slab.heights(means), lengths(means - camera), surfels.cameras_known)
+    )
+
+
+def _raw_points(plane: Plane, surfels: Surfels) -> Floats:
+    is_member = np.zeros(len(surfels), bool)
+    is_member[plane.members] = True
+    rows = np.flatnonzero(is_member[surfels.owners])
+    return surfels.sample[rows[:: len(rows) // MAX_FITTED + 1]]
+
+
+def _trimmed_fit(terms: Floats, heights: Floats, residuals: Floats, damping: Floats) -> Floats:
+    """Least squares over the points that each round leaves near the surface, starting from `residuals`."""
+    for _ in range(FIT_ROUNDS):
+        near = np.abs(residuals) <= FIT_SIGMAS * _spread_beneath(residuals) + 1e-9
+        gram = terms[near].T @ terms[near] + np.diag(damping * np.count_nonzero(near) + 1e-12)
+        coefficients = np.linalg.solve(gram, terms[near].T @ heights[near])
+        residuals = heights - terms @ coefficients
+    return coefficients
+
+
+def _spread_beneath(residuals: Floats) -> float:
+    """The standard deviation of a surface's points, from those beneath it, where no thing on it is
+    mixed in.
+    """
+    sizes = -residuals[residuals <= 0] if (residuals <= 0).any() else residuals
+    return MAD_TO_SIGMA * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
+
+
+def _monomials(local: Floats) -> Floats:
+    x, y = local[:, 0], local[:, 1]
+    return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+
+
+def _range_noise(residuals: Floats, ranges: Floats, ranges_known: bool) -> RangeNoise:
+    """The spread of `residuals` over the nearer two thirds, and its growth over the farthest third."""
+    if not len(residuals):
+        return RangeNoise(0.0, 0.0)
+    if not ranges_known:
+        return RangeNoise(_spread_beneath(residuals), 0.0)
+    far = ranges >= np.partition(ranges, 2 * len(ranges) // 3)[2 * len(ranges) // 3]
+    growth = _spread_beneath(residuals[far] / np.maximum(ranges[far], 1e-6) ** 2)
+    return RangeNoise(_spread_beneath(residuals if far.all() else residuals[~far]), growth)
+
+
+def slab_of_each(points: Floats, slabs: list[Slab], thinning: float = 1.0) -> Ints:
+    """The index of the first of `slabs` that each point (N, 3) lies in, or `FAR`.
+
+    `thinning` scales the part of the thickness that is due to noise, for points that have been smoothed.
+    """
+    records = np.zeros(len(slabs), SLAB)
+    for record, slab in zip(records, slabs, strict=True):
+        record["axes"] = slab.plane.axes
+        record["centre"] = slab.plane.centre
+        record["warp"] = slab.warp
+        record["reach"] = slab.plane.reach + RIM
+        record["camera"] = slab.camera
+        record["near_thickness"] = max(slab.min_thickness, thinning * SIGMAS * slab.noise.near)
+        record["growth"] = thinning * SIGMAS * slab.noise.growth
+    found = np.full(len(points), FAR, np.int8)
+    _assign(np.ascontiguousarray(points), records, DIRECTIONS, found)
+    return found
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _assign(points: Floats, slabs: np.ndarray, directions: Floats, found: Ints) -> None:
+    for index in range(len(slabs)):
+        slab = slabs[index]
+        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = slab.axes[0], slab.axes[1], slab.axes[2]
+        centre_x, centre_y, centre_z = slab.centre
+        camera_x, camera_y, camera_z = slab.camera
+        w0, wx, wy, wxx, wxy, wyy = slab.warp
+        reach = slab.reach
+        for i in range(len(points)):
+            if found[i] != FAR:
+                continue
+            a, b, c = points[i, 0] - camera_x, points[i, 1] - camera_y, points[i, 2] - camera_z
+            thickness = max(slab.near_thickness, slab.growth * (a * a + b * b + c * c))
+            a, b, c = points[i, 0] - centre_x, points[i, 1] - centre_y, points[i, 2] - centre_z
+            z = zx * a + zy * b + zz * c
+            if abs(z) > thickness + MAX_WARP:
+                continue
+            x = xx * a + xy * b + xz * c
+            y = yx * a + yy * b + yz * c
+            warp = w0 + x * (wx + wxx * x + wxy * y) + y * (wy + wyy * y)
+            inside = abs(z - min(max(warp, -MAX_WARP), MAX_WARP)) <= thickness
+            for side in range(len(directions)):
+                inside &= directions[side, 0] * x + directions[side, 1] * y <= reach[side]
+            if inside:
+                found[i] = index

@@ -1,0 +1,78 @@
+"""A coarse model of a whole cloud: small oriented patches of surface, on which planes are found."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from grasp_common.geometry.grid import cell_ids, cell_means, first_in_cell, radius_graph
+from grasp_common.geometry.poses import transform_points, transform_vectors
+from grasp_common.types.arrays import Floats, Ints, lengths
+from grasp_perception.preprocessing.normals import plane_normals
+
+CELL = 0.015  # m, the side of a surfel near the camera
+NEIGHBOURHOOD = 2.1  # cells within which surfels are neighbours, and give each other a normal
+EVEN_RANGE = 0.8  # m from the camera; beyond it surfels grow, as the pixels and the noise do
+CAMERA_SAMPLE = 200  # points whose cameras are averaged
+
+
+@dataclass(frozen=True, eq=False)
+class Surfels:
+    """Rows (S,) of patches. Lengths are in metres."""
+
+    points: Floats  # (S, 3)
+    normals: Floats  # (S, 3), towards the camera
+    areas: Floats
+    cameras: Floats  # (S, 3), where each was seen from
+    ranges: Floats  # the distance from there
+    starts: Ints  # the neighbours of surfel i are `neighbours[starts[i]:starts[i + 1]]`
+    neighbours: Ints
+    sample: Floats  # (n, 3), the raw points that the surfels were made of
+    owners: Ints  # (n,), the surfel of each of those
+    cameras_known: bool  # otherwise `cameras` is a guess, and `ranges` say nothing
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The raw points of each surfel."""
+        return np.bincount(self.owners, minlength=len(self))
+
+    def transformed(self, T_new_old: Floats) -> "Surfels":
+        return replace(
+            self,
+            points=transform_points(T_new_old, self.points),
+            normals=transform_vectors(T_new_old, self.normals),
+            cameras=transform_points(T_new_old, self.cameras),
+            sample=transform_points(T_new_old, self.sample),
+        )
+
+
+def build_surfels(sample: Floats, cameras: Floats, cameras_known: bool) -> Surfels:
+    """The surfels of raw points `sample` (n, 3), each seen from its row of `cameras` (n, 3).
+
+    Unless `cameras_known`, the cameras only turn the normals, and all surfels have one size.
+    """
+    shrunk = sample
+    if cameras_known and len(sample):
+        centre = cameras[:: len(cameras) // CAMERA_SAMPLE + 1].mean(axis=0)
+        shrunk = centre + (sample - centre) * _shrinkage(lengths(sample - centre))[:, None]
+    owners, count = cell_ids(shrunk, CELL)
+    points = cell_means(sample, owners, count)
+    starts, neighbours = radius_graph(cell_means(shrunk, owners, count), NEIGHBOURHOOD * CELL)
+    normals = np.empty_like(points)
+    plane_normals(points, starts, neighbours, normals)
+
+    cameras = cameras[first_in_cell(owners, count)]
+    sight_lines = cameras - points
+    normals[np.einsum("ij,ij->i", normals, sight_lines) < 0] *= -1
+    ranges = lengths(sight_lines) if cameras_known else np.full(count, EVEN_RANGE)
+    areas = (CELL / _shrinkage(ranges)) ** 2
+    return Surfels(points, normals, areas, cameras, ranges, starts, neighbours, sample, owners, cameras_known)
+
+
+def _shrinkage(ranges: Floats) -> Floats:
+    """The factor that draws far points in, so that cells of one size cover more of them."""
+    relative = np.maximum(ranges / EVEN_RANGE, 1.0)
+    return np.asarray((1 + np.log(relative)) / relative)

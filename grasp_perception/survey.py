@@ -1,0 +1,209 @@
+"""The first, coarse look at a whole cloud: its supports, its walls, and what each camera could see."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grasp_common.geometry.poses import invert, transform_points
+from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_perception.preprocessing.cropping import principal_frame, support_frame
+from grasp_perception.preprocessing.viewpoints import OcclusionTest
+from grasp_perception.preprocessing.voxels import VoxelSurface
+from grasp_perception.settings import PerceptionSettings
+from grasp_perception.statements import Statements
+from grasp_perception.supports.layout import Clues, Layout, sort_planes
+from grasp_perception.supports.planes import Plane, find_planes
+from grasp_perception.supports.slabs import Slab, fit_slab, settled
+from grasp_perception.supports.stated import with_stated_support
+from grasp_perception.supports.surfels import Surfels, build_surfels
+from grasp_perception.views.camera_view import CameraView, cut_off
+from grasp_perception.views.image_grid import ImageGrid, recover_grid
+
+SAMPLE_SIZE = 40_000  # raw points that the survey is made of
+VIEW_SAMPLE_SIZE = 100_000  # raw points that the cameras' depth maps are drawn from, all together
+FRAME_SAMPLE_SIZE = 2000  # of those, which give the principal axes
+NEAR_WORKSPACE = 0.1  # m round the workspace, within which its support is looked for
+BACKGROUND_LENGTH = 0.35  # m; a cloud with no plane this long may be a masked object, with no surroundings
+ON_PLANE = 0.01  # m from a plane, within which a target point names the thing that it is a face of
+MIN_CONDEMNING = 100  # surfels of a support that must seem hidden, to count as much as all that stands on it
+LEVEL_DOUBT = "A plane that looks like the table is far from level by `up`, so it is not used."
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The rows of a cloud that hold a measurement, and the cameras that made them.
+
+    All in the cloud's frame.
+    """
+
+    points: Floats  # (N, 3), all of the cloud's
+    normals: Floats | None  # (N, 3)
+    rows: Ints  # (n,), the usable ones
+    seen_by: Ints  # (n,), the viewpoint of each of those
+    viewpoints: Floats  # (V, 3), maybe none
+
+    def with_depth_scaled(self, factor: float) -> "Measurements":
+        """The same view with every point moved along its sight line.
+
+        With no viewpoint the origin is taken.
+        """
+        camera = self.viewpoints[0] if len(self.viewpoints) else np.zeros(3)
+        points = np.full_like(self.points, np.nan)
+        points[self.rows] = camera + factor * (self.points[self.rows] - camera)
+        return replace(self, points=points)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Everything is in the scene's frame, in which the first support is z = 0."""
+
+    T_cloud_scene: Floats
+    supports: list[Slab]
+    walls: list[Slab]
+    faces: list[Plane]  # the planes that are small enough to belong to an object
+    surfels: Surfels
+    views: list[CameraView]
+    viewpoints: Floats  # (V, 3)
+    statements: Statements
+    viewpoints_proven: bool  # they need no test
+    depth_scale: float  # the factor on one camera's depth that `table_point` asks for
+    notes: list[str]
+
+    def occlusion_test(self, surface: VoxelSurface) -> OcclusionTest:
+        """The test of viewpoints on the foreground's `surface`, and on the main support if that was seen."""
+        if not self.supports or not self.supports[0].plane.area:
+            return OcclusionTest(surface.points, surface.spacing, noise=0.0, table=None, table_weight=0.0)
+        main = self.supports[0]
+        voxels_a_surfel = main.plane.area / len(main.plane.points) / surface.spacing**2
+        weight = min(voxels_a_surfel, len(surface.points) / MIN_CONDEMNING)
+        return OcclusionTest(surface.points, surface.spacing, main.noise.near, main.plane.points, weight)
+
+
+def survey_cloud(
+    measured: Measurements, statements: Statements, settings: PerceptionSettings, trusted: bool = False
+) -> Survey:
+    """Finds the planes of a cloud and sorts them. `trusted` says that its viewpoints have been tested."""
+    picks = _spread_picks(len(measured.rows), SAMPLE_SIZE)
+    unnamed = statements.names(measured.rows[picks]) == 0
+    sample = measured.points[measured.rows[picks]]
+    T_cloud_principal = principal_frame(sample[:: len(sample) // FRAME_SAMPLE_SIZE + 1])
+    T_principal_cloud = invert(T_cloud_principal)
+    sample = transform_points(T_principal_cloud, sample)
+    known = len(measured.viewpoints) > 0
+    cameras = transform_points(T_principal_cloud, measured.viewpoints if known else np.zeros((1, 3)))
+
+    surfels = build_surfels(sample[unnamed], cameras[measured.seen_by[picks[unnamed]]], known)
+    stated = statements.transformed(T_principal_cloud)
+    planes = find_planes(surfels)
+    grid = None
+    if len(measured.viewpoints) == 1:
+        grid = recover_grid(measured.points, measured.rows, measured.viewpoints[0])
+    has_background = any(plane.length > BACKGROUND_LENGTH for plane in planes)
+    views = [view.transformed(T_principal_cloud) for view in _camera_views(measured, grid, has_background)]
+    proven = trusted or len(measured.viewpoints) > 1 or (grid is not None and grid.exact)
+
+    clues = Clues(
+        at_border=_surfels_at_border(surfels, measured.seen_by[picks[unnamed]], views),
+        in_workspace=_in_workspace(surfels, stated),
+        large=settings.max_object_size / 2,
+        up=stated.up,
+        grid=grid and grid.transformed(T_principal_cloud),
+        side_known=known and proven,
+    )
+    layout, notes = _sorted_planes(planes, surfels, clues, settings.find_table)
+    layout = _without_target(layout, stated)
+    layout = replace(layout, supports=[settled(plane, surfels) for plane in layout.supports])
+    depth_scale = 1.0
+    if stated.table_point is not None:
+        middle = np.median(sample, axis=0)
+        layout, depth_scale, more = with_stated_support(
+            layout, stated.table_point, stated.up, cameras, middle
+        )
+        notes += more
+
+    T_principal_scene: Floats = np.eye(4)
+    if layout.supports:
+        main = layout.supports[0]
+        T_principal_scene = support_frame(
+            main.centre, main.normal, main.major, surfels.points if len(surfels) else sample
+        )
+    T_scene_principal = invert(T_principal_scene)
+    layout = layout.transformed(T_scene_principal)
+    surfels = surfels.transformed(T_scene_principal)
+    return Survey(
+        T_cloud_scene=T_cloud_principal @ T_principal_scene,
+        supports=[fit_slab(plane, surfels) for plane in layout.supports],
+        walls=[fit_slab(plane, surfels) for plane in layout.walls],
+        faces=layout.faces,
+        surfels=surfels,
+        views=[view.transformed(T_scene_principal) for view in views],
+        viewpoints=transform_points(T_scene_principal, cameras[: len(measured.viewpoints)]),
+        statements=stated.transformed(T_scene_principal),
+        viewpoints_proven=proven,
+        depth_scale=depth_scale,
+        notes=notes,
+    )
+
+
+def _spread_picks(count: int, most: int) -> Ints:
+    """About `most` of the numbers below `count`, evenly spread but in no pattern that an image's
+    rows share.
+    """
+    if count <= most:
+        return np.arange(count)
+    step = count / most
+    return (step * (np.arange(most) + np.random.default_rng(0).random(most))).astype(np.int64)
+
+
+def _camera_views(measured: Measurements, grid: ImageGrid | None, has_background: bool) -> list[CameraView]:
+    picks = _spread_picks(len(measured.rows), VIEW_SAMPLE_SIZE)
+    points = measured.points.take(measured.rows[picks], 0)
+    seen_by = measured.seen_by[picks]
+    return [
+        CameraView(points.compress(seen_by == index, 0), viewpoint, grid, has_background)
+        for index, viewpoint in enumerate(measured.viewpoints)
+    ]
+
+
+def _surfels_at_border(surfels: Surfels, seen_by: Ints, views: list[CameraView]) -> Bools:
+    at_border = np.zeros(len(surfels), bool)
+    at_border[surfels.owners[cut_off(surfels.sample, seen_by, views)]] = True
+    return at_border
+
+
+def _in_workspace(surfels: Surfels, stated: Statements) -> Bools:
+    if (
+        stated.workspace is not None
+        and (inside := stated.workspace.contains(surfels.points, NEAR_WORKSPACE)).any()
+    ):
+        return inside
+    return np.ones(len(surfels), bool)
+
+
+def _sorted_planes(
+    planes: list[Plane], surfels: Surfels, clues: Clues, find_supports: bool
+) -> tuple[Layout, list[str]]:
+    """The layout, and a note if only the user's `up` keeps it from having a support."""
+    layout = sort_planes(planes, surfels, clues, find_supports)
+    doubtful = find_supports and not layout.supports and clues.up is not None
+    if doubtful and sort_planes(planes, surfels, replace(clues, up=None)).supports:
+        return layout, [LEVEL_DOUBT]
+    return layout, []
+
+
+def _without_target(layout: Layout, stated: Statements) -> Layout:
+    """A wall that the user points at, or boxes in, is a face of the target."""
+
+    def is_target(plane: Plane) -> bool:
+        if stated.target_point is not None:
+            return bool(
+                abs(plane.heights(stated.target_point)) < ON_PLANE
+                and plane.outside(stated.target_point[None])[0] < 0
+            )
+        return stated.target_box is not None and bool(stated.target_box.contains(plane.points).all())
+
+    return Layout(
+        supports=layout.supports[:1] + [plane for plane in layout.supports[1:] if not is_target(plane)],
+        walls=[plane for plane in layout.walls if not is_target(plane)],
+        faces=layout.faces,
+    )

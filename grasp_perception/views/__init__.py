@@ -1,0 +1,1 @@
+"""What each camera could see: its field of view, and its depth along every sight line."""

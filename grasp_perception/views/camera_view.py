@@ -1,0 +1,160 @@
+"""One camera's view of the scene: where its image ends, and how far it saw along each sight line."""
+
+from copy import copy
+from enum import IntEnum
+
+import numpy as np
+from numba import njit
+from scipy import ndimage
+from scipy.spatial import ConvexHull, QhullError
+
+from grasp_common.geometry.poses import transform_points, transform_vectors, unit_frame
+from grasp_common.types.arrays import Bools, Floats, Ints, cross, unit
+from grasp_perception.views.image_grid import ImageGrid
+
+MAX_TANGENT = 2.0  # of the half field of view that a depth map covers
+MAX_CELLS = 200  # along the longer side of a depth map
+POINTS_A_CELL = 4.0  # on average over the map, so that a surface leaves few cells empty
+MAX_DRAWN = 120_000  # points that a depth map is drawn from
+NEAREST = 0.01  # m; nothing closer to the camera is drawn
+SMALL_HOLE = 0.035  # m; a narrower hole is speckle or a stereo shadow, and too narrow for a glass
+DEPTH_TOLERANCE = 0.01  # m behind a surface that still count as seen
+
+BORDER_BAND = 0.012  # rad inside a border, within which a thing is taken to be cut off by it
+MIN_BORDER_LENGTH = 0.25  # of the map's longer side, for a straight edge of the data to be a border
+MIN_BORDER_COVER = 0.6  # the share of that edge along which there are readings
+MAX_DEAD_MARGIN = 0.12  # rad inside the image, within which a camera's readings may end
+
+
+class Sighting(IntEnum):
+    """What a camera knows of a place."""
+
+    FREE = 0  # it saw through it
+    HIDDEN = 1  # it saw something in front of it
+    NO_READING = 2  # the sight line gave no depth
+    OUTSIDE = 3  # the place is not in the image
+
+
+class CameraView:
+    """The `points` (N, 3) that were seen from `viewpoint` (3,), as a coarse depth map.
+
+    `grid` is their image, if that is known. Without it, the long straight edges of the data are taken for the
+    image's borders, but only if `has_background`: the edges of a masked object are its own.
+    """
+
+    def __init__(
+        self, points: Floats, viewpoint: Floats, grid: ImageGrid | None, has_background: bool
+    ) -> None:
+        self.viewpoint = viewpoint
+        points = points[:: len(points) // MAX_DRAWN + 1]
+        self._axes = _axes_of(unit(points[:: len(points) // 2000 + 1] - viewpoint))
+        local = (points - viewpoint) @ self._axes.T
+        depths = np.maximum(local[:, 2], NEAREST)
+        tangents = np.clip(local[:, :2].T / depths, -MAX_TANGENT, MAX_TANGENT)
+
+        low = np.array([row.min() for row in tangents])
+        span = np.maximum(np.array([row.max() for row in tangents]) - low, 1e-3)
+        self._cell = max(span.max() / MAX_CELLS, np.sqrt(span.prod() * POINTS_A_CELL / len(points)))
+        self._corner = low - 0.37 * self._cell  # no row of pixels runs along the cells' edges
+        drawn = np.zeros((span / self._cell).astype(int) + 2)
+        _draw_farthest((tangents - self._corner[:, None]) / self._cell, depths, drawn)
+
+        self.borders = self._find_borders(drawn > 0, grid, has_background)
+        typical_depth = float(np.median(depths[:: len(depths) // 2000 + 1]))
+        self._depths = _fill_small_holes(drawn, SMALL_HOLE / typical_depth / self._cell)
+
+    def transformed(self, T_new_old: Floats) -> "CameraView":
+        moved = copy(self)
+        moved.viewpoint = transform_points(T_new_old, self.viewpoint)
+        moved.borders = transform_vectors(T_new_old, self.borders)
+        moved._axes = transform_vectors(T_new_old, self._axes)
+        return moved
+
+    def inset(self, points: Floats) -> Floats:
+        """The angle (N,) by which each point lies inside the image's borders, rad."""
+        if not len(self.borders):
+            return np.full(len(points), np.inf)
+        return np.asarray((self.borders @ unit(points - self.viewpoint).T).min(axis=0))
+
+    def sightings(self, points: Floats, tolerance: float = DEPTH_TOLERANCE) -> Ints:
+        """The `Sighting` of each point (N, 3). It is free up to `tolerance` metres behind a surface."""
+        local = (points - self.viewpoint) @ self._axes.T
+        depths = np.maximum(local[:, 2], 1e-9)
+        cells = np.floor((local[:, :2] / depths[:, None] - self._corner) / self._cell)
+        on_map = (cells[:, 0] >= 0) & (cells[:, 1] >= 0)
+        on_map &= (cells[:, 0] < self._depths.shape[0]) & (cells[:, 1] < self._depths.shape[1])
+        seen = np.zeros(len(points))
+        seen[on_map] = self._depths[tuple(cells[on_map].astype(int).T)]
+        found = np.where(depths < seen + tolerance, Sighting.FREE, Sighting.HIDDEN)
+        found[seen == 0] = Sighting.NO_READING
+        found[self.inset(points) < 0] = Sighting.OUTSIDE
+        return found
+
+    def _find_borders(self, read: Bools, grid: ImageGrid | None, has_background: bool) -> Floats:
+        """The inward normals (B, 3) of the planes through the camera at which its view ends."""
+        if grid is None and not has_background:
+            return np.empty((0, 3))
+        borders = [] if grid is None else list(grid.sides)
+        for ends in _straight_edges(read):
+            tangents = self._corner + (ends + 0.5) * self._cell
+            sight_lines = unit(np.column_stack([tangents, np.ones(2)]) @ self._axes)
+            if grid is None or (grid.sides @ sight_lines.T).max(axis=1).min() < MAX_DEAD_MARGIN:
+                normal = unit(cross(*sight_lines))
+                borders.append(normal * np.sign(normal @ self._axes[2]))
+        return np.reshape(borders, (-1, 3))
+
+
+def cut_off(points: Floats, seen_by: Ints, views: list[CameraView]) -> Bools:
+    """Which points (N, 3) lie at the border of the view `seen_by` (N,), and well inside no other."""
+    if not views:
+        return np.zeros(len(points), bool)
+    at_border = np.array([view.inset(points) for view in views]) < BORDER_BAND
+    found = at_border[seen_by, np.arange(len(points))]
+    for index, view in enumerate(views):
+        rows = np.flatnonzero(found & ~at_border[index])
+        found[rows] = view.sightings(points[rows]) == Sighting.NO_READING
+    return found
+
+
+def _axes_of(directions: Floats) -> Floats:
+    """Rows (3, 3) that look at the middle of `directions` (n, 3), and turn with them."""
+    axes = unit_frame(directions.mean(axis=0))
+    across = directions @ axes[:2].T
+    widest = np.linalg.eigh(across.T @ across)[1][:, 1]
+    first = widest @ axes[:2] * (1 if ((across @ widest) ** 3).sum() >= 0 else -1)
+    return np.array([first, cross(axes[2], first), axes[2]])
+
+
+@njit(cache=True, nogil=True)
+def _draw_farthest(cells: Floats, depths: Floats, drawn: Floats) -> None:
+    """Keeps the greatest depth in each cell, so that an edge hides no more than it really does."""
+    for i in range(len(depths)):
+        row, column = int(cells[0, i]), int(cells[1, i])
+        drawn[row, column] = max(drawn[row, column], depths[i])
+
+
+def _fill_small_holes(depths: Floats, cells: float) -> Floats:
+    """Gives the holes that are narrower than `cells` the greatest depth round them."""
+    size = 2 * int(np.clip(cells / 2, 1, MAX_CELLS)) + 1
+    farthest = ndimage.maximum_filter(depths, size, mode="nearest")
+    wide_holes = ndimage.maximum_filter(farthest == 0, size, mode="nearest")
+    return np.where((depths > 0) | wide_holes, depths, farthest)
+
+
+def _straight_edges(read: Bools) -> list[Floats]:
+    """The ends (2, 2), in cells, of each long side of the data's convex hull that has data all along it."""
+    rim = np.argwhere(read & ~ndimage.minimum_filter(read, 3, mode="constant")).astype(float)
+    try:
+        hull = ConvexHull(rim)
+    except (QhullError, ValueError):  # the data is a line or a point
+        return []
+    lengths = np.linalg.norm(rim[hull.simplices[:, 0]] - rim[hull.simplices[:, 1]], axis=1)
+    edges = []
+    for side in np.flatnonzero(lengths > MIN_BORDER_LENGTH * max(read.shape)):
+        start, end = ends = rim[hull.simplices[side]]
+        near = rim[rim @ hull.equations[side, :2] + hull.equations[side, 2] > -2.5]
+        along = (near - start) @ (end - start) / lengths[side]
+        covered, _ = np.histogram(along, int(lengths[side] / 3) + 1, (0, lengths[side]))
+        if np.count_nonzero(covered) > MIN_BORDER_COVER * len(covered):
+            edges.append(ends)
+    return edges
