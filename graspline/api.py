@@ -44,6 +44,7 @@ def plan(
     reachable: Reachable | None = None,
     settings: Sections | None = None,
     labels: ArrayLike | None = None,
+    preshape: bool = False,
 ) -> PlanResult:
     """Ranked, collision-free grasps for the objects in `cloud`, in its frame.
 
@@ -61,13 +62,17 @@ def plan(
         reachable: Takes poses (K, 4, 4) in the cloud's frame, and says (K,) which the arm can reach.
         settings: Changes by section: "perception", "ranking" or a planner's name.
         labels: Your own segmentation: for each point its object's id, or 0. (N,), or shaped as the image.
+        preshape: Say True if you open the hand only to each grasp's `opening`. Grasps in places too tight
+            for the fully open hand are then offered too.
 
     Raises:
         InputError: For bad input. Finding no grasp is no error: the result's status and message say why.
     """
     model, settings = _model_by_name(model, _checked(settings))
     failed = tuple(as_pose(pose, "A pose to avoid") for pose in (() if avoid is None else avoid))
-    request = PlanRequest(load_gripper(gripper), planner, max_grasps, seed, target, approach, model, failed)
+    request = PlanRequest(
+        load_gripper(gripper), planner, max_grasps, seed, target, approach, model, failed, preshape
+    )
     registry.planners_for(request)  # it refuses a bad choice before any time is spent on perception
 
     started = time.perf_counter()

@@ -75,6 +75,9 @@ class Grasp:
     contact_joints: tuple[float, ...] = ()  # touching the object
     closed_joints: tuple[float, ...] = ()  # the goal of the squeeze
     ferrari_canny: float | None = None  # the least wrench that a unit of grip force resists in any direction
+    # m between the pads on the way in, at which the hand is collision-free. A planned grasp always has it,
+    # and it is the whole stroke unless the request said `preshape`. None, in one made by hand, is the stroke.
+    opening: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,10 +77,13 @@ class PlanRequest:
     approach: Cone | None = None  # None is every direction
     model: str = ""  # the grasp model that `transfer` looks for
     avoid: tuple[np.ndarray, ...] = ()  # poses (4, 4), in the cloud's frame, that have just failed
+    preshape: bool = False  # the caller opens the hand only to each grasp's `opening`
 
     def __post_init__(self) -> None:
         _whole_number(self.max_grasps, "max_grasps", 1, MAX_GRASPS)
         checked_seed(self.seed)
+        if not isinstance(self.preshape, bool | np.bool_):
+            raise InputError(f"preshape must be True or False, not {self.preshape!r}.")
         for name, kind in (("target", Target), ("approach", Cone)):
             if not isinstance(getattr(self, name), kind | None):
                 raise InputError(f"{name} must be a graspline.{kind.__name__}.")
