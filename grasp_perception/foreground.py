@@ -17,7 +17,9 @@ SURROUNDINGS = 0.3  # m round a support or the workspace, within which the hand 
 REACH = 1.5  # m from the main support's middle; no arm that works there reaches farther
 HEADROOM = 1.0  # m above the highest support
 STRAYS = 0.2  # the share of the cloud, at each end of each axis, that the region need not hold
+EXTENT_SAMPLE = 500  # points on which that is measured
 MIN_STEEPNESS = 0.4  # the sine of a sight line's slope, below which it tells no more of the noise
+MAX_BUMP_SHARE = 0.8  # of the noise, that may be left after averaging if smoothing is to help
 CLEARLY_ABOVE = 1.6  # times a support's thickness, from which a raw point is no noise of it
 SMOOTHED_MARGIN = 0.05  # m round such points, within which the cloud is smoothed
 SMOOTHED_THICKNESS = 1.2 * LEFT_OVER  # of a slab's thickness, once its points are smoothed
@@ -48,7 +50,7 @@ def extract_foreground(measured: Measurements, survey: Survey, voxel_size: float
 
     noise = _sensor_noise(survey)
     thinning = 1.0
-    if noise >= NOISY and len(survey.viewpoints):
+    if _white_noise(survey, noise) >= NOISY and len(survey.viewpoints):
         # Smoothing brings the support's points out of the noise too, so that lower things show.
         thinning = SMOOTHED_THICKNESS
         near = _smooth_near_things(points, seen_by, slab_of_point, survey, noise)
@@ -87,10 +89,10 @@ def _region_of_interest(survey: Survey) -> Floats:
         high = corners.max(axis=0) + SURROUNDINGS
     elif survey.supports:
         sample = survey.surfels.sample
-        most_of_the_view = np.quantile(sample[:: len(sample) // 1000 + 1], (STRAYS, 1 - STRAYS), axis=0)
-        corners = np.concatenate([most_of_the_view, *(slab.plane.outline() for slab in survey.supports)])
-        low = np.maximum(corners.min(axis=0) - SURROUNDINGS, -REACH)
-        high = np.minimum(corners.max(axis=0) + np.array([SURROUNDINGS, SURROUNDINGS, HEADROOM]), REACH)
+        most_of_the_view = np.quantile(sample[:: len(sample) // EXTENT_SAMPLE + 1], (STRAYS, 1 - STRAYS),
+        axis=0) corners = np.concatenate([most_of_the_view, *(slab.plane.outline() for slab in
+        survey.supports)]) low = np.maximum(corners.min(axis=0) - SURROUNDINGS, -REACH) high =
+        np.minimum(corners.max(axis=0) + np.array([SURROUNDINGS, SURROUNDINGS, HEADROOM]), REACH)
     return np.concatenate([low, high])
 
 
@@ -100,6 +102,14 @@ def _sensor_noise(survey: Survey) -> float:
         return 0.0
     steepness = float(np.abs(unit(survey.viewpoints)[:, 2]).mean()) if len(survey.viewpoints) else 1.0
     return survey.supports[0].noise.near / max(steepness, MIN_STEEPNESS)
+
+
+def _white_noise(survey: Survey, noise: float) -> float:
+    """`noise`, if it changes from pixel to pixel. A warp or a ripple in the depth cannot be smoothed away."""
+    if not survey.supports:
+        return 0.0
+    main = survey.supports[0]
+    return noise if main.bumps.near < MAX_BUMP_SHARE * main.noise.near else 0.0
 
 
 def _smooth_near_things(

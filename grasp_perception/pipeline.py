@@ -27,7 +27,6 @@ from grasp_perception.statements import Statements
 from grasp_perception.supports.footing import find_footing
 from grasp_perception.survey import Measurements, Survey, survey_cloud
 from grasp_perception.unknown_space import unknown_columns
-from grasp_perception.views.image_grid import recover_grid
 
 DEFAULTS = PerceptionSettings()
 WARM_UP_NOISE = 0.005  # m; enough for the smoothing to run
@@ -128,9 +127,11 @@ def _look(
     rows = usable_rows(cloud)
     check_cloud(cloud, rows)
     viewpoints, seen_by = number_views(cloud, rows)
-    if not len(viewpoints) and (grid := recover_grid(cloud.points, rows, np.zeros(3))) and grid.exact:
-        viewpoints = np.zeros((1, 3))  # the cloud is an image in its camera's frame
     measured = Measurements(writable(cloud.points), cloud.normals, rows, seen_by, viewpoints)
+    if not len(viewpoints):
+        from_origin = replace(measured, viewpoints=np.zeros((1, 3)))
+        if from_origin.grid is not None and from_origin.grid.exact:  # the cloud is in its camera's frame
+            measured = from_origin
     survey = survey_cloud(measured, stated, settings)
     foreground = None
     notes: list[str] = []

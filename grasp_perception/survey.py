@@ -1,6 +1,7 @@
 """The first, coarse look at a whole cloud: its supports, its walls, and what each camera could see."""
 
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from grasp_perception.supports.surfels import Surfels, build_surfels
 from grasp_perception.views.camera_view import CameraView, cut_off
 from grasp_perception.views.image_grid import ImageGrid, recover_grid
 
-SAMPLE_SIZE = 40_000  # raw points that the survey is made of
-VIEW_SAMPLE_SIZE = 100_000  # raw points that the cameras' depth maps are drawn from, all together
+SAMPLE_SIZE = 30_000  # raw points that the survey is made of
+VIEW_SAMPLE_SIZE = 60_000  # raw points that the cameras' depth maps are drawn from, all together
 FRAME_SAMPLE_SIZE = 2000  # of those, which give the principal axes
 NEAR_WORKSPACE = 0.1  # m round the workspace, within which its support is looked for
 BACKGROUND_LENGTH = 0.35  # m; a cloud with no plane this long may be a masked object, with no surroundings
@@ -41,6 +42,11 @@ class Measurements:
     rows: Ints  # (n,), the usable ones
     seen_by: Ints  # (n,), the viewpoint of each of those
     viewpoints: Floats  # (V, 3), maybe none
+
+    @cached_property
+    def grid(self) -> ImageGrid | None:
+        """The image that the points form, if they are one camera's and still in its order."""
+        return recover_grid(self.points, self.rows, self.viewpoints[0]) if len(self.viewpoints) == 1 else None
 
     def with_depth_scaled(self, factor: float) -> "Measurements":
         """The same view with every point moved along its sight line.
@@ -85,25 +91,24 @@ def survey_cloud(
     """Finds the planes of a cloud and sorts them. `trusted` says that its viewpoints have been tested."""
     picks = _spread_picks(len(measured.rows), SAMPLE_SIZE)
     unnamed = statements.names(measured.rows[picks]) == 0
-    sample = measured.points[measured.rows[picks]]
+    sample = measured.points.take(measured.rows[picks], 0)
     T_cloud_principal = principal_frame(sample[:: len(sample) // FRAME_SAMPLE_SIZE + 1])
     T_principal_cloud = invert(T_cloud_principal)
     sample = transform_points(T_principal_cloud, sample)
     known = len(measured.viewpoints) > 0
     cameras = transform_points(T_principal_cloud, measured.viewpoints if known else np.zeros((1, 3)))
 
-    surfels = build_surfels(sample[unnamed], cameras[measured.seen_by[picks[unnamed]]], known)
+    seen_by = measured.seen_by[picks[unnamed]]
+    surfels = build_surfels(sample.compress(unnamed, 0), seen_by, cameras, known)
     stated = statements.transformed(T_principal_cloud)
     planes = find_planes(surfels)
-    grid = None
-    if len(measured.viewpoints) == 1:
-        grid = recover_grid(measured.points, measured.rows, measured.viewpoints[0])
+    grid = measured.grid
     has_background = any(plane.length > BACKGROUND_LENGTH for plane in planes)
     views = [view.transformed(T_principal_cloud) for view in _camera_views(measured, grid, has_background)]
     proven = trusted or len(measured.viewpoints) > 1 or (grid is not None and grid.exact)
 
     clues = Clues(
-        at_border=_surfels_at_border(surfels, measured.seen_by[picks[unnamed]], views),
+        at_border=_surfels_at_border(surfels, seen_by, views),
         in_workspace=_in_workspace(surfels, stated),
         large=settings.max_object_size / 2,
         up=stated.up,
@@ -152,7 +157,12 @@ def _spread_picks(count: int, most: int) -> Ints:
     if count <= most:
         return np.arange(count)
     step = count / most
-    return (step * (np.arange(most) + np.random.default_rng(0).random(most))).astype(np.int64)
+    return (step * _jittered(most)).astype(np.int64)
+
+
+@cache
+def _jittered(count: int) -> Floats:
+    return np.arange(count) + np.random.default_rng(0).random(count)
 
 
 def _camera_views(measured: Measurements, grid: ImageGrid | None, has_background: bool) -> list[CameraView]:

@@ -9,6 +9,7 @@ is left to the estimate of its far side.
 import numpy as np
 from scipy import ndimage
 
+from grasp_common.geometry.grid import GRID_SHIFT
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.geometry.visibility import Visibility
 from grasp_common.types.arrays import Floats, Ints
@@ -42,7 +43,7 @@ def unknown_columns(
     cell = max(CELL, float((high - low)[:2].max() + 2 * HAND_REACH) / MAX_CELLS)
     corner = low[:2] - HAND_REACH
     occupied = np.zeros(((high[:2] + HAND_REACH - corner) / cell).astype(int) + 1, bool)
-    occupied[tuple(((objects[:, :2] - corner) / cell + 0.37).astype(int).T)] = True
+    occupied[tuple(((objects[:, :2] - corner) / cell + GRID_SHIFT).astype(int).T)] = True
     near = ndimage.maximum_filter(occupied, 2 * int(HAND_REACH / cell) + 1) & ~occupied
 
     def places(cells: Ints) -> Floats:
@@ -82,4 +83,7 @@ def unknown_columns(
     lowest_neighbours = ndimage.minimum_filter(
         np.where(near | occupied, tops, len(levels)), 3, mode="nearest"
     )
-    return places(np.argwhere((levels < tops[..., None]) & (levels >= lowest_neighbours[..., None] - 1)))
+    standing = tops > 0
+    on_skin = (levels < tops[standing, None]) & (levels >= lowest_neighbours[standing, None] - 1)
+    column_rows, skin_levels = np.nonzero(on_skin)
+    return places(np.column_stack([np.argwhere(standing)[column_rows], skin_levels]))

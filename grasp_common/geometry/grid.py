@@ -11,6 +11,7 @@ from numba import njit
 
 from grasp_common.types.arrays import Floats, Ints
 
+GRID_SHIFT = 0.37  # cells by which a grid starts before its first point, so that no point lies on a boundary
 # A cell's key is one 64-bit integer that holds its three indices, each counted from the middle of its range.
 _AXIS_BITS = 21
 _MIDDLE_INDEX = 1 << (_AXIS_BITS - 1)

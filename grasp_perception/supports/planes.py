@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from grasp_common.geometry.grid import grouped
+from grasp_common.geometry.half_spaces import beyond_sides
 from grasp_common.geometry.poses import transform_points, transform_vectors
-from grasp_common.types.arrays import Floats, Ints, cross
+from grasp_common.types.arrays import Floats, Ints
 from grasp_perception.supports.surfels import Surfels
 
 MIN_SURFELS = 16  # of a plane, which is then about 6 cm square
@@ -21,9 +22,9 @@ WARP = 0.005  # m of further tolerance at a range of 1 m; a depth camera's error
 PARALLEL = np.cos(np.radians(12))  # between two pieces of one plane
 MAX_GAP = 0.25  # m between two pieces of one plane, such as an object's shadow leaves
 MAX_STEP = 0.05  # m off a plane, beyond which no fit is tried with a piece
+MAX_STEP_TOLERANCES = 3.0  # the same in tolerances, for the mean of its surfels
 JOINED_ERROR = 0.8  # of the tolerance, that each piece may lie off the joined plane on average
 MAX_SEEN_THROUGH = 0.25  # of the smaller piece's raw points; more shows an opening between the two
-STRAYS = 0.003  # the share of a plane's surfels, in each direction, that its outline leaves out
 
 _ANGLES = np.arange(16) * np.pi / 8
 DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)  # of the sides of every outline
@@ -43,26 +44,32 @@ class Plane:
     @cached_property
     def axes(self) -> Floats:
         """Rows (3, 3): two directions in the plane, then the normal."""
-        return np.array([self.major, cross(self.normal, self.major), self.normal])
+        (a, b, c), (x, y, z) = self.normal.tolist(), self.major.tolist()
+        return np.array([(x, y, z), (b * z - c * y, c * x - a * z, a * y - b * x), (a, b, c)])
 
     @cached_property
     def reach(self) -> Floats:
         """How far the plane extends from its centre along each of `DIRECTIONS`, m."""
-        along = DIRECTIONS @ self.local(self.points)[:, :2].T
-        last = len(self.points) - 1 - int(STRAYS * len(self.points))
-        return np.partition(along, last, axis=1)[:, last]
+        reach = np.empty(len(DIRECTIONS))
+        _farthest_along(self.points, self._sides, reach)
+        return reach - self._sides @ self.centre
+
+    @cached_property
+    def _sides(self) -> Floats:
+        """`DIRECTIONS` as directions (16, 3) in space."""
+        return DIRECTIONS @ self.axes[:2]
 
     @cached_property
     def _spans(self) -> Floats:
-        forward, backward = np.split(self.reach, 2)
+        forward, backward = self.reach.reshape(2, -1)
         return np.asarray(forward + backward)
 
-    @property
+    @cached_property
     def width(self) -> float:
         """Its least extent, m."""
         return float(self._spans.min())
 
-    @property
+    @cached_property
     def length(self) -> float:
         """Its extent along `major`, m."""
         return float(self._spans[0])
@@ -76,15 +83,13 @@ class Plane:
 
     def outside(self, points: Floats) -> Floats:
         """How far beyond the outline the foot of each point (N, 3) lies, m. Within it that is negative."""
-        sides = DIRECTIONS @ self.axes[:2]
-        return np.asarray((sides @ points.T - (self.reach + sides @ self.centre)[:, None]).max(axis=0))
+        return beyond_sides(points, self._sides, self.reach + self._sides @ self.centre)
 
     def outline(self) -> Floats:
         """The corners (H, 3) of a convex polygon round the plane, anticlockwise about the normal."""
-        outside = self.outside(self.points)
-        flat = self.local(self.points)[outside <= max(outside.min(), 1e-6), :2]
-        corners = (DIRECTIONS @ flat.T).argmax(axis=1)
-        return self.centre + flat[corners[corners != np.roll(corners, 1)]] @ self.axes[:2]
+        corners = (self._sides @ self.points.T).argmax(axis=1)
+        points = self.points[corners[corners != np.roll(corners, 1)]]
+        return points - self.heights(points)[:, None] * self.normal
 
     def flipped(self) -> "Plane":
         return replace(self, normal=-self.normal)
@@ -130,14 +135,46 @@ def find_planes(surfels: Surfels) -> list[Plane]:
 
 def fit_plane(surfels: Surfels, members: Ints) -> Plane:
     """The least-squares plane through some surfels. Near ones count for more, as they are more exact."""
-    points = surfels.points[members]
-    weights = 1 / surfels.areas[members]
-    centre = weights @ points / weights.sum()
-    offsets = points - centre
-    normal, _, major = np.linalg.eigh((offsets.T * weights) @ offsets)[1].T
-    if normal @ surfels.normals[members].sum(axis=0) < 0:
-        normal = -normal
-    return Plane(centre, normal, major, members, points, float(surfels.areas[members].sum()))
+    points = surfels.points.take(members, 0)
+    centre = np.zeros(3)
+    scatter = np.zeros((3, 3))
+    facing = np.zeros(3)
+    area = _moments(surfels.points, surfels.normals, surfels.areas, members, centre, scatter, facing)
+    normal, _, major = np.linalg.eigh(scatter)[1].T
+    return Plane(centre, normal if normal @ facing >= 0 else -normal, major, members, points, area)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _moments(
+    points: Floats, normals: Floats, areas: Floats, members: Ints, centre: Floats, scatter: Floats, facing:
+    Floats
+) -> float:
+    """Writes the members' weighted centre and scatter, and the sum of their normals. Returns their area."""
+    area = weight = 0.0
+    for i in members:
+        area += areas[i]
+        weight += 1 / areas[i]
+        for axis in range(3):
+            centre[axis] += points[i, axis] / areas[i]
+            facing[axis] += normals[i, axis]
+    for axis in range(3):
+        centre[axis] /= weight
+    for i in members:
+        for row in range(3):
+            for column in range(3):
+                scatter[row, column] += (points[i, row] - centre[row]) * (points[i, column] - centre[column])
+                / areas[i]
+    return area
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _farthest_along(points: Floats, directions: Floats, reach: Floats) -> None:
+    for side in range(len(directions)):
+        x, y, z = directions[side, 0], directions[side, 1], directions[side, 2]
+        farthest = x * points[0, 0] + y * points[0, 1] + z * points[0, 2]
+        for i in range(len(points)):
+            farthest = max(farthest, x * points[i, 0] + y * points[i, 1] + z * points[i, 2])
+        reach[side] = farthest
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -229,6 +266,8 @@ def _joined(surfels: Surfels, host: Plane, piece: Plane, tolerances: Floats) -> 
     if abs(host.heights(piece.centre)) > MAX_STEP:
         return None
     outside = host.outside(piece.points)
+    if np.abs(host.heights(piece.points)).mean() > MAX_STEP_TOLERANCES * tolerances[piece.members].mean():
+        return None
     if outside.min() > min(MAX_GAP, host.length):
         return None
     joined = fit_plane(surfels, np.concatenate([host.members, piece.members]))

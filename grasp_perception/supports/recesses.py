@@ -68,7 +68,7 @@ def _leans_on(plane: Plane, wall: Plane) -> bool:
 
 def _span_along_edge(wall: Plane, bottom: Plane) -> float:
     """The share of a side of `bottom` along which `wall` stands and looks inwards."""
-    if wall.length < MIN_WALL_LENGTH or abs(wall.normal @ bottom.normal) > UPRIGHT:
+    if abs(wall.normal @ bottom.normal) > UPRIGHT or wall.length < MIN_WALL_LENGTH:
         return 0.0
     if bottom.heights(wall.centre) < 0 or not -OVERSHOOT < wall.heights(bottom.points).min() < FILLET:
         return 0.0

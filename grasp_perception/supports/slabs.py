@@ -18,12 +18,12 @@ BUMP_SIGMAS = 3.5  # standard deviations of the bumps by which it must clear it
 MAD_TO_SIGMA = 1.4826  # the standard deviation of normal noise, over its median absolute deviation
 MAX_WARP = 0.01  # m that the fitted surface may leave the plane
 WARP_DAMPING = 1e-5  # m^4 a point; it keeps the curvature of a small or narrow plane near zero
-MAX_FITTED = 3000  # raw points that a slab is fitted to
+MAX_FITTED = 1500  # raw points that a slab is fitted to
 FIT_ROUNDS = 3
 FIT_SIGMAS = 3.0  # standard deviations from the surface, within which a point takes part in the next round
 POINTS_A_MEAN = 8  # raw points that are averaged to tell bumps from noise
 TRIALS = 60  # planes that compete for a support's level
-VOTERS = 400  # raw points that judge them
+VOTERS = 300  # raw points that judge them
 NEAR_SHARE = 0.3  # of those, whose distance from a trial is its spread
 BENEATH_SPREADS = (
     8.0  # spreads beneath a trial, from which a point is not its noise: three standard deviations
@@ -68,7 +68,11 @@ class Slab:
     def heights(self, points: Floats) -> Floats:
         """How far each point (N, 3) lies above the warped surface, m."""
         local = self.plane.local(points)
-        return np.asarray(local[:, 2] - np.clip(_monomials(local) @ self.warp, -MAX_WARP, MAX_WARP))
+        x, y, z = np.ascontiguousarray(local.T)
+        w0, wx, wy, wxx, wxy, wyy = self.warp
+        return np.asarray(
+            z - np.clip(w0 + x * (wx + wxx * x + wxy * y) + y * (wy + wyy * y), -MAX_WARP, MAX_WARP)
+        )
 
     def thickness(self, points: Floats) -> Floats:
         """How far from the surface a point of it may be measured near each of `points` (N, 3), m."""
@@ -92,10 +96,11 @@ def settled(plane: Plane, surfels: Surfels) -> Plane:
 
     # Planes through three points each compete. The best has many points very near it, and few beneath it.
     triples = np.random.default_rng(0).integers(len(local), size=(TRIALS, 3))
-    trials = np.linalg.pinv(terms[triples]) @ heights[triples][..., None]
+    trials = np.linalg.solve(terms[triples] + 1e-9 * np.eye(3), heights[triples][..., None])
     voters = slice(None, None, len(local) // VOTERS + 1)
     residuals = heights[voters] - trials[..., 0] @ terms[voters].T
-    spreads = np.quantile(np.abs(residuals), NEAR_SHARE, axis=1)
+    rank = int(NEAR_SHARE * residuals.shape[1])
+    spreads = np.partition(np.abs(residuals), rank, axis=1)[:, rank]
     beneath = (residuals < -BENEATH_SPREADS * spreads[:, None] - MIN_RISE).mean(axis=1)
     best = trials[(spreads * (1 + BENEATH_PENALTY * beneath)).round(9).argmin(), :, 0]
 
@@ -133,15 +138,16 @@ def _raw_points(plane: Plane, surfels: Surfels) -> Floats:
     is_member = np.zeros(len(surfels), bool)
     is_member[plane.members] = True
     rows = np.flatnonzero(is_member[surfels.owners])
-    return surfels.sample[rows[:: len(rows) // MAX_FITTED + 1]]
+    return surfels.sample.take(rows[:: len(rows) // MAX_FITTED + 1], 0)
 
 
 def _trimmed_fit(terms: Floats, heights: Floats, residuals: Floats, damping: Floats) -> Floats:
     """Least squares over the points that each round leaves near the surface, starting from `residuals`."""
     for _ in range(FIT_ROUNDS):
         near = np.abs(residuals) <= FIT_SIGMAS * _spread_beneath(residuals) + 1e-9
-        gram = terms[near].T @ terms[near] + np.diag(damping * np.count_nonzero(near) + 1e-12)
-        coefficients = np.linalg.solve(gram, terms[near].T @ heights[near])
+        weighted = terms.T * near
+        gram = weighted @ terms + np.diag(damping * np.count_nonzero(near) + 1e-12)
+        coefficients = np.linalg.solve(gram, weighted @ heights)
         residuals = heights - terms @ coefficients
     return coefficients
 
@@ -198,6 +204,7 @@ def _assign(points: Floats, slabs: np.ndarray, directions: Floats, found: Ints) 
         camera_x, camera_y, camera_z = slab.camera
         w0, wx, wy, wxx, wxy, wyy = slab.warp
         reach = slab.reach
+        surely_within = max(reach.min(), 0.0) ** 2
         for i in range(len(points)):
             if found[i] != FAR:
                 continue
@@ -211,7 +218,8 @@ def _assign(points: Floats, slabs: np.ndarray, directions: Floats, found: Ints) 
             y = yx * a + yy * b + yz * c
             warp = w0 + x * (wx + wxx * x + wxy * y) + y * (wy + wyy * y)
             inside = abs(z - min(max(warp, -MAX_WARP), MAX_WARP)) <= thickness
-            for side in range(len(directions)):
-                inside &= directions[side, 0] * x + directions[side, 1] * y <= reach[side]
+            if inside and x * x + y * y > surely_within:
+                for side in range(len(directions)):
+                    inside &= directions[side, 0] * x + directions[side, 1] * y <= reach[side]
             if inside:
                 found[i] = index

@@ -13,7 +13,6 @@ from grasp_perception.preprocessing.normals import plane_normals
 CELL = 0.015  # m, the side of a surfel near the camera
 NEIGHBOURHOOD = 2.1  # cells within which surfels are neighbours, and give each other a normal
 EVEN_RANGE = 0.8  # m from the camera; beyond it surfels grow, as the pixels and the noise do
-CAMERA_SAMPLE = 200  # points whose cameras are averaged
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,22 +48,23 @@ class Surfels:
         )
 
 
-def build_surfels(sample: Floats, cameras: Floats, cameras_known: bool) -> Surfels:
-    """The surfels of raw points `sample` (n, 3), each seen from its row of `cameras` (n, 3).
+def build_surfels(sample: Floats, seen_by: Ints, viewpoints: Floats, cameras_known: bool) -> Surfels:
+    """The surfels of raw points `sample` (n, 3), each seen from the row `seen_by` (n,) of `viewpoints` (V, 3).
 
     Unless `cameras_known`, the cameras only turn the normals, and all surfels have one size.
     """
     shrunk = sample
-    if cameras_known and len(sample):
-        centre = cameras[:: len(cameras) // CAMERA_SAMPLE + 1].mean(axis=0)
-        shrunk = centre + (sample - centre) * _shrinkage(lengths(sample - centre))[:, None]
+    if cameras_known:
+        centre = viewpoints.mean(axis=0)
+        offsets = sample - centre
+        shrunk = centre + offsets * _shrinkage(lengths(offsets))[:, None]
     owners, count = cell_ids(shrunk, CELL)
     points = cell_means(sample, owners, count)
     starts, neighbours = radius_graph(cell_means(shrunk, owners, count), NEIGHBOURHOOD * CELL)
     normals = np.empty_like(points)
     plane_normals(points, starts, neighbours, normals)
 
-    cameras = cameras[first_in_cell(owners, count)]
+    cameras = viewpoints[seen_by[first_in_cell(owners, count)]]
     sight_lines = cameras - points
     normals[np.einsum("ij,ij->i", normals, sight_lines) < 0] *= -1
     ranges = lengths(sight_lines) if cameras_known else np.full(count, EVEN_RANGE)

@@ -8,14 +8,15 @@ from numba import njit
 from scipy import ndimage
 from scipy.spatial import ConvexHull, QhullError
 
+from grasp_common.geometry.grid import GRID_SHIFT
 from grasp_common.geometry.poses import transform_points, transform_vectors, unit_frame
 from grasp_common.types.arrays import Bools, Floats, Ints, cross, unit
 from grasp_perception.views.image_grid import ImageGrid
 
 MAX_TANGENT = 2.0  # of the half field of view that a depth map covers
-MAX_CELLS = 200  # along the longer side of a depth map
-POINTS_A_CELL = 4.0  # on average over the map, so that a surface leaves few cells empty
-MAX_DRAWN = 120_000  # points that a depth map is drawn from
+MAX_CELLS = 160  # along the longer side of a depth map
+POINTS_A_CELL = 3.0  # on average over the map, so that a surface leaves few cells empty
+AXES_SAMPLE = 500  # points that give its axes and its typical depth
 NEAREST = 0.01  # m; nothing closer to the camera is drawn
 SMALL_HOLE = 0.035  # m; a narrower hole is speckle or a stereo shadow, and too narrow for a glass
 DEPTH_TOLERANCE = 0.01  # m behind a surface that still count as seen
@@ -23,6 +24,8 @@ DEPTH_TOLERANCE = 0.01  # m behind a surface that still count as seen
 BORDER_BAND = 0.012  # rad inside a border, within which a thing is taken to be cut off by it
 MIN_BORDER_LENGTH = 0.25  # of the map's longer side, for a straight edge of the data to be a border
 MIN_BORDER_COVER = 0.6  # the share of that edge along which there are readings
+EDGE_BAND = 2.5  # cells from that edge, within which they lie
+COVER_STEP = 3  # cells along it that one reading covers
 MAX_DEAD_MARGIN = 0.12  # rad inside the image, within which a camera's readings may end
 
 
@@ -46,21 +49,18 @@ class CameraView:
         self, points: Floats, viewpoint: Floats, grid: ImageGrid | None, has_background: bool
     ) -> None:
         self.viewpoint = viewpoint
-        points = points[:: len(points) // MAX_DRAWN + 1]
-        self._axes = _axes_of(unit(points[:: len(points) // 2000 + 1] - viewpoint))
-        local = (points - viewpoint) @ self._axes.T
-        depths = np.maximum(local[:, 2], NEAREST)
-        tangents = np.clip(local[:, :2].T / depths, -MAX_TANGENT, MAX_TANGENT)
+        self._axes = _axes_of(unit(points[:: len(points) // AXES_SAMPLE + 1] - viewpoint))
+        tangents, depths = self._project(points)
 
         low = np.array([row.min() for row in tangents])
         span = np.maximum(np.array([row.max() for row in tangents]) - low, 1e-3)
         self._cell = max(span.max() / MAX_CELLS, np.sqrt(span.prod() * POINTS_A_CELL / len(points)))
-        self._corner = low - 0.37 * self._cell  # no row of pixels runs along the cells' edges
+        self._corner = low - GRID_SHIFT * self._cell
         drawn = np.zeros((span / self._cell).astype(int) + 2)
         _draw_farthest((tangents - self._corner[:, None]) / self._cell, depths, drawn)
 
         self.borders = self._find_borders(drawn > 0, grid, has_background)
-        typical_depth = float(np.median(depths[:: len(depths) // 2000 + 1]))
+        typical_depth = float(np.median(depths[:: len(depths) // AXES_SAMPLE + 1]))
         self._depths = _fill_small_holes(drawn, SMALL_HOLE / typical_depth / self._cell)
 
     def transformed(self, T_new_old: Floats) -> "CameraView":
@@ -74,21 +74,25 @@ class CameraView:
         """The angle (N,) by which each point lies inside the image's borders, rad."""
         if not len(self.borders):
             return np.full(len(points), np.inf)
-        return np.asarray((self.borders @ unit(points - self.viewpoint).T).min(axis=0))
+        insets = np.empty(len(points))
+        _insets(np.ascontiguousarray(points), self.viewpoint, np.ascontiguousarray(self.borders), insets)
+        return insets
 
     def sightings(self, points: Floats, tolerance: float = DEPTH_TOLERANCE) -> Ints:
         """The `Sighting` of each point (N, 3). It is free up to `tolerance` metres behind a surface."""
-        local = (points - self.viewpoint) @ self._axes.T
-        depths = np.maximum(local[:, 2], 1e-9)
-        cells = np.floor((local[:, :2] / depths[:, None] - self._corner) / self._cell)
-        on_map = (cells[:, 0] >= 0) & (cells[:, 1] >= 0)
-        on_map &= (cells[:, 0] < self._depths.shape[0]) & (cells[:, 1] < self._depths.shape[1])
+        tangents, depths = self._project(points)
         seen = np.zeros(len(points))
-        seen[on_map] = self._depths[tuple(cells[on_map].astype(int).T)]
-        found = np.where(depths < seen + tolerance, Sighting.FREE, Sighting.HIDDEN)
-        found[seen == 0] = Sighting.NO_READING
+        _look_up((tangents - self._corner[:, None]) / self._cell, self._depths, seen)
+        found = np.where(depths < seen + tolerance, Sighting.FREE.value, Sighting.HIDDEN.value)
+        found[(seen == 0) | (depths < NEAREST)] = Sighting.NO_READING
         found[self.inset(points) < 0] = Sighting.OUTSIDE
         return found
+
+    def _project(self, points: Floats) -> tuple[Floats, Floats]:
+        """The two tangents (2, N) of each point's sight line, and its depth (N,)."""
+        image = np.empty((3, len(points)))
+        _project(np.ascontiguousarray(points), self.viewpoint, np.ascontiguousarray(self._axes), image)
+        return image[:2], image[2]
 
     def _find_borders(self, read: Bools, grid: ImageGrid | None, has_background: bool) -> Floats:
         """The inward normals (B, 3) of the planes through the camera at which its view ends."""
@@ -125,6 +129,33 @@ def _axes_of(directions: Floats) -> Floats:
     return np.array([first, cross(axes[2], first), axes[2]])
 
 
+@njit(cache=True, nogil=True, fastmath=True)
+def _project(points: Floats, viewpoint: Floats, axes: Floats, image: Floats) -> None:
+    for i in range(len(points)):
+        x, y, z = points[i, 0] - viewpoint[0], points[i, 1] - viewpoint[1], points[i, 2] - viewpoint[2]
+        image[2, i] = axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z
+        for axis in range(2):
+            tangent = (axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z) / max(image[2, i], NEAREST)
+            image[axis, i] = min(max(tangent, -MAX_TANGENT), MAX_TANGENT)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _insets(points: Floats, viewpoint: Floats, borders: Floats, insets: Floats) -> None:
+    for i in range(len(points)):
+        x, y, z = points[i, 0] - viewpoint[0], points[i, 1] - viewpoint[1], points[i, 2] - viewpoint[2]
+        least = borders[0, 0] * x + borders[0, 1] * y + borders[0, 2] * z
+        for side in range(1, len(borders)):
+            least = min(least, borders[side, 0] * x + borders[side, 1] * y + borders[side, 2] * z)
+        insets[i] = least / max(np.sqrt(x * x + y * y + z * z), NEAREST)
+
+
+@njit(cache=True, nogil=True)
+def _look_up(cells: Floats, depths: Floats, seen: Floats) -> None:
+    for i in range(len(seen)):
+        if 0 <= cells[0, i] < depths.shape[0] and 0 <= cells[1, i] < depths.shape[1]:
+            seen[i] = depths[int(cells[0, i]), int(cells[1, i])]
+
+
 @njit(cache=True, nogil=True)
 def _draw_farthest(cells: Floats, depths: Floats, drawn: Floats) -> None:
     """Keeps the greatest depth in each cell, so that an edge hides no more than it really does."""
@@ -143,7 +174,12 @@ def _fill_small_holes(depths: Floats, cells: float) -> Floats:
 
 def _straight_edges(read: Bools) -> list[Floats]:
     """The ends (2, 2), in cells, of each long side of the data's convex hull that has data all along it."""
-    rim = np.argwhere(read & ~ndimage.minimum_filter(read, 3, mode="constant")).astype(float)
+    outermost = np.zeros_like(read)
+    for cells, marks in ((read, outermost), (read.T, outermost.T)):
+        lines = np.flatnonzero(cells.any(axis=1))
+        marks[lines, cells[lines].argmax(axis=1)] = True
+        marks[lines, -1 - cells[lines, ::-1].argmax(axis=1)] = True
+    rim = np.argwhere(outermost).astype(float)
     try:
         hull = ConvexHull(rim)
     except (QhullError, ValueError):  # the data is a line or a point
@@ -152,9 +188,9 @@ def _straight_edges(read: Bools) -> list[Floats]:
     edges = []
     for side in np.flatnonzero(lengths > MIN_BORDER_LENGTH * max(read.shape)):
         start, end = ends = rim[hull.simplices[side]]
-        near = rim[rim @ hull.equations[side, :2] + hull.equations[side, 2] > -2.5]
+        near = rim[rim @ hull.equations[side, :2] + hull.equations[side, 2] > -EDGE_BAND]
         along = (near - start) @ (end - start) / lengths[side]
-        covered, _ = np.histogram(along, int(lengths[side] / 3) + 1, (0, lengths[side]))
-        if np.count_nonzero(covered) > MIN_BORDER_COVER * len(covered):
+        covered = np.unique(np.clip(along, 0, lengths[side]) // COVER_STEP)
+        if len(covered) * COVER_STEP > MIN_BORDER_COVER * lengths[side]:
             edges.append(ends)
     return edges
