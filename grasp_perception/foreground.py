@@ -89,10 +89,12 @@ def _region_of_interest(survey: Survey) -> Floats:
         high = corners.max(axis=0) + SURROUNDINGS
     elif survey.supports:
         sample = survey.surfels.sample
-        most_of_the_view = np.quantile(sample[:: len(sample) // EXTENT_SAMPLE + 1], (STRAYS, 1 - STRAYS),
-        axis=0) corners = np.concatenate([most_of_the_view, *(slab.plane.outline() for slab in
-        survey.supports)]) low = np.maximum(corners.min(axis=0) - SURROUNDINGS, -REACH) high =
-        np.minimum(corners.max(axis=0) + np.array([SURROUNDINGS, SURROUNDINGS, HEADROOM]), REACH)
+        most_of_the_view = np.quantile(
+            sample[:: len(sample) // EXTENT_SAMPLE + 1], (STRAYS, 1 - STRAYS), axis=0
+        )
+        corners = np.concatenate([most_of_the_view, *(slab.plane.outline() for slab in survey.supports)])
+        low = np.maximum(corners.min(axis=0) - SURROUNDINGS, -REACH)
+        high = np.minimum(corners.max(axis=0) + np.array([SURROUNDINGS, SURROUNDINGS, HEADROOM]), REACH)
     return np.concatenate([low, high])
 
 

@@ -15,8 +15,10 @@ def beyond_sides(points: Floats, normals: Floats, offsets: Floats) -> Floats:
         offsets: (K,), how far along its normal each side lies, m.
     """
     beyond = np.empty(len(points))
-    _beyond_sides(np.ascontiguousarray(points), np.ascontiguousarray(normals), np.ascontiguousarray(offsets),
-    beyond) return beyond
+    _beyond_sides(
+        np.ascontiguousarray(points), np.ascontiguousarray(normals), np.ascontiguousarray(offsets), beyond
+    )
+    return beyond
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -146,8 +146,13 @@ def fit_plane(surfels: Surfels, members: Ints) -> Plane:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _moments(
-    points: Floats, normals: Floats, areas: Floats, members: Ints, centre: Floats, scatter: Floats, facing:
-    Floats
+    points: Floats,
+    normals: Floats,
+    areas: Floats,
+    members: Ints,
+    centre: Floats,
+    scatter: Floats,
+    facing: Floats,
 ) -> float:
     """Writes the members' weighted centre and scatter, and the sum of their normals. Returns their area."""
     area = weight = 0.0
@@ -162,8 +167,8 @@ def _moments(
     for i in members:
         for row in range(3):
             for column in range(3):
-                scatter[row, column] += (points[i, row] - centre[row]) * (points[i, column] - centre[column])
-                / areas[i]
+                product = (points[i, row] - centre[row]) * (points[i, column] - centre[column])
+                scatter[row, column] += product / areas[i]
     return area
 
 

@@ -49,7 +49,7 @@ class Surfels:
 
 
 def build_surfels(sample: Floats, seen_by: Ints, viewpoints: Floats, cameras_known: bool) -> Surfels:
-    """The surfels of raw points `sample` (n, 3), each seen from the row `seen_by` (n,) of `viewpoints` (V, 3).
+    """The surfels of raw points `sample` (n, 3), seen from the rows `seen_by` (n,) of `viewpoints` (V, 3).
 
     Unless `cameras_known`, the cameras only turn the normals, and all surfels have one size.
     """
