@@ -17,6 +17,7 @@ MAX_GRASPS = 10_000  # that one request may ask for
 MAX_OBJECT_ID = 2**31 - 1  # labels are 32-bit integers
 MAX_SEED = 2**63 - 1  # a seed must fit a 64-bit integer
 TARGET_REACH = 0.05  # m; a target point farther than this from every object names none
+DEFAULT_DEPTH_ERROR = 0.03  # of the distance; it is the noise of GIGA's protocol, and more than most cameras'
 
 
 class Target:
@@ -78,6 +79,9 @@ class PlanRequest:
     model: str = ""  # the grasp model that `transfer` looks for
     avoid: tuple[np.ndarray, ...] = ()  # poses (4, 4), in the cloud's frame, that have just failed
     preshape: bool = False  # the caller opens the hand only to each grasp's `opening`
+    # The caller leaves these two alone. They are set for each search, before the planners are asked.
+    depth_error: float = DEFAULT_DEPTH_ERROR  # the ranking's setting of that name
+    thorough: bool = False  # the first search found nothing good, so this one is finer
 
     def __post_init__(self) -> None:
         _whole_number(self.max_grasps, "max_grasps", 1, MAX_GRASPS)
