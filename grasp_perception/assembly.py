@@ -6,7 +6,8 @@ from grasp_common.geometry.grid import cell_ids, cell_means
 from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Kind, Scene, Support
-from grasp_perception.fixtures.rules import MIN_OVER, Evidence, Verdict
+from grasp_perception.fixtures.evidence import Evidence
+from grasp_perception.fixtures.rules import MIN_OVER, Verdict
 from grasp_perception.foreground import REACH, SURROUNDINGS
 from grasp_perception.segmentation.naming import Naming
 from grasp_perception.supports.slabs import FAR, Slab, slab_of_each
@@ -17,7 +18,7 @@ SUNK = 0.01  # m beneath a support that an object's points may be measured
 MAX_BOX_SIDE = 300  # points along the side of a box that the user calls a fixture
 
 
-def seen_scene(evidence: Evidence, verdicts: Ints, naming: Naming) -> Scene:
+def seen_scene(evidence: Evidence, verdicts: Ints, confidences: Floats, naming: Naming) -> Scene:
     """The scene of the foreground's voxels, row for row. Its frame is the survey's."""
     survey, surface = evidence.survey, evidence.foreground.surface
     supports = _supports(evidence, naming.labels)
@@ -41,7 +42,15 @@ def seen_scene(evidence: Evidence, verdicts: Ints, naming: Naming) -> Scene:
         kinds=_kinds(evidence, verdicts, naming.labels),
         supports=supports,
         target_id=naming.target_id,
+        confidences=_confidences_by_id(confidences[evidence.segments.of_voxel], naming),
     )
+
+
+def _confidences_by_id(of_voxel: Floats, naming: Naming) -> Floats:
+    by_id = np.ones(naming.labels.max(initial=0) + 1)
+    judged = (naming.labels > 0) & ~naming.overruled
+    by_id[naming.labels[judged]] = of_voxel[judged]
+    return by_id
 
 
 def with_background(scene: Scene, evidence: Evidence) -> Scene:

@@ -4,7 +4,8 @@ import numpy as np
 
 from grasp_common.types.arrays import Ints, lengths
 from grasp_common.types.scene import Scene
-from grasp_perception.fixtures.rules import Evidence, Verdict
+from grasp_perception.fixtures.evidence import Evidence
+from grasp_perception.fixtures.rules import Verdict
 
 MAX_NEAREST = 3.0  # m; no camera that guides a grasp is farther than this from everything that it sees
 NEAREST_QUANTILE = 0.02  # of the ranges, which leaves out strays
@@ -14,6 +15,7 @@ _SET_ASIDE = {
     Verdict.TOO_LARGE: "too large to lift",
     Verdict.ATTACHED: "joined to a fixture",
     Verdict.UNSUPPORTED: "on no support",
+    Verdict.SURPLUS: "beyond the most that are planned on at once",
 }
 
 

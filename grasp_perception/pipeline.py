@@ -15,7 +15,9 @@ from grasp_common.types.scene import Kind, Scene
 from grasp_perception.assembly import seen_scene, with_background
 from grasp_perception.completion import far_side
 from grasp_perception.description import describe
-from grasp_perception.fixtures.rules import Evidence, judge_segments
+from grasp_perception.fixtures.confidence import object_confidences
+from grasp_perception.fixtures.evidence import Evidence
+from grasp_perception.fixtures.rules import judge_segments
 from grasp_perception.fixtures.structure import find_structure
 from grasp_perception.foreground import Foreground, extract_foreground
 from grasp_perception.preprocessing.orientation import find_viewpoints, outward_normals
@@ -84,7 +86,7 @@ def segment(
     )
     foreground = evidence.foreground
     object_ids = np.zeros(len(cloud), np.int32)
-    object_ids[foreground.rows] = np.append(naming.labels + naming.partly_seen, 0)[foreground.surface.owners]
+    object_ids[foreground.rows] = np.append(naming.labels + naming.set_aside, 0)[foreground.surface.owners]
     return Segmentation(object_ids, on_busiest_support(with_background(scene, evidence)))
 
 
@@ -109,10 +111,11 @@ def _understand(
     )
     footing = find_footing(surface.points, structure.supports, foreground.thinning)
     evidence = Evidence(survey, foreground, structure, segments, footing, normals)
-    verdicts = judge_segments(evidence, settings)
+    confidences = object_confidences(evidence)
+    verdicts = judge_segments(evidence, confidences, settings)
     naming = name_objects(foreground, segments, verdicts, survey.statements)
 
-    scene = seen_scene(evidence, verdicts, naming)
+    scene = seen_scene(evidence, verdicts, confidences, naming)
     return (
         replace(scene, notes=(*notes, *naming.notes, *describe(scene, evidence, verdicts))),
         evidence,

@@ -81,6 +81,12 @@ class Scene:
         default_factory=lambda: np.empty((0, 3))
     )  # (R, 3), a sample of those removed
     target_id: int = 0  # the object that the target's mask marks, if there is one
+    # By object id, how sure perception is that each is a loose object, from 0 to 1. Empty: it is sure of all.
+    confidences: Floats = field(default_factory=lambda: np.empty(0))
+
+    def confidence_of(self, object_ids: Ints) -> Floats:
+        """How sure perception is, from 0 to 1, that each of `object_ids` (K,) is a loose object."""
+        return np.append(self.confidences, 1.0)[np.minimum(object_ids, len(self.confidences))]
 
     def __post_init__(self) -> None:
         if len(self.kinds) != len(self.labels):

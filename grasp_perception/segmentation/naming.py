@@ -20,7 +20,10 @@ MIN_BOXED = 0.5  # the share of a fixture that a target box must hold, to make i
 @dataclass(frozen=True, eq=False)
 class Naming:
     labels: Ints  # (M,), the object of each voxel, or 0
-    partly_seen: Ints  # (M,), the id of a thing that the image cuts off, and that is therefore no object
+    set_aside: (
+        Ints  # (M,), the id of a thing that is no object, as the image cuts it off or there are too many
+    )
+    overruled: Bools  # (M,), where the user's word has made an object
     target_id: int  # the object that the target's mask marks, or 0
     notes: list[str]
 
@@ -29,18 +32,20 @@ def name_objects(foreground: Foreground, segments: Segments, verdicts: Ints, sta
     """The object of each voxel: the user's label for it, or else its segment's number among the objects."""
     points = foreground.surface.points
     notes = []
+    overruled = foreground.names > 0
     if stated.labels is None:
         numbers = _numbers(verdicts)
-        targeted = _targeted(points, segments, verdicts, stated) | (numbers == stated.target_id)
+        targeted = _targeted(points, segments, verdicts, stated) | (numbers == (stated.target_id or -1))
         numbers[targeted & (numbers == 0)] = (
             numbers.max() + 1 + np.arange(np.count_nonzero(targeted & (numbers == 0)))
         )
         is_object = (verdicts == Verdict.OBJECT) | targeted
+        overruled |= targeted[segments.of_voxel]
         labels = (numbers * is_object)[segments.of_voxel]
-        partly_seen = (numbers * ~is_object)[segments.of_voxel]
+        set_aside = (numbers * ~is_object)[segments.of_voxel]
     else:
         labels = np.zeros(len(points), np.int32)
-        partly_seen = np.zeros_like(labels)
+        set_aside = np.zeros_like(labels)
     for name in np.unique(foreground.names[foreground.names > 0]):
         labels[_without_background(foreground, foreground.names == name)] = name
     if stated.labels is not None and stated.mask is None:
@@ -48,24 +53,25 @@ def name_objects(foreground: Foreground, segments: Segments, verdicts: Ints, sta
         if len(unseen):
             notes.append(f"Labels with no depth above the support: {', '.join(map(str, unseen))}.")
     if stated.mask is None:
-        return Naming(labels, partly_seen, 0, notes)
+        return Naming(labels, set_aside, overruled, 0, notes)
 
     masked = labels == MASKED
     if not masked.any():
         raise InputError("The target's mask marks no point that has a depth and stands out from the support.")
     own_labels = np.empty(0, int) if stated.labels is None else stated.labels[stated.mask]
-    target_id = int((labels + partly_seen)[~masked].max(initial=0)) + 1
+    target_id = int((labels + set_aside)[~masked].max(initial=0)) + 1
     if own_labels.any():
         target_id = int(np.bincount(own_labels[own_labels > 0]).argmax())
         labels[labels == target_id] = 0
     labels[masked] = target_id
-    return Naming(labels, partly_seen, target_id, notes)
+    return Naming(labels, set_aside, overruled, target_id, notes)
 
 
 def _numbers(verdicts: Ints) -> Ints:
-    """The id of each segment: the objects first, then the things that are partly seen, and 0 for the rest."""
+    """The id of each segment: the objects first, then the things that are set aside, and 0 for the rest."""
     numbered = np.append(
-        np.flatnonzero(verdicts == Verdict.OBJECT), np.flatnonzero(verdicts == Verdict.PARTLY_SEEN)
+        np.flatnonzero(verdicts == Verdict.OBJECT),
+        np.flatnonzero(np.isin(verdicts, (Verdict.PARTLY_SEEN, Verdict.SURPLUS))),
     )
     numbers = np.zeros(len(verdicts), np.int32)
     numbers[numbered] = np.arange(1, len(numbered) + 1)

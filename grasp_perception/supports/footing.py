@@ -15,6 +15,8 @@ NO_SUPPORT = -1
 class Footing:
     supports: Ints  # (M,), the nearest support beneath each point, or NO_SUPPORT
     heights: Floats  # (M,), m over that support, or else over the first
+    noise: Floats  # (M,), m, the standard deviation of that support's depth there
+    insets: Floats  # (M,), m inside the outline of the support that the point lies best within
     raised: Bools  # (M,), false where a point may be a bump in the depth of a support
 
     @property
@@ -30,12 +32,18 @@ def find_footing(points: Floats, supports: list[Slab], thinning: float) -> Footi
     nearest = np.full(len(points), NO_SUPPORT)
     heights = points[:, 2].copy()
     raised = np.ones(len(points), bool)
+    noise = supports[0].noise_at(points) * thinning if supports else np.zeros(len(points))
+    insets = np.full(len(points), -OVERHANG)
     for index, slab in enumerate(supports):
         own = slab.heights(points)
-        noise = np.maximum(slab.min_thickness, thinning * slab.thickness(points))
-        over = slab.plane.outside(points) < OVERHANG
-        raised &= ~(over | (index == 0)) | (np.abs(own) > noise + slab.bump_height(points))
-        better = over & (own > -noise) & ((nearest == NO_SUPPORT) | (own < heights))
+        thickness = np.maximum(slab.min_thickness, thinning * slab.thickness(points))
+        inset = -slab.plane.outside(points)
+        over = inset > -OVERHANG
+        raised &= ~(over | (index == 0)) | (np.abs(own) > thickness + slab.bump_height(points))
+        better = over & (own > -thickness) & ((nearest == NO_SUPPORT) | (own < heights))
         nearest[better] = index
         heights[better] = own[better]
-    return Footing(nearest, heights, raised)
+        if index:
+            noise[better] = slab.noise_at(points[better]) * thinning
+        insets = np.where(own > -thickness, np.maximum(insets, inset), insets)
+    return Footing(nearest, heights, noise, insets, raised)

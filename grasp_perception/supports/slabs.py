@@ -74,9 +74,13 @@ class Slab:
             z - np.clip(w0 + x * (wx + wxx * x + wxy * y) + y * (wy + wyy * y), -MAX_WARP, MAX_WARP)
         )
 
+    def noise_at(self, points: Floats) -> Floats:
+        """The standard deviation of the surface's measured height near each of `points` (N, 3), m."""
+        return self.noise.at(lengths(points - self.camera))
+
     def thickness(self, points: Floats) -> Floats:
         """How far from the surface a point of it may be measured near each of `points` (N, 3), m."""
-        return np.maximum(self.min_thickness, SIGMAS * self.noise.at(lengths(points - self.camera)))
+        return np.maximum(self.min_thickness, SIGMAS * self.noise_at(points))
 
     def bump_height(self, points: Floats) -> Floats:
         """How much higher than that a bump in the depth may reach near each of `points` (N, 3), m."""
