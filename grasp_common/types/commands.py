@@ -57,8 +57,13 @@ class GripperState:
 
 
 def open_command(gripper: Gripper, grasp: Grasp | None = None) -> GripperCommand:
-    """The command that opens the hand, on its way to `grasp` and for letting go."""
-    return GripperCommand(gripper.opening, gripper.force)
+    """The command that opens the hand, on its way to `grasp` and for letting go.
+
+    It opens only to the grasp's `opening`, at which it is known to be free. With no grasp it opens fully.
+    """
+    if grasp is None or grasp.opening is None:
+        return GripperCommand(gripper.opening, gripper.force)
+    return GripperCommand(min(grasp.opening, gripper.opening), gripper.force)
 
 
 def close_command(gripper: Gripper, grasp: Grasp | None = None) -> GripperCommand:

@@ -52,32 +52,34 @@ class FloatingHand:
         self._drive(self._setpoints, np.zeros(3))
 
     def overlaps(self, depth: float = 0.0) -> set[int]:
-        """The objects, and the table, that the hand is more than `depth` metres into."""
+        """The objects, and the furniture, that the hand is more than `depth` metres into."""
         overlapping = set()
-        for body in (self.world.table, *self.world.objects):
+        for body in (*self.world.furniture, *self.world.objects):
             contacts = closest_points(self.world.bullet, self.body, body, within=0.0)
             if any(contact.distance < -depth for contact in contacts):
                 overlapping.add(body)
         return overlapping
 
-    def move(self, shift: ArrayLike, speed: float = 0.1, until_touch: bool = False) -> None:
+    def move(self, shift: ArrayLike, speed: float = 0.1, until_touch: bool = False) -> set[int]:
         """Moves along a line by `shift` (3,), in metres in the world's frame, at `speed` in m/s.
 
-        With `until_touch`, the hand stops at the first thing that it touches.
+        With `until_touch`, the hand stops at the first thing that it touches, and does not back off. The
+        result is the bodies that stopped it.
         """
         line = self._R_world_tcp.T @ np.asarray(shift, dtype=float)
         cruise_steps = max(1, round(float(np.linalg.norm(line)) / speed * RATE))
         ramp_steps = max(1, round(speed / ACCELERATION * RATE))
         trapezoid = np.convolve(np.ones(cruise_steps), np.ones(ramp_steps))
+        touched: set[int] = set()
         for share in trapezoid / trapezoid.sum():
             stride = line * share
             self._drive(self._setpoints, stride * RATE)
             self._setpoints = self._setpoints + stride
             self.world.step()
-            if until_touch and self.world.touching(self.body):
-                self._setpoints = self._setpoints - 2 * stride  # where it was last free, or it would press on
+            if until_touch and (touched := self.world.touching(self.body)):
                 break
         self._drive(self._setpoints, np.zeros(3))
+        return touched
 
     def try_grasp(
         self, grasp: Grasp, approach: float = 0.08, lift: float = 0.2, speed: float = 0.2

@@ -1,4 +1,4 @@
-"""A depth camera over triangle meshes, with a RealSense D435's noise and holes. It needs no physics."""
+"""A depth camera over triangle meshes, with a RealSense D435's noise, holes and flying pixels."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -35,11 +35,13 @@ class Camera:
     depth_unit: float = 0.001  # m
     grazing: float = 0.17  # cosine; a surface seen at more than 80 degrees is a hole
     dropout: float = 0.01  # the share of pixels lost at random
+    flying: float = 0.5  # the share of the pixels beside a jump in depth that land in mid-air
 
     def decimated(self, step: int) -> "Camera":
         """Every `step`-th pixel of every `step`-th row, each as noisy as before."""
         lens = {name: getattr(self, name) / step for name in ("fx", "fy", "cx", "cy")}
-        return replace(self, width=self.width // step, height=self.height // step, **lens)
+        flying = self.flying / step  # so many of the kept pixels beside a jump lay right on it
+        return replace(self, width=self.width // step, height=self.height // step, flying=flying, **lens)
 
 
 D435 = Camera()
@@ -89,7 +91,7 @@ def render(
     surfaces = list(surfaces)
     buffers = _rasterise(surfaces, T_world_camera, camera)
     if rng is not None:
-        _cut_holes(buffers, camera, rng)
+        _add_stereo_faults(buffers, camera, rng)
     depth = (1 / np.where(buffers.inverse_depth > 0, buffers.inverse_depth, np.nan)).astype(np.float32)
     if rng is not None:
         depth += camera.noise * depth**2 * rng.standard_normal(depth.shape, np.float32)
@@ -120,9 +122,9 @@ def _rasterise(surfaces: list[VisibleMesh], T_world_camera: Floats, camera: Came
     return buffers
 
 
-def _cut_holes(buffers: "SurfaceBuffers", camera: Camera, rng: np.random.Generator) -> None:
-    """Clears the pixels at which a stereo camera measures nothing."""
-    from sim_bridge.sensors.stereo import cast_shadows
+def _add_stereo_faults(buffers: "SurfaceBuffers", camera: Camera, rng: np.random.Generator) -> None:
+    """Clears the pixels at which a stereo camera measures nothing, and smears some across the edges."""
+    from sim_bridge.sensors.stereo import cast_shadows, smear_edges
 
     inverse_depth = buffers.inverse_depth
     cast_shadows(inverse_depth, camera.fx * camera.baseline)
@@ -130,3 +132,4 @@ def _cut_holes(buffers: "SurfaceBuffers", camera: Camera, rng: np.random.Generat
     dropped = rng.random(inverse_depth.shape, np.float32) < camera.dropout
     out_of_range = (inverse_depth * camera.near > 1) | (inverse_depth * camera.far < 1)
     inverse_depth[grazing | dropped | out_of_range] = 0
+    smear_edges(inverse_depth, camera.fx, camera.flying, rng)

@@ -86,13 +86,25 @@ def pile(world: World, models: Sequence[ObjectModel], seed: int, *, radius: floa
         yaw = rng.uniform(0, 2 * np.pi)
         pose = resting_pose(model, xy, yaw, up=rng.normal(size=3))
         body = world.add(model, pose)
-        while _is_near(world, body, ids, DROP_CLEARANCE):
-            pose[2, 3] += DROP_RAISE
-            world.put(body, pose)
+        raise_until_clear(world, body, pose, ids)
         ids.append(body)
         world.settle(DROP_TIME)
     world.settle()
     return ids
+
+
+def raise_until_clear(world: World, body: int, pose: Floats, others: list[int]) -> None:
+    """Puts `body` at `pose` (4, 4), or as little above it as keeps it clear of the bodies `others`."""
+    pose = pose.copy()
+    world.put(body, pose)
+    while is_near(world, body, others, DROP_CLEARANCE):
+        pose[2, 3] += DROP_RAISE
+        world.put(body, pose)
+
+
+def is_near(world: World, body: int, others: list[int], distance: float) -> bool:
+    """Whether `body` is within `distance` metres of any of the bodies `others`."""
+    return any(closest_points(world.bullet, body, other, distance) for other in others)
 
 
 def _resting_face(corners: Floats, up: Floats) -> tuple[Floats, float]:
@@ -141,13 +153,9 @@ def _find_room(
         offsets = transform_points(pose, corners)[:, :2] - TASK_CENTRE
         if np.linalg.norm(offsets, axis=1).max() <= radius:
             world.put(body, pose)
-            if not _is_near(world, body, placed, gap):
+            if not is_near(world, body, placed, gap):
                 return True
     return False
-
-
-def _is_near(world: World, body: int, others: list[int], distance: float) -> bool:
-    return any(closest_points(world.bullet, body, other, distance) for other in others)
 
 
 def _in_circle(rng: np.random.Generator, radius: float) -> Floats:

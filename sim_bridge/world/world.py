@@ -61,7 +61,7 @@ class World:
         self.steps = 0
         self.objects: dict[int, ObjectModel] = {}
         self.on_step: list[Callable[[], None]] = []  # called after every step
-        self._furniture: list[VisibleMesh] = []
+        self.furniture: dict[int, VisibleMesh] = {}  # the fixed boxes, by their ids
         self._next_step_due = 0.0  # on the wall clock, while there is a window
         self.table = self.add_box(TABLE, TABLE_COLOUR)
         self.add_box(FLOOR, FLOOR_COLOUR)
@@ -113,8 +113,13 @@ class World:
         visual = bullet.createVisualShape(bullet.GEOM_BOX, halfExtents=half, rgbaColor=(*colour, 1))
         body = int(bullet.createMultiBody(0, shape, visual, (low + high) / 2, useMaximalCoordinates=True))
         bullet.changeDynamics(body, BASE_LINK, lateralFriction=TABLE_FRICTION)
-        self._furniture.append(VisibleMesh(*box_mesh(box), np.eye(4), colour=colour))
+        self.furniture[body] = VisibleMesh(*box_mesh(box), np.eye(4), colour=colour)
         return body
+
+    def remove_box(self, body: int) -> None:
+        """Takes away a box that `add_box` added."""
+        self.bullet.removeBody(body)
+        del self.furniture[body]
 
     def add(self, model: ObjectModel, T_world_model: Floats) -> int:
         """Puts an object into the world at the pose `T_world_model` (4, 4), and returns its id."""
@@ -153,11 +158,18 @@ class World:
 
     def on_table(self) -> list[int]:
         """The objects on or above the table."""
-        return self._within(TABLE, headroom=np.inf)
+        return self.within(TABLE, headroom=np.inf)
 
     def in_bin(self) -> list[int]:
         """The objects in the bin, or heaped up to 10 cm above its rim."""
-        return self._within(BIN, headroom=MAX_HEAP)
+        return self.within(BIN, headroom=MAX_HEAP)
+
+    def within(self, box: Box, headroom: float) -> list[int]:
+        """The objects whose centre of mass is in `box`, or at most `headroom` metres above it."""
+        low, high = np.reshape(box, (2, 3))
+        high[2] += headroom
+        centres = {body: self.centre(body) for body in self.objects}
+        return [body for body, centre in centres.items() if ((low <= centre) & (centre <= high)).all()]
 
     def touching(self, body: int) -> set[int]:
         """The bodies that pressed on `body` in the last step."""
@@ -169,7 +181,7 @@ class World:
             VisibleMesh(model.vertices, model.faces, self.pose(body), body, _colour(body))
             for body, model in self.objects.items()
         ]
-        return loose + self._furniture
+        return [*loose, *self.furniture.values()]
 
     def render(
         self, T_world_camera: Floats, rng: np.random.Generator | None, camera: Camera = WRIST_CAMERA
@@ -180,13 +192,6 @@ class World:
     def _is_at_rest(self, object_id: int) -> bool:
         speed, spin = np.linalg.norm(self.bullet.getBaseVelocity(object_id), axis=1)
         return bool(speed < REST_SPEED and spin < REST_SPIN)
-
-    def _within(self, box: Box, headroom: float) -> list[int]:
-        """The objects whose centre of mass is in `box`, or at most `headroom` metres above it."""
-        low, high = np.reshape(box, (2, 3))
-        high[2] += headroom
-        centres = {body: self.centre(body) for body in self.objects}
-        return [body for body, centre in centres.items() if ((low <= centre) & (centre <= high)).all()]
 
 
 def _bin_walls() -> list[Box]:

@@ -37,3 +37,12 @@ def test_the_sensor_has_a_d435s_noise_holes_and_shadows():
     holes = np.isnan(render([GROUND, step], above, D435, rng).depth).all(axis=0)
     assert holes.sum() == pytest.approx(D435.fx * D435.baseline * (1 / 0.5 - 1), abs=1.5)
     assert np.isnan(render([GROUND], look_at((0, 0, 0.15), (0, 0, 0)), D435, rng).depth).all()
+
+
+def test_pixels_fly_between_two_surfaces_and_nowhere_else():
+    above = look_at((0, 0, 1), (0, 0, 0), (0, 1, 0))
+    ledge = VisibleMesh(*box_mesh((-5, 0, 0.499, 5, 5, 0.5)), np.eye(4))
+    depth = render([GROUND, ledge], above, replace(D435, noise=0.0), np.random.default_rng(0)).depth
+    rows, _ = np.nonzero((depth > 0.502) & (depth < 0.998))
+    assert len(rows) == pytest.approx(2 * D435.flying * D435.width, rel=0.1)
+    assert np.ptp(rows) == 1
