@@ -6,8 +6,19 @@ Colour = tuple[int, int, int]
 
 BLACK: Colour = (0, 0, 0)
 WHITE: Colour = (255, 255, 255)
-TABLE: Colour = (228, 224, 216)
-OBSTACLE: Colour = (165, 165, 170)
+
+# What is no object is duller than the objects, so that they stand out.
+TABLE: Colour = (228, 224, 216)  # the main support
+OTHER_SUPPORT: Colour = (178, 208, 178)
+OBSTACLE: Colour = (150, 152, 162)  # a fixture
+CONTAINER: Colour = (128, 134, 72)
+ARTEFACT: Colour = (135, 25, 50)
+UNKNOWN: Colour = (170, 190, 245)
+ROBOT: Colour = (58, 58, 64)
+
+WORKSPACE: Colour = (0, 140, 255)
+STATED_FIXTURE: Colour = (120, 40, 140)
+PICKABLE: Colour = (0, 235, 255)  # the outline of a labelled frame's mask
 BEST_HAND: Colour = (96, 110, 130)
 SHAPES: dict[str, Colour] = {"superquadric": (25, 35, 90), "region": (235, 20, 160)}
 

@@ -137,9 +137,9 @@ def hand_outlines(scene: Scene, grasps: tuple[Grasp, ...], gripper: Gripper) -> 
     line_colours = []
     best_score = max([grasp.score for grasp in grasps], default=0.0) or 1.0
     for grasp in grasps:
-        fork = _fork(grasp, gripper)
-        ends.extend(transform_points(scene_pose(scene, grasp), fork))
-        line_colours += [colours.score_colour(grasp.score / best_score)] * len(fork)
+        lines = fork(grasp, gripper)
+        ends.extend(transform_points(scene_pose(scene, grasp), lines))
+        line_colours += [colours.score_colour(grasp.score / best_score)] * len(lines)
     return Lines(np.array(ends).reshape(-1, 2, 3), np.array(line_colours, dtype=np.uint8).reshape(-1, 3))
 
 
@@ -158,7 +158,7 @@ def shape_dots(scene: Scene, shape: Shape) -> Dots:
     return Dots(points, np.tile(colour, (len(points), 1)), size)
 
 
-def _fork(grasp: Grasp, gripper: Gripper) -> Floats:
+def fork(grasp: Grasp, gripper: Gripper) -> Floats:
     """Returns the lines (L, 2, 3) of a hand's outline in the TCP's frame."""
     tips = transform_points(invert(grasp.pose), grasp.contacts)
     palm = np.array([0, 0, gripper.finger_root])
