@@ -84,6 +84,11 @@ def parse_yaml(text: str) -> Any:
         raise yaml.MarkedYAMLError(problem=str(error)) from None
 
 
+def yaml_problem(error: yaml.MarkedYAMLError) -> str:
+    """What is wrong with a YAML text, as half a sentence."""
+    return "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else str(error.problem)
+
+
 def read_small_text(path: Path) -> str:
     """The text of a file of settings. Raises `InputError` if it is missing, unreadable or too large."""
     try:
@@ -102,8 +107,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         content = parse_yaml(read_small_text(path))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
-        raise InputError(f"{path}{line}: not valid YAML: {problem}.") from None
+        raise InputError(f"{path}{line}: not valid YAML: {yaml_problem(error)}.") from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path} is not a YAML text file.") from None
     if not isinstance(content, dict):

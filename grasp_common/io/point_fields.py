@@ -30,6 +30,8 @@ def cloud_from_ros(message: Any) -> Cloud:
     viewpoints = _read_vectors(message, fields, VIEWPOINT_FIELDS)
     if viewpoints is not None and len(viewpoints) and (viewpoints[1:] == viewpoints[:-1]).all():
         viewpoints = viewpoints[0]  # one camera saw every point
+    if message.height > 1 and message.width > 1:
+        points = points.reshape(message.height, message.width, 3)
     return Cloud(points, normals, viewpoints)
 
 

@@ -1,8 +1,12 @@
 """A point cloud as the user has it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grasp_common.camera.depth_images import as_depth_image, back_project
+from grasp_common.camera.loading import load_calibration
 from grasp_common.geometry.poses import transform_points, transform_vectors
 from grasp_common.types.arrays import Floats
 from grasp_common.types.status import InputError
@@ -31,6 +35,24 @@ class Cloud:
             rows = _as_rows(viewpoints, "viewpoints")
             self.viewpoints = rows[0] if len(rows) == 1 else _as_rows(rows, "viewpoints", len(self))
 
+    @classmethod
+    def from_depth(cls, depth: ArrayLike, intrinsics: Any, depth_scale: float | None = None) -> "Cloud":
+        """The organised cloud of a depth image, in the optical frame: x right, y down, z ahead.
+
+        Its `shape` is the image's, and its viewpoint is the origin. A pixel of 0, 65535, NaN or infinity
+        gives a point of NaN.
+
+        Args:
+            depth: (height, width) depths along the optical axis, as integer counts or floats.
+            intrinsics: (fx, fy, cx, cy) in pixels, a 3 x 3 camera matrix, a CameraInfo, a calibration
+                file's path, or a dictionary with such a file's keys. Lens distortion is undone.
+            depth_scale: Metres a count: 0.001 for millimetres. By default it is the calibration's. Floats
+                are otherwise metres, and integers are refused.
+        """
+        image = as_depth_image(depth)
+        check_pixel_count(image.shape[1], image.shape[0])
+        return cls(back_project(image, load_calibration(intrinsics), depth_scale), viewpoints=np.zeros(3))
+
     def __len__(self) -> int:
         return len(self.points)
 
@@ -46,6 +68,14 @@ class Cloud:
                 None if self.normals is None else transform_vectors(T_new_old, self.normals),
                 None if self.viewpoints is None else transform_points(T_new_old, self.viewpoints),
             )
+
+
+def check_pixel_count(width: int, height: int) -> None:
+    """Refuses an image that is empty, or too large to be a cloud."""
+    if not width * height:
+        raise InputError("The image is empty.")
+    if width * height > MAX_POINTS:
+        raise InputError(f"{width * height:,} pixels are past the limit of {MAX_POINTS:,}.")
 
 
 def _as_rows(value: ArrayLike, name: str, count: int | None = None) -> Floats:

@@ -6,11 +6,14 @@
 import math
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
+from grasp_common.camera.calibration_keys import stated_depth_scale
+from grasp_common.camera.loading import holds_a_camera, load_calibration
 from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits
 from grasp_perception.readers.contents import (
@@ -18,6 +21,7 @@ from grasp_perception.readers.contents import (
     POINT,
     VIEWPOINT,
     Contents,
+    image_shape,
     named_fields,
     point_fields,
     unnamed_fields,
@@ -29,15 +33,16 @@ from grasp_perception.readers.polygons import triangles
 MAX_COLUMNS = 16  # an array that is wider both ways is an image
 DEFLATE_BEST_RATIO = 1032  # no zip member unpacks to more than this many times its size
 
+MAX_CALIBRATION_BYTES = 1024  # of an array in an archive, with its header: a matrix needs 256
+
 POINT_KEYS = ("points", "xyz", "cloud", "point_cloud", "pointcloud", "pc", "pts", "vertices", "positions")
 DEPTH_KEYS = ("depth", "depth_image", "depth_map")
-INTRINSICS_KEYS = ("intrinsics", "k", "camera_matrix", "intrinsic_matrix")
 
 
 def read_npy(path: Path, options: ReadOptions) -> Contents:
     """The one array of the file: a table of points, named records, or a depth image."""
     with path.open("rb") as file:
-        return _array_contents(_read_array(file, path.stat().st_size), options)
+        return _array_contents(_read_array(file, path.stat().st_size), options, path.stem)
 
 
 class _Archive:
@@ -58,6 +63,17 @@ class _Archive:
         """The array of the first of `keys` that the file has."""
         return next((self.read(key) for key in keys if key in self._members), None)
 
+    def small_arrays(self) -> dict[str, np.ndarray]:
+        """The arrays that could be a calibration."""
+        arrays = {}
+        for key, member in self._members.items():
+            if member.file_size <= MAX_CALIBRATION_BYTES:
+                try:
+                    arrays[key] = self.read(key)
+                except ValueError:  # pickled, or no array: it is refused only if it is named as calibration
+                    arrays[key] = np.array("unreadable")
+        return arrays
+
 
 def read_npz(path: Path, options: ReadOptions) -> Contents:
     """Arrays called x, y and z, or else one main array with whatever belongs to it."""
@@ -68,17 +84,28 @@ def read_npz(path: Path, options: ReadOptions) -> Contents:
         key = _main_key(archive.keys, options.key)
         array = archive.read(key)
         if _is_image(array):
-            return depth_contents(
-                array, options, archive.first_of(*INTRINSICS_KEYS), archive.first_of("depth_scale")
-            )
-        return _with_companions(_array_contents(array, options), key, archive)
+            saved = {name: value for name, value in archive.small_arrays().items() if name != key}
+            return _saved_depth(array, saved, options, path.stem)
+        return _with_companions(_array_contents(array, options, path.stem), key, archive)
+
+
+def _saved_depth(
+    image: np.ndarray, saved: dict[str, np.ndarray], options: ReadOptions, name: str
+) -> Contents:
+    """The points of a depth image, whose calibration or scale may be among the arrays `saved` with it."""
+    if options.intrinsics is not None:
+        camera = load_calibration(options.intrinsics, name)
+        camera = replace(camera, depth_scale=stated_depth_scale(saved) or camera.depth_scale)
+        options = replace(options, intrinsics=camera)
+    return depth_contents(image, options, name, saved if holds_a_camera(saved) else None)
 
 
 def _separate_axes(archive: _Archive) -> Contents:
-    fields = {key: np.ravel(archive.read(key)) for key in archive.keys if key in POINT + NORMAL}
+    arrays = {key: archive.read(key) for key in archive.keys if key in POINT + NORMAL}
+    fields = {key: np.ravel(array) for key, array in arrays.items()}
     if len({len(column) for column in fields.values()}) > 1:
         raise InputError(f"The arrays {', '.join(fields)} differ in length.")
-    return Contents(fields)
+    return Contents(fields, shape=image_shape(arrays["z"].shape))
 
 
 def _with_companions(points: Contents, key: str, archive: _Archive) -> Contents:
@@ -96,7 +123,7 @@ def _with_companions(points: Contents, key: str, archive: _Archive) -> Contents:
     if len({len(column) for column in fields.values()}) > 1:
         raise InputError(f"The normals or viewpoints do not have a row for each of '{key}'.")
     faces = archive.first_of("faces", "triangles")
-    return Contents(fields, viewpoint, triangles([] if faces is None else faces))
+    return Contents(fields, viewpoint, triangles([] if faces is None else faces), shape=points.shape)
 
 
 def _main_key(keys: Sequence[str], asked: str | None) -> str:
@@ -138,13 +165,16 @@ def _is_image(array: np.ndarray) -> bool:
     return array.dtype.names is None and len(shape) == 2 and min(shape) > MAX_COLUMNS
 
 
-def _array_contents(array: np.ndarray, options: ReadOptions) -> Contents:
+def _array_contents(array: np.ndarray, options: ReadOptions, file_name: str) -> Contents:
     if array.dtype.names is not None:
         records = array.ravel()
-        return Contents(named_fields(array.dtype.names, [records[name] for name in array.dtype.names]))
+        fields = named_fields(array.dtype.names, [records[name] for name in array.dtype.names])
+        return Contents(fields, shape=image_shape(array.shape))
     if _is_image(array):
-        return depth_contents(array, options)
-    return Contents(unnamed_fields(_table(array), options.columns))
+        return depth_contents(array, options, file_name)
+    sides = array.squeeze().shape
+    shape = image_shape(sides[:-1] if sides and sides[-1] <= MAX_COLUMNS else sides[1:])
+    return Contents(unnamed_fields(_table(array), options.columns), shape=shape)
 
 
 def _table(array: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ from grasp_common.types.arrays import Floats
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.status import InputError
 from grasp_perception.readers import limits
-from grasp_perception.readers.contents import NORMAL, VIEWPOINT, Contents, point_fields
+from grasp_perception.readers.bag_messages import BagMessages
+from grasp_perception.readers.contents import Contents, cloud_contents
 from grasp_perception.readers.options import ReadOptions
 from grasp_perception.readers.recording import Entry, Recording
 
@@ -37,7 +38,8 @@ class _View:
 def read_bag(path: Path, options: ReadOptions) -> Contents:
     """The chosen messages of each camera topic, stitched if `options` names a frame."""
     wanted = _wanted(options.messages)
-    with Recording(path) as bag:
+    with BagMessages(path) as messages:
+        bag = Recording(messages)
         topics = bag.camera_topics(options.topics)
         frame = None if options.frame is None else options.frame.lstrip("/")
         if frame is None and (len(topics) > 1 or wanted == "all" or len(wanted) > 1):
@@ -49,11 +51,11 @@ def read_bag(path: Path, options: ReadOptions) -> Contents:
             clouds.append(bag.cloud(view.entry, options))
             limits.check_count(sum(map(len, clouds)))
     if frame is None:
-        return _contents(clouds[0])
+        return cloud_contents(clouds[0])
     from grasp_perception.preprocessing.stitching import stitch
 
     poses = [view.T_frame_camera for view in views]
-    return _contents(stitch(list(zip(clouds, poses, strict=True))))
+    return cloud_contents(stitch(list(zip(clouds, poses, strict=True))))
 
 
 def _wanted(messages: Sequence[int] | str | None) -> list[int] | str:
@@ -120,13 +122,3 @@ def _same_place(pose: Floats, other: Floats) -> bool:
     shift = np.linalg.norm(pose[:3, 3] - other[:3, 3])
     turn_cosine = (np.trace(pose[:3, :3].T @ other[:3, :3]) - 1) / 2
     return bool(shift < MIN_CAMERA_SHIFT and turn_cosine > math.cos(MIN_CAMERA_TURN))
-
-
-def _contents(cloud: Cloud) -> Contents:
-    fields = point_fields(cloud.points)
-    viewpoints = cloud.viewpoints
-    if cloud.normals is not None:
-        fields |= point_fields(cloud.normals, NORMAL)
-    if viewpoints is not None and viewpoints.ndim == 2:
-        return Contents(fields | point_fields(viewpoints, VIEWPOINT), in_metres=True)
-    return Contents(fields, viewpoints, in_metres=True)

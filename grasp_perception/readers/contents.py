@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.cloud import Cloud
 from grasp_common.types.status import InputError
 
 POINT = ("x", "y", "z")
@@ -31,12 +32,30 @@ class Contents:
     faces: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))
     units: str | None = None  # where the file states them
     in_metres: bool = False  # the reader has applied the options already
+    shape: tuple[int, ...] | None = None  # the rows and columns of an organised cloud
 
     def stacked(self, names: Sequence[str]) -> np.ndarray | None:
         """Three fields as (N, 3), if the file has them."""
         if any(name not in self.fields or self.fields[name].ndim != 1 for name in names):
             return None
         return np.stack([self.fields[name] for name in names], axis=1)
+
+
+def cloud_contents(cloud: Cloud) -> Contents:
+    """The contents that give `cloud` back."""
+    fields = point_fields(cloud.points)
+    viewpoints = cloud.viewpoints
+    if cloud.normals is not None:
+        fields |= point_fields(cloud.normals, NORMAL)
+    if viewpoints is not None and viewpoints.ndim == 2:
+        return Contents(fields | point_fields(viewpoints, VIEWPOINT), in_metres=True, shape=cloud.shape)
+    return Contents(fields, viewpoints, in_metres=True, shape=cloud.shape)
+
+
+def image_shape(shape: Sequence[int]) -> tuple[int, ...] | None:
+    """The rows and columns among the axes of `shape`, if just two of them are longer than one."""
+    sides = tuple(side for side in shape if side > 1)
+    return sides if len(sides) == 2 else None
 
 
 def canonical(name: str) -> str:

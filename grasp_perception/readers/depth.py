@@ -1,83 +1,111 @@
-"""Depth images, as points in the camera's optical frame: x right, y down, z ahead."""
+"""Depth images in picture files, and the options that any depth image takes."""
 
+import logging
+import math
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from grasp_common.types.arrays import Floats
-from grasp_common.types.settings import is_number
+from grasp_common.camera.calibration import FORMS, Calibration
+from grasp_common.camera.depth_images import as_depth_image, stated_scale
+from grasp_common.camera.loading import load_calibration
+from grasp_common.types.cloud import Cloud, check_pixel_count
 from grasp_common.types.status import InputError
-from grasp_perception.readers import limits
-from grasp_perception.readers.contents import Contents, point_fields
-from grasp_perception.readers.intrinsics import FORMS, Intrinsics, load_intrinsics
+from grasp_perception.readers.contents import Contents, cloud_contents
 from grasp_perception.readers.options import ReadOptions
 from grasp_perception.readers.units import metres_per_unit
 
-SATURATED = 65535  # what a 16-bit camera reports beyond its range
+SAME_SCALE = 1e-4  # relative; a scale may have been saved as a 32-bit float
+
+log = logging.getLogger(__name__)
 
 
 def read_depth_image(path: Path, options: ReadOptions) -> Contents:
     """The points of a 16-bit or float picture, which Pillow decodes."""
     from PIL import Image
 
-    with warnings.catch_warnings(action="ignore"), Image.open(path, formats=["PNG", "TIFF", "PPM"]) as image:
-        limits.check_count(image.width * image.height, "pixels")
-        if image.mode[0] not in "IF":
-            raise InputError(
-                f"This is a colour or 8-bit picture (mode {image.mode}), which holds no true depth. "
-                "Save the depth as a 16-bit PNG, or a float TIFF or NPY."
-            )
-        return depth_contents(np.asarray(image), options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        with Image.open(path, formats=["PNG", "TIFF", "PPM"]) as image:
+            check_pixel_count(image.width, image.height)
+            if image.mode[0] not in "IF":
+                raise InputError(
+                    f"This is a colour or 8-bit picture (mode {image.mode}), which holds no true depth. "
+                    "Save the depth as a 16-bit PNG, or a float TIFF or NPY."
+                )
+            pixels = np.asarray(image)
+    return depth_contents(pixels, options, path.stem)
 
 
-def depth_contents(
-    image: np.ndarray, options: ReadOptions, own_intrinsics: Any = None, own_scale: Any = None
-) -> Contents:
-    """The points of a depth image (height, width).
+def read_exr(path: Path, options: ReadOptions) -> Contents:
+    """The points of an OpenEXR picture's depth channel."""
+    import OpenEXR
 
-    `own_intrinsics` and `own_scale` (metres a count) were saved with the image. `options` come first.
+    with OpenEXR.File(str(path), header_only=True) as file:
+        for part in file.parts:
+            (left, top), (right, bottom) = part.header["dataWindow"]
+            check_pixel_count(int(right) - int(left) + 1, int(bottom) - int(top) + 1)
+    with OpenEXR.File(str(path), separate_channels=True) as file:
+        channels = {name: channel.pixels for part in file.parts for name, channel in part.channels.items()}
+        return depth_contents(_depth_channel(channels, options.key), options, path.stem)
+
+
+def _depth_channel(channels: dict[str, np.ndarray], key: str | None) -> np.ndarray:
+    """The channel that was asked for, or the one named as depth, or the one that all but alpha repeat."""
+    if not channels:
+        raise InputError("The file is damaged or cut off: none of its pixels can be read.")
+    if key is not None:
+        names = [name for name in channels if name.lower() == key.lower()]
+    elif {"X", "Y", "Z"} <= set(channels):  # positions or normals
+        names = []
+    else:
+        names = [name for name in channels if name.lower().endswith("depth.z") or name.lower() == "z"]
+        names = names or [name for name in channels if "depth" in name.lower()]
+        names = names or [name for name in channels if name != "A" and channels[name].any()]
+    if not names or not all(np.array_equal(channels[n], channels[names[0]], equal_nan=True) for n in names):
+        raise InputError(f"Choose the depth among its channels with --key: {', '.join(channels)}.")
+    return channels[names[0]]
+
+
+def depth_contents(image: np.ndarray, options: ReadOptions, name: str, own_camera: Any = None) -> Contents:
+    """The points of a depth image.
+
+    Args:
+        image: (height, width) counts or floats.
+        options: They come before what was saved with the image.
+        name: The file's name without its suffix.
+        own_camera: The calibration that was saved with the image, in any form.
     """
-    given = own_intrinsics if options.intrinsics is None else options.intrinsics
+    given = own_camera if options.intrinsics is None else options.intrinsics
     if given is None:
         raise InputError(f"A depth image needs --intrinsics: {FORMS}.")
-    if image.dtype.kind not in "fiu" or image.dtype.itemsize == 1:
-        raise InputError(f"A depth image holds 16-bit counts or floats, not {image.dtype}.")
-    camera = load_intrinsics(given)
-    own_scale = camera.depth_scale if own_scale is None else own_scale.item()
-    if own_scale is None and image.dtype.kind == "f":
-        own_scale = 1.0  # floats are metres
-    scale = depth_scale(options, own_scale)
-    points = back_project(image.squeeze(), camera, scale)
-    return Contents(point_fields(points), np.zeros(3), in_metres=True)
+    return cloud_contents(depth_cloud(image, load_calibration(given, name), options))
 
 
-def depth_scale(options: ReadOptions, otherwise: float | None) -> float:
-    """The metres in one count of a depth image: as `options` give them, or else `otherwise`."""
-    if options.depth_scale is not None and options.units is not None:
-        raise InputError("For a depth image give --depth-scale or --units, not both.")
-    scale = metres_per_unit(options.units) if options.units else options.depth_scale
-    scale = otherwise if scale is None else scale
-    if scale is None:
-        raise InputError(
-            "The image holds counts of an unknown size. Give --depth-scale in metres a count: "
-            "0.001 for millimetres, as most cameras and ROS use."
+def depth_cloud(
+    image: np.ndarray, camera: Calibration, options: ReadOptions, own_scale: float | None = None
+) -> Cloud:
+    """The image's cloud, at the scale of `options`, or else `own_scale` (m a count), or else the camera's."""
+    image = as_depth_image(image)
+    if options.units is None:
+        return Cloud.from_depth(
+            image, camera, own_scale if options.depth_scale is None else options.depth_scale
         )
-    if not is_number(scale) or not 0 < scale <= 1:
-        hint = f" For {scale:g} counts a metre, give {1 / scale:g}." if is_number(scale) and scale > 1 else ""
-        raise InputError(f"--depth-scale is metres a count, above 0 and at most 1, not {scale}.{hint}")
-    return float(scale)
+    if options.depth_scale is not None:
+        raise InputError("For a depth image give --depth-scale or --units, not both.")
+    return Cloud.from_depth(image, camera, _scale_with_units(image, camera, options.units))
 
 
-def back_project(image: np.ndarray, camera: Intrinsics, scale: float) -> Floats:
-    """A point in metres for each pixel (height x width, 3), NaN where there is no depth.
-
-    image: (height, width) depths along the optical axis, in counts.
-    camera: the intrinsics at the image's resolution.
-    scale: metres a count.
-    """
-    seen = np.isfinite(image) & (image > 0) & (image.astype(np.float64) != SATURATED)
-    z = np.where(seen, image.astype(np.float64) * scale, np.nan)
-    x, y = camera.rays(image.shape[1], image.shape[0])
-    return np.stack([x * z, y * z, z], axis=-1).reshape(-1, 3)
+def _scale_with_units(image: np.ndarray, camera: Calibration, units: str) -> float:
+    """The metres in a count, where `units` are those of the counts, or of the calibration's depth scale."""
+    unit = metres_per_unit(units)
+    if camera.depth_scale is None or image.dtype.kind == "f":
+        return unit
+    scale = stated_scale(image, camera.depth_scale)
+    if math.isclose(scale, camera.depth_scale * unit, rel_tol=SAME_SCALE):
+        return scale
+    if not math.isclose(scale, unit, rel_tol=SAME_SCALE):
+        log.warning(f"--units {units} overrides the calibration's depth scale of {scale:g} m a count.")
+    return unit

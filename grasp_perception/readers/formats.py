@@ -17,6 +17,7 @@ SUFFIXES = {
     "NPY": ".npy",
     "NPZ": ".npz",
     "depth image": ".png .tif .tiff .pgm .pfm",
+    "EXR": ".exr",
     "STL": ".stl",
     "OBJ": ".obj",
     "OFF": ".off",
@@ -35,6 +36,7 @@ OPTIONS = {
     "NPY": {"columns", "intrinsics", "depth_scale"},
     "NPZ": {"columns", "intrinsics", "depth_scale", "key"},
     "depth image": {"intrinsics", "depth_scale"},
+    "EXR": {"intrinsics", "depth_scale", "key"},
     "bag": {"topics", "frame", "messages", "intrinsics", "depth_scale"},
 }
 
@@ -79,6 +81,7 @@ def read_contents(path: Path, kind: str, options: ReadOptions) -> Contents:
         "NPY": lambda: arrays.read_npy(path, options),
         "NPZ": lambda: arrays.read_npz(path, options),
         "depth image": lambda: depth.read_depth_image(path, options),
+        "EXR": lambda: depth.read_exr(path, options),
         "STL": lambda: meshes.read_stl(path),
         "OBJ": lambda: meshes.read_obj(path),
         "OFF": lambda: meshes.read_off(path),

@@ -35,13 +35,15 @@ def load_cloud(
 ) -> Cloud:
     """The cloud in a PCD, PLY, text, NumPy, mesh, depth image or ROS bag file, in metres.
 
-    Rows keep the file's order, missing points included. A mesh gives points spread over its faces.
+    Rows keep the file's order, missing points included, and an organised cloud keeps its `shape`.
+    A mesh gives points spread over its faces.
 
     path: the file, or the folder of a ROS 2 bag.
     units: of the file's lengths: "m" (the default, unless the file states them), "cm", "mm" or "in".
     columns: the names of a table's columns in order, such as "_,x,y,z,nx,ny,nz".
-    key: the array of an NPZ file.
-    intrinsics: of a depth image: (fx, fy, cx, cy), a 3 x 3 matrix, or a calibration file.
+    key: the array of an NPZ file, or the channel of an EXR picture.
+    intrinsics: of a depth image: (fx, fy, cx, cy), a 3 x 3 matrix, or a calibration file, with
+        `:NAME` after it to choose one of several cameras.
     depth_scale: metres a count of a depth image.
     topic: of a bag's clouds or depth images. Several are stitched.
     frame: the TF frame that a bag's points are put in. By default they stay in their own.
@@ -69,7 +71,7 @@ def load_cloud(
             viewpoints = contents.viewpoint
         if viewpoints is not None:
             viewpoints = viewpoints.astype(np.float64) * scale
-        return Cloud(points, normals, viewpoints)
+        return Cloud(points.reshape(*(contents.shape or [-1]), 3), normals, viewpoints)
 
 
 def load_fields(path: str | Path) -> dict[str, np.ndarray]:

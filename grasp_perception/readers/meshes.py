@@ -60,7 +60,7 @@ def _binary_stl_corners(path: Path) -> np.ndarray:
 
 def read_obj(path: Path) -> Contents:
     """The vertices keep the file's order. Materials and textures are not opened."""
-    lines = decode_text(path.read_bytes()).splitlines()
+    lines = _joined(decode_text(path.read_bytes()).splitlines())
     polygons = []
     vertex_count = 0
     for number, line in enumerate(lines, 1):
@@ -77,6 +77,22 @@ def read_obj(path: Path) -> Contents:
     if not polygons and len(normals) == vertex_count:
         fields |= point_fields(normals, NORMAL)
     return Contents(fields, faces=triangles(polygons))
+
+
+def _joined(lines: list[str]) -> list[str]:
+    """Joins each line that ends in a backslash to the next, which is left blank so that none is renumbered.
+
+    Only lines of geometry are joined: a comment or a file's name may end in a Windows path's backslash.
+    """
+    for start in [index for index, line in enumerate(lines) if "\\" in line]:
+        if "#" in lines[start] or not re.match(r"\s*(v[tnp]?|[flp])[\s\\]", lines[start], re.IGNORECASE):
+            continue
+        end = start
+        while lines[end].rstrip().endswith("\\") and end + 1 < len(lines):
+            end += 1
+        joined = " ".join(line.rstrip().removesuffix("\\") for line in lines[start : end + 1])
+        lines[start : end + 1] = [joined] + [""] * (end - start)
+    return lines
 
 
 def read_off(path: Path) -> Contents:

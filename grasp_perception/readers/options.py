@@ -6,6 +6,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from grasp_common.camera.calibration import Calibration
+
 
 @dataclass(frozen=True, eq=False)
 class ReadOptions:
@@ -14,7 +16,7 @@ class ReadOptions:
     units: str | None = None
     columns: Sequence[str] | None = None
     key: str | None = None
-    intrinsics: ArrayLike | str | Path | None = None
+    intrinsics: ArrayLike | str | Path | Calibration | None = None
     depth_scale: float | None = None
     topics: Sequence[str] | None = None
     frame: str | None = None

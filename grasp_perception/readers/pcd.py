@@ -12,7 +12,7 @@ import numpy as np
 from grasp_common.types.arrays import Floats
 from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits
-from grasp_perception.readers.contents import Contents, named_fields
+from grasp_perception.readers.contents import Contents, image_shape, named_fields
 from grasp_perception.readers.header import Header, read_header, whole_number
 from grasp_perception.readers.numbers import as_declared, numbered, parse_rows, to_number
 
@@ -42,9 +42,11 @@ def read_pcd(path: Path) -> Contents:
     encoding = " ".join(entries.get("data", []))
     if encoding not in decoders:
         raise unknown_name("DATA encoding", encoding[: limits.QUOTED_WORD], decoders)
-    columns = decoders[encoding](header, _layout(entries, len(names)), _point_count(entries))
+    count = _point_count(entries)
+    columns = decoders[encoding](header, _layout(entries, len(names)), count)
     flat = [column[:, 0] if column.shape[1] == 1 else column for column in columns]
-    return Contents(named_fields(names, flat), _viewpoint(entries.get("viewpoint", [])))
+    shape = image_shape([int(entries[side][0]) for side in ("height", "width") if side in entries])
+    return Contents(named_fields(names, flat), _viewpoint(entries.get("viewpoint", [])), shape=shape)
 
 
 def _layout(entries: dict[str, list[str]], fields: int) -> Layout:

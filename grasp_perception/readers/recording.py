@@ -1,43 +1,32 @@
-"""The messages of one bag, through `rosbags`."""
+"""The cameras and the transforms that one bag has recorded."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any
 
-import numpy as np
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
-
+from grasp_common.camera.calibration import Calibration
+from grasp_common.camera.loading import calibration_from_ros, load_calibration
 from grasp_common.geometry.frame_tree import FrameTree
+from grasp_common.io.depth_messages import depth_from_ros, encoding_of, is_rectified, raw_topic
 from grasp_common.io.point_fields import cloud_from_ros
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.status import InputError, unknown_name
-from grasp_perception.readers import limits
-from grasp_perception.readers.depth import back_project, depth_scale
-from grasp_perception.readers.intrinsics import Intrinsics, intrinsics_from_mapping, load_intrinsics
+from grasp_perception.readers.bag_messages import IMAGE, BagMessages
+from grasp_perception.readers.depth import depth_cloud
 from grasp_perception.readers.options import ReadOptions
 from grasp_perception.readers.units import metres_per_unit
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
-IMAGE = "sensor_msgs/msg/Image"
+COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 NANOSECOND = 1e-9  # s
 
-
-class _DepthEncoding(NamedTuple):
-    dtype: str
-    scale: float  # metres a count, by REP 118
-
-
-DEPTH_ENCODINGS = {
-    "16UC1": _DepthEncoding("u2", 0.001),
-    "32FC1": _DepthEncoding("f4", 1.0),
-    "mono16": _DepthEncoding("u2", 0.001),  # it may be infrared, so its topic must be asked for
-}
+# RealSense Viewer records, for example, /device_0/sensor_0/Depth_0/image/data.
+_REALSENSE_TOPIC = re.compile(r"(?P<stream>(?P<sensor>.*)/[^/]+)/image/data")
+_NOT_DEPTH = re.compile(r"(^|[/_])(ir|infra\w*|confidence|amplitude|intensity)($|[/_])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -53,43 +42,31 @@ class Entry:
 
 
 class Recording:
-    """A bag, which is open inside a `with` block."""
+    """The clouds, depth images and transforms in an open bag."""
 
-    def __init__(self, path: Path) -> None:
-        self._reader = AnyReader([path], default_typestore=get_typestore(Stores.LATEST))
-
-    def __enter__(self) -> Self:
-        self._reader.open()
-        self._types = {name: info.msgtype for name, info in self._reader.topics.items() if info.msgcount}
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._reader.close()
+    def __init__(self, bag: BagMessages) -> None:
+        self._bag = bag
 
     def camera_topics(self, asked: Sequence[str] | None) -> list[str]:
         """The topics asked for, or else the only one with clouds, or else the only one with depth."""
         if asked:
-            known = {name.lstrip("/"): name for name in self._topics(CLOUD, IMAGE)}
+            known = {name.lstrip("/"): name for name in self._bag.topics(CLOUD, IMAGE, COMPRESSED_IMAGE)}
             for name in asked:
                 if name.lstrip("/") not in known:
                     raise unknown_name("cloud or image topic", name, known.values())
             return [known[name.lstrip("/")] for name in asked]
-        found = self._topics(CLOUD) or [
-            topic for topic in self._topics(IMAGE) if self._first(topic).encoding in ("16UC1", "32FC1")
-        ]
+        found = self._bag.topics(CLOUD) or self._depth_topics(IMAGE) or self._depth_topics(COMPRESSED_IMAGE)
         if len(found) > 1:
             raise InputError(f"Several topics could be the camera: {', '.join(found)}. Choose with --topic.")
         if not found:
-            topics = ", ".join(self._types) or "none"
-            raise InputError(
-                f"The bag has no PointCloud2 and no uncompressed depth image. Its topics: {topics}."
-            )
+            topics = ", ".join(self._bag.types) or "none"
+            raise InputError(f"The bag has no PointCloud2 and no depth image. Its topics: {topics}.")
         return found
 
     def entries(self, topic: str) -> list[Entry]:
         """An entry for each of the topic's messages, in the order of recording."""
         entries: list[Entry] = []
-        for index, (recorded, message) in enumerate(self._messages(topic)):
+        for index, (recorded, message) in enumerate(self._bag.read(topic)):
             tie = entries[-1].tie + 1 if entries and entries[-1].recorded == recorded else 0
             frame = message.header.frame_id.lstrip("/")
             entries.append(Entry(topic, index, recorded, tie, _seconds(message.header.stamp), frame))
@@ -100,8 +77,8 @@ class Recording:
     def frames(self) -> FrameTree:
         """Every transform in the bag."""
         tree = FrameTree(math.inf)
-        for topic in self._topics(*TRANSFORMS):
-            for _, message in self._messages(topic):
+        for topic in self._bag.topics(*TRANSFORMS):
+            for _, message in self._bag.read(topic):
                 for link in message.transforms:
                     shift = link.transform.translation
                     turn = link.transform.rotation
@@ -117,54 +94,57 @@ class Recording:
 
     def cloud(self, entry: Entry, options: ReadOptions) -> Cloud:
         """One message's points in metres, in its own frame."""
-        _, message = list(self._messages(entry.topic, entry.recorded, entry.recorded + 1))[entry.tie]
-        if self._types[entry.topic] == IMAGE:
+        _, message = list(self._bag.read(entry.topic, entry.recorded, entry.recorded + 1))[entry.tie]
+        if self._bag.types[entry.topic] != CLOUD:
             return self._depth_cloud(entry.topic, message, options)
         cloud = cloud_from_ros(message)
         scale = metres_per_unit(options.units)
         viewpoints = None if cloud.viewpoints is None else cloud.viewpoints * scale
-        return Cloud(cloud.points * scale, cloud.normals, viewpoints)
+        return Cloud(cloud.points.reshape(*(cloud.shape or [-1]), 3) * scale, cloud.normals, viewpoints)
+
+    def _depth_topics(self, message_type: str) -> list[str]:
+        """Those in an encoding of depth. mono16 may as well be infrared, so its name must say depth too."""
+        encodings = {topic: encoding_of(self._bag.first(topic)) for topic in self._bag.topics(message_type)}
+        return [topic for topic, encoding in encodings.items() if encoding in ("16UC1", "32FC1")] or [
+            topic
+            for topic, encoding in encodings.items()
+            if encoding == "mono16" and "depth" in topic.lower() and not _NOT_DEPTH.search(topic)
+        ]
 
     def _depth_cloud(self, topic: str, image: Any, options: ReadOptions) -> Cloud:
-        if image.encoding not in DEPTH_ENCODINGS:
-            raise InputError(f"{topic} holds {image.encoding} images, which are not depth.")
-        encoding = DEPTH_ENCODINGS[image.encoding]
-        dtype = np.dtype((">" if image.is_bigendian else "<") + encoding.dtype)
-        row_bytes = image.width * dtype.itemsize
-        limits.check_count(image.width * image.height, "pixels")
-        limits.check_held(image.height * max(image.step, row_bytes), len(image.data), "bytes")
-        step = image.step or row_bytes
-        depth = np.ndarray((image.height, image.width), dtype, image.data, 0, (step, dtype.itemsize))
-        given = options.intrinsics
-        camera = self._intrinsics(topic, image) if given is None else load_intrinsics(given)
-        points = back_project(depth, camera, depth_scale(options, encoding.scale))
-        return Cloud(points, viewpoints=np.zeros(3))
+        try:
+            depth = depth_from_ros(image)
+        except InputError as error:
+            raise InputError(f"{topic}: {error}") from None
+        if options.intrinsics is None:
+            height, width = depth.counts.shape
+            camera = self._calibration(topic, image.header.frame_id, (width, height))
+        else:
+            camera = load_calibration(options.intrinsics)
+        return depth_cloud(depth.counts, camera, options, self._realsense_scale(topic, image) or depth.scale)
 
-    def _intrinsics(self, topic: str, image: Any) -> Intrinsics:
-        """From the CameraInfo beside the image's topic, or else one of the same frame and size."""
-        folder, _, name = topic.rpartition("/")
-        for other in sorted(self._topics(CAMERA_INFO), key=lambda t: t.rpartition("/")[0] != folder):
-            info = {key.lower(): value for key, value in vars(self._first(other)).items()}
-            related = other.rpartition("/")[0] == folder or info["header"].frame_id == image.header.frame_id
-            if related and (info["width"], info["height"]) == (image.width, image.height):
-                if re.search("(^|_)rect", name) and info["p"].any():
-                    # A rectified image has the projection matrix for its camera matrix, and no distortion.
-                    info |= {"k": info["p"].reshape(3, 4)[:, :3], "d": []}
-                return intrinsics_from_mapping(info)
+    def _realsense_scale(self, topic: str, image: Any) -> float | None:
+        """The metres a count that RealSense Viewer records. A D405's or an L515's are not millimetres."""
+        if getattr(image, "depth_units", 0) > 0:
+            return float(image.depth_units)
+        realsense = _REALSENSE_TOPIC.fullmatch(topic)
+        option = f"{realsense['sensor']}/option/Depth Units/value" if realsense else ""
+        return float(self._bag.first(option).data) if option in self._bag.types else None
+
+    def _calibration(self, topic: str, frame: str, size: tuple[int, int]) -> Calibration:
+        """From a CameraInfo for the image's `size`: the one beside its topic, or else one of its `frame`."""
+        realsense = _REALSENSE_TOPIC.fullmatch(topic)
+        folders = [raw_topic(topic).rpartition("/")[0], f"{realsense['stream']}/info" if realsense else None]
+        infos = {name: self._bag.first(name) for name in self._bag.topics(CAMERA_INFO)}
+        beside = [info for name, info in infos.items() if name.rpartition("/")[0] in folders]
+        is_telling = bool(frame) or len(infos) == 1  # cameras that all lack a frame cannot be told apart
+        same_frame = [info for info in infos.values() if is_telling and info.header.frame_id == frame]
+        for info in beside + same_frame:
+            if (info.width, info.height) == size or info.roi.width or info.binning_x > 1:
+                camera = calibration_from_ros(info, is_rectified(topic))
+                if camera.size == size:
+                    return camera
         raise InputError(f"The bag has no CameraInfo for {topic}. Give --intrinsics fx,fy,cx,cy.")
-
-    def _topics(self, *kinds: str) -> list[str]:
-        return [name for name, kind in self._types.items() if kind in kinds]
-
-    def _first(self, topic: str) -> Any:
-        return next(self._messages(topic))[1]
-
-    def _messages(
-        self, topic: str, start: int | None = None, stop: int | None = None
-    ) -> Iterator[tuple[int, Any]]:
-        connections = [connection for connection in self._reader.connections if connection.topic == topic]
-        for connection, recorded, data in self._reader.messages(connections, start, stop):
-            yield recorded, self._reader.deserialize(data, connection.msgtype)
 
 
 def _seconds(stamp: Any) -> float:

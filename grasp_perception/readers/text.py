@@ -23,13 +23,14 @@ from grasp_perception.readers.contents import (
 )
 from grasp_perception.readers.numbers import check_width, load_plain, not_a_number, read_lines, to_number
 from grasp_perception.readers.text_cells import COMMENT, cell_value, decimal_mark, split_cells
-from grasp_perception.readers.units import split_unit
+from grasp_perception.readers.units import METRES, split_unit
 
 MAX_PREAMBLE = 1000  # lines before the first point
 SAMPLED_LINES = 200  # lines that are searched for signs of a decimal comma
 
 _FILLER = ' \t;,|"\0\x1a\xa0\ufeff'
 _COUNT = re.compile(r"[0-9]{1,12}")
+_DIGIT_FIRST = re.compile(r"[-+]?[0-9]")
 _LETTER = re.compile(r"[^\W\d]")
 
 
@@ -85,17 +86,46 @@ def _first_point(lines: Sequence[str], index: int, separator: str | None) -> int
     numbering = [cell for cell in cells if cell]
     if numbering == [str(i) for i in range(len(numbering))] and "." in "".join(lines[index + 1 : index + 2]):
         return index + 1
-    while index and not COMMENT.match(lines[index - 1]):
-        above = split_cells(lines[index - 1], separator)
-        values = [to_number(cell.replace(",", ".")) for cell in above]
-        measured = any(
-            value is not None and cell and not cell.isdigit()
-            for value, cell in zip(values, above, strict=True)
-        )
-        if len(above) != len(cells) or not measured or values.count(None) > all(above):
+    is_numeric = [to_number(cell.replace(",", ".")) is not None for cell in cells]
+    header = next((above for above in reversed(range(index)) if _names_axes(lines[above], separator)), None)
+    first = index
+    for above in reversed(range(0 if header is None else header + 1, index)):
+        bare = lines[above].strip(_FILLER)
+        if (
+            not bare
+            or COMMENT.match(lines[above])
+            or _COUNT.fullmatch(lines[above].rstrip(_FILLER).strip(' "'))
+        ):
+            continue
+        if _is_faulty_point(split_cells(lines[above], separator), is_numeric, header is not None):
+            first = above
+        elif header is None:
             break
-        index -= 1
-    return index
+    return first
+
+
+def _names_axes(line: str, separator: str | None) -> bool:
+    """Whether a line has a name for each of x, y and z."""
+    cells = split_cells(_without_comment_mark(line), separator)
+    return set(POINT) <= {canonical(split_unit(cell)[0]) for cell in cells}
+
+
+def _is_faulty_point(cells: Sequence[str], is_numeric: Sequence[bool], is_below_header: bool) -> bool:
+    """Whether a line above the first whole point is a point too, rather than a title.
+
+    `is_numeric` tells which columns hold numbers. The others hold words, such as labels.
+    """
+    expected = [cell for cell, numeric in zip(cells, is_numeric, strict=False) if numeric and cell]
+    words = [cell for cell in expected if to_number(cell.replace(",", ".")) is None]
+    numbers = [cell for cell in expected if cell not in words]
+    if is_below_header:
+        return len(cells) >= len(is_numeric) - 1 and (len(numbers) >= len(words) or len(numbers) > 1)
+    if len(cells) != len(is_numeric) or len(words) > 1:
+        return False
+    is_measured = not all(cell.isdigit() for cell in numbers)
+    if words:  # a title may be a word and whole numbers, as in "Scan 12 30"
+        return len(numbers) > 1 and (is_measured or _DIGIT_FIRST.match(words[0]) is not None)
+    return is_measured or len(numbers) > 1
 
 
 def _data_lines(lines: Sequence[str], first: int) -> tuple[list[int], list[int]]:
@@ -165,9 +195,10 @@ def _refuse_words(errors: dict[int, InputError], needed: Sequence[int]) -> None:
 def _header(preamble: Sequence[str], separator: str | None, width: int) -> _Header | None:
     """The header of a table of `width` columns, if one of the lines above the points is one."""
     doubtful_line = None
+    units_below: Sequence[str | None] = []
     for line in reversed(preamble):
-        bare = re.sub(r"^[\s\ufeff]*(#+|//|%)\s*((fields|columns)\b:?)?", "", line, flags=re.IGNORECASE)
-        bare = re.sub(r" +(?=[(\[])", "", bare)  # keeps a unit in brackets with its name
+        bare = _without_comment_mark(line)
+        units_below = _units_row(split_cells(bare, separator)) or units_below
         for header_separator in (separator, ",", None):
             cells = split_cells(bare, header_separator)
             while len(cells) > width and not cells[-1]:
@@ -176,6 +207,8 @@ def _header(preamble: Sequence[str], separator: str | None, width: int) -> _Head
             axes = {canonical(name) for name in names} & set(POINT)
             axis_beyond_table = any(canonical(name) in POINT for name in names[width:])
             if len(axes) == 3 and len(names) >= width and not axis_beyond_table:
+                if not any(units) and len(units_below) >= width:
+                    units = (*units_below, *[None] * len(names))[: len(names)]
                 return _Header(list(names[:width]), _point_unit(names, units, line))
             labels_every_column = len(cells) == width > 3 and all(map(_LETTER.search, cells[1:]))
             if len(axes) > 1 or (labels_every_column and separator is not None and not COMMENT.match(line)):
@@ -184,6 +217,18 @@ def _header(preamble: Sequence[str], separator: str | None, width: int) -> _Head
         quoted = doubtful_line[: limits.QUOTED_HEADER]
         raise ambiguous_columns(f"The header {quoted!r} does not place x, y and z among {width} columns")
     return None
+
+
+def _without_comment_mark(line: str) -> str:
+    """A header's names, each joined to its unit in brackets."""
+    bare = re.sub(r"^[\s\ufeff]*(#+|//|%)\s*((fields|columns)\b:?)?", "", line, flags=re.IGNORECASE)
+    return re.sub(r"(?<![])]) +(?=[(\[])", "", bare)
+
+
+def _units_row(cells: Sequence[str]) -> list[str | None]:
+    """The unit of each column, if the line is one of units below the names, such as `mm;mm;mm`."""
+    units = [unit if (unit := cell.strip("[]()").lower()) in METRES else None for cell in cells]
+    return units if len(units) - units.count(None) >= len(POINT) else []
 
 
 def _point_unit(names: Sequence[str], units: Sequence[str | None], line: str) -> str | None:

@@ -20,7 +20,7 @@ class CloudFile:
     units: Annotated[Text, Option(metavar="m|cm|mm|in", help="Of the file's lengths.")] = None
     viewpoint: Annotated[Text, Option(metavar="X,Y,Z", help="Where the camera stood, in metres.")] = None
     columns: Annotated[Text, Option(metavar="NAMES", help="Of a table, in order: _,x,y,z,nx,ny,nz.")] = None
-    key: Annotated[Text, Option(metavar="NAME", help="The array of an NPZ file.")] = None
+    key: Annotated[Text, Option(metavar="NAME", help="An NPZ file's array, or an EXR's channel.")] = None
     intrinsics: Annotated[Text, Option(metavar="FX,FY,CX,CY|FILE", help="Of a depth image.")] = None
     depth_scale: Annotated[float | None, Option(help="Metres a count of a depth image: 0.001.")] = None
     topic: Annotated[Text, Option(metavar="NAMES", help="Of a bag. Several are stitched.")] = None
@@ -43,7 +43,9 @@ class CloudFile:
         finally:
             log.removeHandler(to_stderr)
         viewpoint = parse_numbers(self.viewpoint, "--viewpoint", 3)
-        return cloud if viewpoint is None else Cloud(cloud.points, cloud.normals, viewpoint)
+        if viewpoint is None:
+            return cloud
+        return Cloud(cloud.points.reshape(*(cloud.shape or [-1]), 3), cloud.normals, viewpoint)
 
     def check_picture_path(self, png: Path | None) -> None:
         """Refuses a `--png` that is no PNG file, or that would overwrite the input, such as a depth image."""
