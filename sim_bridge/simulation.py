@@ -13,6 +13,7 @@ from grasp_common.io.urdf import Joint, parse_urdf
 from grasp_common.types.arrays import Floats
 from grasp_common.types.commands import GripperCommand, GripperState, RobotError, Trajectory, open_command
 from sim_bridge.robot.arm import Arm
+from sim_bridge.robot.carrying import CarryingCorrections
 from sim_bridge.robot.description import load, robot_urdf
 from sim_bridge.robot.hand_factory import make_hand
 from sim_bridge.sensors.camera import WRIST_CAMERA, Camera, Frame
@@ -60,6 +61,7 @@ class Simulation:
         self.arm = Arm(self.world, self.body)
         self.hand = make_hand(gripper)
         self.hand.mount(self.world, self.body)
+        self.world.before_step.append(CarryingCorrections(self.arm, self.hand))
         self.links = link_names(self.world.bullet, self.body)
 
     @classmethod

@@ -60,6 +60,7 @@ class World:
         self.gui = gui
         self.steps = 0
         self.objects: dict[int, ObjectModel] = {}
+        self.before_step: list[Callable[[], None]] = []  # called before every step
         self.on_step: list[Callable[[], None]] = []  # called after every step
         self.furniture: dict[int, VisibleMesh] = {}  # the fixed boxes, by their ids
         self._next_step_due = 0.0  # on the wall clock, while there is a window
@@ -89,6 +90,8 @@ class World:
     def step(self, count: int = 1) -> None:
         """Advances the physics by `count` steps, and calls `on_step` after each."""
         for _ in range(count):
+            for callback in self.before_step:
+                callback()
             self.bullet.stepSimulation()
             self.steps += 1
             for callback in self.on_step:
