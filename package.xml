@@ -38,15 +38,16 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-typer</exec_depend>
+  <exec_depend>python3-typing-extensions</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- The optional parts need libraries that only pip has: see docs/install.md. MoveIt and RViz are
-       left to those who want them: see docs/hardware.md. -->
+  <!-- Numba comes from pip, since not every distribution has a python3-numba that is new enough, or any.
+       So do the libraries of the optional parts: see docs/install.md. MoveIt and RViz are left to those who
+       want them: see docs/hardware.md. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

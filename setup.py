@@ -155,7 +155,7 @@ def interface_options():
 
 setup(
     distclass=DistributionWithData,
-    python_requires=">=3.11",  # colcon cannot read this from pyproject.toml
+    python_requires=">=3.10",  # colcon cannot read this from pyproject.toml
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/graspline"]),
         # `colcon build --symlink-install` works in a folder of links to what is listed, so it needs this too.

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum
 
 from grasp_common.types.grasp import Grasp
 
 
-class Outcome(StrEnum):
+class Outcome(str, Enum):
     """How a pick or a clearing ended. The values are the `outcome` strings of the ROS actions."""
 
     PLACED = "placed"  # the object was let go at the drop
@@ -22,6 +22,9 @@ class Outcome(StrEnum):
     PICK_LIMIT = "pick_limit"  # clearing gave up at `most_picks`, so objects may be left
     CANCELLED = "cancelled"
     FAULT = "fault"  # the robot, the camera or the planner failed; the arm has been stopped
+
+    def __str__(self) -> str:
+        return str(self.value)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import rclpy
 from graspline_msgs.action import ClearTable, Pick
@@ -25,6 +25,7 @@ from rclpy.task import Future
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
+from typing_extensions import Self
 
 from grasp_common.geometry.poses import as_pose
 from grasp_common.gripper import load_gripper

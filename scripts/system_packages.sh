@@ -3,8 +3,8 @@
 set -eu
 python=${PYTHON:-python3}
 
-"$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || {
-    echo "graspline needs Python 3.11 or later. Name one: make PYTHON=python3.12 setup" >&2
+"$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' || {
+    echo "graspline needs Python 3.10 or later. Name one: make PYTHON=python3.12 setup" >&2
     exit 1
 }
 [ "$(uname -s)" = Linux ] || exit 0

@@ -2,9 +2,10 @@
 
 from functools import cached_property
 from threading import Event
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
+from typing_extensions import Self
 
 from grasp_common.geometry.poses import invert
 from grasp_common.gripper import Gripper, load_gripper

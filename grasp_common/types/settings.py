@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
+
+from typing_extensions import Self
 
 from grasp_common.types.status import InputError, unknown_name
 

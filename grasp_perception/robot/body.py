@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+
+from typing_extensions import Self
 
 from grasp_common.io.urdf import Link, Urdf, parse_urdf
 from grasp_common.types.arrays import Floats

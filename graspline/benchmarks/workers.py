@@ -65,7 +65,7 @@ def _on_cluster(run: Callable[[Row], Row], trials: list[Row], address: str) -> G
             futures = [client.submit(partial(run, trial), pure=False) for trial in trials]
             for future in dask.as_completed(futures, loop=client.loop):
                 yield future.result()
-        except (TimeoutError, dask.KilledWorker, dask.CancelledError) as error:
+        except (TimeoutError, dask.TimeoutError, dask.KilledWorker, dask.CancelledError) as error:
             message = f"The Dask cluster at {address} has no workers, or lost them ({type(error).__name__})."
             raise GrasplineError(
                 f"{message} Run the same command again to resume.", Status.UNAVAILABLE

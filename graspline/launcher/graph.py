@@ -14,7 +14,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Self
+from typing import IO
+
+from typing_extensions import Self
 
 from grasp_common.types.status import GrasplineError
 from graspline.launcher.command_line import node_command, unused_section_warnings

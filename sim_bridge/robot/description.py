@@ -102,7 +102,8 @@ def _add_parent_joint(robot: Element, link: HandLink) -> None:
     from scipy.spatial.transform import Rotation
 
     pose = make_pose() if link.T_parent_link is None else link.T_parent_link
-    with warnings.catch_warnings(action="ignore"):  # at gimbal lock, any of the equal angles will do
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # at gimbal lock, any of the equal angles will do
         rpy = Rotation.from_matrix(pose[:3, :3]).as_euler("xyz")
     origin = Origin(tuple(pose[:3, 3]), tuple(rpy))
     joint = add_joint(robot, link.joint_name, link.joint_type, link.parent, link.name, origin)

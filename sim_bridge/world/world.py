@@ -4,9 +4,9 @@ import colorsys
 import time
 from collections.abc import Callable, Sequence
 from itertools import product
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from grasp_common.geometry.poses import invert, pose_from_quaternion, quaternion_of
 from grasp_common.gripper.linkage import Box

@@ -3,11 +3,11 @@
 import json
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli
 from PIL import Image
 
 import graspline
@@ -161,7 +161,7 @@ def test_a_missing_extra_says_what_to_install(run, monkeypatch, module, advice):
         raise ModuleNotFoundError(name=module)
 
     # An editable install keeps the metadata that it was made with, so take today's from its source.
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    project = tomli.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     requirements = [f'{package}; extra == "{extra}"' for extra in extras for package in extras[extra]]
     monkeypatch.setattr("importlib.metadata.requires", lambda _: requirements)

@@ -3,11 +3,11 @@
 import ast
 import pkgutil
 import re
-import tomllib
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+import tomli
 
 import graspline
 
@@ -110,6 +110,6 @@ def test_an_old_path_leads_to_the_same_thing(old, new):
 
 
 def test_python_and_ros_are_told_the_same_version():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    project = tomli.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert project["version"] == graspline.__version__
     assert f"<version>{graspline.__version__}</version>" in (ROOT / "package.xml").read_text()
