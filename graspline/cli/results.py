@@ -8,7 +8,7 @@ from grasp_common.types.grasp import Grasp, PlanResult
 
 FORMAT_VERSION = 1
 JOINT_FIELDS = ("open_joints", "contact_joints", "closed_joints")  # only a jointed hand's grasps have them
-HEADINGS = ("#", "score", "object", "planner", "width mm", "position m", "approach")
+HEADINGS = ("#", "score", "object", "planner", "width mm", "opening mm", "position m", "approach")
 
 
 def result_to_json(result: PlanResult, timings: bool = False) -> str:
@@ -56,6 +56,8 @@ def _grasp_entry(grasp: Grasp) -> dict[str, Any]:
         "object_id": int(grasp.object_id),
         "planner": grasp.planner,
     }
+    if grasp.opening is not None:
+        entry["opening"] = float(grasp.opening)
     if grasp.contact_joints:
         entry |= {name: [float(angle) for angle in getattr(grasp, name)] for name in JOINT_FIELDS}
     if grasp.ferrari_canny is not None:
@@ -74,4 +76,6 @@ def _grasp_row(rank: int, grasp: Grasp) -> tuple[str, ...]:
     position = " ".join(f"{value:z6.3f}" for value in grasp.pose[:3, 3])
     approach = " ".join(f"{value:z5.2f}" for value in grasp.pose[:3, 2])
     width = f"{grasp.width * 1000:.1f}"
-    return str(rank), f"{grasp.score:.3f}", str(grasp.object_id), grasp.planner, width, position, approach
+    opening = "full" if grasp.opening is None else f"{grasp.opening * 1000:.1f}"
+    score = f"{grasp.score:.3f}"
+    return str(rank), score, str(grasp.object_id), grasp.planner, width, opening, position, approach

@@ -15,6 +15,7 @@ from grasp_common import colours
 from grasp_common.geometry.poses import pose_from_quaternion
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.io.files import share_dir
+from graspline.api import plan_scene
 from graspline.cli import app
 
 from support.cloud_files import image, rows
@@ -57,8 +58,38 @@ def test_json_holds_the_library_s_grasps(run):
         pose = pose_from_quaternion(entry["position"], entry["orientation_xyzw"])
         np.testing.assert_allclose(pose, grasp.pose, atol=1e-9)
         assert entry["contacts"] == grasp.contacts.tolist()
-        for name in ("width", "score", "object_id", "planner"):
+        for name in ("width", "opening", "score", "object_id", "planner"):
             assert entry[name] == getattr(grasp, name)
+
+
+def test_a_mask_chooses_the_target_and_labels_name_the_objects(run):
+    stands = POINTS[:, 2] + CAMERA[2] > 0.005
+    np.save("labels.npy", stands * np.where(POINTS[:, 0] < 0, 300, 7))
+    np.save("mask.npy", stands & (POINTS[:, 0] > 0))
+    masked = grasps_of(run("plan scene.npy --json --target-mask mask.npy"))
+    assert all(grasp["position"][0] > 0 for grasp in masked)
+    labelled = grasps_of(run("plan scene.npy --json --labels labels.npy --target-id 300"))
+    assert all(grasp["object_id"] == 300 and grasp["position"][0] < 0 for grasp in labelled)
+
+    Image.new("1", (30, 20), 1).save("small.png")
+    code, _, errors = run("plan scene.npy --target-mask small.png")
+    assert code == 2 and f"600 values for the cloud's {len(POINTS):,} points" in errors
+    code, _, errors = run("plan scene.npy --labels small.png --png small.png")
+    assert code == 2 and "overwrite" in errors
+
+
+def test_the_hand_opens_fully_unless_preshape_is_given(run, monkeypatch):
+    requests = []
+
+    def noted(scene, request, *others):
+        requests.append(request)
+        return plan_scene(scene, request, *others)
+
+    monkeypatch.setattr("graspline.api.plan_scene", noted)
+    line = "plan scene.npy --gripper panda --planner surface"
+    assert {grasp["opening"] for grasp in grasps_of(run(f"{line} --json"))} == {0.08}
+    assert "width mm  opening mm" in run(f"{line} --preshape")[1]
+    assert [request.preshape for request in requests] == [False, True]
 
 
 def test_a_jointed_hand_s_grasps_have_their_joints_and_a_colour_a_finger(run):

@@ -18,6 +18,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
         ("02_target.py", "grasps on 1 of", "target.png"),
         ("03_own_gripper.py", "The flange goes to", "my_gripper.png"),
         ("04_other_frames.py", "and back: True", None),
+        ("08_mask.py", "grasps on the objects [1, 2]", "mask.png"),
     ],
 )
 def test_example(name, said, picture, tmp_path, monkeypatch, capsys):

@@ -12,6 +12,7 @@ from grasp_common.io.files import parse_yaml, read_yaml
 from grasp_common.types.request import Cone, Target
 from grasp_common.types.status import InputError
 from graspline.cli.commands._options import Text, parse_numbers
+from graspline.cli.mask_files import read_labels, read_mask
 
 SETTINGS_FORMAT_VERSION = 1
 DEFAULT_CONE_DEGREES = 30.0  # the half angle of the cone about --approach
@@ -31,6 +32,15 @@ class PlanOptions:
     target_id: Annotated[int | None, Option(help="Grasp only this object.")] = None
     target_point: Annotated[Text, Option(metavar="X,Y,Z", help="Grasp only the object here.")] = None
     target_box: Annotated[Text, Option(metavar="X,Y,Z,X,Y,Z", help="Grasp only between two corners.")] = None
+    target_mask: Annotated[
+        Path | None, Option(metavar="FILE", help="Grasp only what this PNG or NPY marks.")
+    ] = None
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own segmentation, as PNG or NPY. 0 is no object.")
+    ] = None
+    preshape: Annotated[
+        bool, Option("--preshape", help="Also offer grasps that need the hand only partly open.")
+    ] = False
     approach: Annotated[Text, Option(metavar="X,Y,Z", help="The direction in which the hand moves in.")] = (
         None
     )
@@ -51,16 +61,25 @@ class PlanOptions:
             "model": self.model,
             "up": parse_numbers(self.up, "--up", 3),
             "target": self._target(),
+            "labels": None if self.labels is None else read_labels(self.labels),
+            "preshape": self.preshape,
             "approach": self._approach_cone(),
             "settings": self._settings(),
         }
 
+    def check_picture_path(self, png: Path | None) -> None:
+        """Refuses a `--png` that would overwrite the mask or the labels."""
+        inputs = [path.expanduser().resolve() for path in (self.target_mask, self.labels) if path is not None]
+        if png is not None and png.resolve() in inputs:
+            raise InputError(f"--png would overwrite the input '{png}'. Give the picture another name.")
+
     def _target(self) -> Target | None:
         point = parse_numbers(self.target_point, "--target-point", 3)
         box = parse_numbers(self.target_box, "--target-box", 6)
-        if self.target_id is None and point is None and box is None:
+        mask = None if self.target_mask is None else read_mask(self.target_mask)
+        if all(choice is None for choice in (self.target_id, point, box, mask)):
             return None
-        return Target(self.target_id, point, box)
+        return Target(self.target_id, point, box, mask)
 
     def _approach_cone(self) -> Cone | None:
         degrees = DEFAULT_CONE_DEGREES if self.approach_degrees is None else self.approach_degrees

@@ -45,6 +45,7 @@ def command(
 
 def _plan(options: PlanOptions, source: CloudFile, png: Path | None) -> PlanResult:
     source.check_picture_path(png)
+    options.check_picture_path(png)
     arguments = options.arguments()
     cloud = source.load()
 

@@ -12,7 +12,7 @@ from graspline.cli.commands._options import parse_numbers, with_groups, without
 from graspline.cli.commands._plan_options import PlanOptions, SettingsByStage
 
 
-@without("planner", "model", "max_grasps", "approach", "approach_degrees")
+@without("planner", "model", "max_grasps", "approach", "approach_degrees", "preshape", "target_mask", "labels")
 @with_groups
 def command(
     taught: Annotated[str, Argument(metavar="MODEL", help="What to write: a name, or a .npz file.")],
@@ -39,6 +39,7 @@ def command(
     if not writes_model and png is None:
         raise InputError("Choose a region with --region N or --point X,Y,Z. --png FILE shows their numbers.")
     source.check_picture_path(png)
+    options.check_picture_path(png)
     model_path = _model_path(taught, arguments["settings"], source.file)
     if writes_model and not overwrite and os.path.exists(model_path):
         raise InputError(f"{model_path} exists. Add --overwrite to replace it.")
