@@ -14,7 +14,7 @@ OBSTACLE: Colour = (150, 152, 162)  # a fixture
 CONTAINER: Colour = (128, 134, 72)
 ARTEFACT: Colour = (135, 25, 50)
 UNKNOWN: Colour = (170, 190, 245)
-ROBOT: Colour = (58, 58, 64)
+ROBOT: Colour = (20, 20, 24)
 
 WORKSPACE: Colour = (0, 140, 255)
 STATED_FIXTURE: Colour = (120, 40, 140)

@@ -12,6 +12,7 @@ MARGIN = 0.06  # of the picture, on each side of what it frames
 SMALLEST_VIEW = 0.1  # m across
 MIN_DOTS_ACROSS = 30  # a dot is never so large that fewer would fill the picture's width
 MARK_RADII = (4, 7)  # finished pixels, the least and the most
+HAZE_OPACITY = 0.55
 TOWARD_LIGHT = unit(np.array([-0.5, -0.8, -0.35]))  # from the upper left; x is right, y down and z ahead
 AMBIENT_LIGHT = 0.85  # the brightness of a face that the light grazes
 DIRECT_LIGHT = 0.45  # the brightness that a face gains by facing the light
@@ -42,6 +43,7 @@ class Canvas:
         self._pixels_per_metre = float((room / extent).min())
         self._opaque = np.full((self._height, self._width), EMPTY)
         self._glass = self._opaque.copy()
+        self._haze = self._opaque.copy()
         self._marks: list[Dots] = []
 
     def pixels(self, points: Floats) -> Floats:
@@ -56,17 +58,18 @@ class Canvas:
         nearest = (self._opaque[rows, columns] >> COLOUR_BITS) * DEPTH_STEP
         return self.pixels(points[depths <= nearest + slack])
 
-    def dots(self, dots: Dots) -> None:
-        """Draws each dot as a disc."""
+    def dots(self, dots: Dots, haze: bool = False) -> None:
+        """Draws each dot as a disc. A `haze` of dots only tints what is behind it, however deep it is."""
         radius = np.clip(self._radius_of(dots), 1, self._width / (2 * MIN_DOTS_ACROSS))
-        self._draw_discs(self._project(dots.points), dots.colours, float(radius))
+        buffer = self._haze if haze else self._opaque
+        self._draw_discs(buffer, self._project(dots.points), dots.colours, float(radius))
 
     def lines(self, lines: Lines, pixels: float = 2.0) -> None:
         """Draws lines that are `pixels` wide in the finished image."""
         for (start, end), colour in zip(self._project(lines.ends), lines.colours, strict=True):
             length = int(np.abs(end - start)[:2].max())
             steps = min(length + 2, 2 * self._width)
-            self._draw_discs(np.linspace(start, end, steps), colour, pixels * OVERSAMPLING / 2)
+            self._draw_discs(self._opaque, np.linspace(start, end, steps), colour, pixels * OVERSAMPLING / 2)
 
     def solid(self, solid: ColouredMesh, glass: bool = False, shaded: bool = True) -> None:
         """Draws a mesh, lit from one side if it is `shaded`. What is behind a `glass` solid shows through."""
@@ -78,6 +81,14 @@ class Canvas:
             rows, columns, depths = orthographic_triangle(corners, self._height, self._width)
             buffer[rows, columns] = np.minimum(buffer[rows, columns], _pack(depths, colour))
 
+    def backdrop(self, solid: ColouredMesh) -> None:
+        """Draws a mesh in one flat colour, behind everything but the backdrops that were drawn before it."""
+        farthest = _pack(np.array([np.inf]), np.array(solid.colour))
+        for corners in self._project(solid.vertices[solid.faces]):
+            rows, columns, _ = orthographic_triangle(corners, self._height, self._width)
+            is_empty = self._opaque[rows, columns] == EMPTY
+            self._opaque[rows[is_empty], columns[is_empty]] = farthest
+
     def marks(self, dots: Dots) -> None:
         """Adds ringed dots that nothing hides."""
         self._marks.append(dots)
@@ -85,9 +96,9 @@ class Canvas:
     def image(self, opacity: float = 0.72) -> Image.Image:
         """The finished picture. `opacity`, from 0 to 1, is that of the glass solids."""
         rgb = _unpack_colours(self._opaque)
-        behind_glass = self._glass < self._opaque
-        tint = _unpack_colours(self._glass[behind_glass])
-        rgb[behind_glass] = opacity * tint + (1 - opacity) * rgb[behind_glass]
+        for buffer, share in ((self._haze, HAZE_OPACITY), (self._glass, opacity)):
+            covered = buffer < self._opaque
+            rgb[covered] = share * _unpack_colours(buffer[covered]) + (1 - share) * rgb[covered]
         image = Image.fromarray(rgb)
         pen = ImageDraw.Draw(image)
         least, most = (OVERSAMPLING * radius for radius in MARK_RADII)
@@ -114,12 +125,12 @@ class Canvas:
         normals *= -np.sign(normals[:, 2:])
         return AMBIENT_LIGHT + DIRECT_LIGHT * normals @ TOWARD_LIGHT
 
-    def _draw_discs(self, projected: Floats, colours: np.ndarray, radius: float) -> None:
+    def _draw_discs(self, buffer: Ints, projected: Floats, colours: np.ndarray, radius: float) -> None:
         reach = int(radius)
         square = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
         disc = np.ascontiguousarray(square[(square**2).sum(axis=1) <= radius**2])
         columns, rows, depths = np.ascontiguousarray(projected.T, np.float64)
-        draw_points(self._opaque, rows, columns, _pack(depths, colours), disc)
+        draw_points(buffer, rows, columns, _pack(depths, colours), disc)
 
 
 def _pack(depths: Floats, colours: np.ndarray) -> Ints:

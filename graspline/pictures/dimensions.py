@@ -99,7 +99,8 @@ def save_drawing(path: str | Path, gripper: Gripper) -> None:
     top = min(hand.flange_z, hand.low[:, Z].min()) - END_MARGIN * hand.gap
     bottom = hand.lowest_dimension_z + END_MARGIN * hand.gap
     front.set(ylim=(bottom, top), ylabel="z, mm")
-    figure.suptitle(f"{gripper.name} in the TCP's frame. Its file gives these lengths in metres.")
+    title = f"{gripper.name} in the TCP's frame. Its file gives these lengths in metres."
+    figure.suptitle(title, parse_math=False, usetex=False)  # The name is the user's text, and no formula.
     with written_atomically(Path(path)) as scratch:
         figure.savefig(scratch, dpi=DOTS_PER_INCH)
 

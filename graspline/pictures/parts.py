@@ -6,11 +6,13 @@ from itertools import product
 import numpy as np
 
 from grasp_common import colours
+from grasp_common.geometry.boxes import OrientedBox
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.arrays import Bools, Floats, Ints, unit
 from grasp_common.types.grasp import Grasp, Shape
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene
+from graspline.pictures.kinds import point_colours
 from graspline.pictures.viewpoints import natural_view
 
 # The light comes from above, and by these shares from the spectator's side and from the right.
@@ -24,6 +26,8 @@ EDGE_DARKENING = 3  # a box's edges are this many times darker than its faces
 SCENE_DOT_SIZE = 1.5  # point spacings, so that neighbours overlap into a surface
 REGION_DOT_SIZE = 1.7  # point spacings, so that a region's dots cover the scene's
 SHAPE_DOT_SIZE = 0.002  # m, fine enough to see the object through a fitted shape
+UNKNOWN_DOT_SIZE = 0.002  # m, a stipple through which everything shows
+ROBOT_DOT_SIZE = 0.006  # m; the scene keeps only a sample of the robot's points
 CONTACT_DOT_SIZE = 0.008  # m
 TABLE_DROP = 0.002  # m, so that points on the table stay in sight
 STEM_LENGTH = 0.03  # m, of the handle of an outlined hand
@@ -61,27 +65,46 @@ class ColouredMesh:
 
 
 def scene_dots(scene: Scene) -> Dots:
-    """Returns the objects in colour and the obstacles in grey, lit from above. Estimated points are paler."""
-    object_ids, palette_rows = np.unique(scene.labels, return_inverse=True)
-    palette = np.array([colours.object_colour(int(object_id)) for object_id in object_ids], dtype=np.float64)
-    unlit = palette.reshape(-1, 3)[palette_rows]
+    """Returns a dot for each point, in its object's or kind's colour, lit from above.
 
+    Estimated points are paler. Those of unknown space are among them, and `unknown_dots` draws those better.
+    """
+    unlit = point_colours(scene)
     toward, up = natural_view(scene, subject_points(scene))
     light = unit(LIGHT_FROM_FRONT * toward + up + LIGHT_FROM_RIGHT * np.cross(up, toward))
     brightness = AMBIENT_LIGHT + DIRECT_LIGHT * scene.normals @ light
+    brightness[~scene.normals.any(axis=1)] = 1.0  # so that a support's points match its plane
     lit = unlit * brightness[:, None]
     lit[scene.estimated] += ESTIMATED_WHITENING * (255 - lit[scene.estimated])
     return Dots(scene.points, lit.clip(0, 255).astype(np.uint8), SCENE_DOT_SIZE * scene.spacing)
 
 
+def surface_rows(scene: Scene, estimated: bool = True) -> Bools:
+    """Returns which points (N,) lie on real things, with the sides that no camera saw if `estimated`."""
+    return np.asarray((scene.kinds != Kind.UNKNOWN) & (estimated | ~scene.estimated))
+
+
+def unknown_dots(scene: Scene) -> Dots:
+    """Returns the surface of the space that no camera saw through."""
+    return _plain_dots(scene.points[scene.kinds == Kind.UNKNOWN], colours.UNKNOWN, UNKNOWN_DOT_SIZE)
+
+
+def robot_dots(scene: Scene) -> Dots:
+    """Returns the points that were taken out of the cloud as the robot's."""
+    return _plain_dots(scene.robot_points, colours.ROBOT, ROBOT_DOT_SIZE)
+
+
 def table_solid(scene: Scene) -> ColouredMesh | None:
-    """Returns the table's outline filled with a fan of triangles, or None if the scene has no table."""
+    """Returns the main support's outline, filled, or None if the scene has no support."""
     if scene.table is None or len(scene.table) < 3:
         return None
-    corner_count = len(scene.table)
-    vertices = np.column_stack([scene.table, np.full(corner_count, -TABLE_DROP)])
-    fan = np.array([(0, corner, corner + 1) for corner in range(1, corner_count - 1)])
-    return ColouredMesh(vertices, fan, colours.TABLE)
+    return _filled(scene.table, np.eye(4), colours.TABLE)
+
+
+def other_support_solids(scene: Scene) -> list[ColouredMesh]:
+    """Returns the outline of each support but the main one, filled."""
+    others = [support for support in scene.supports[1:] if len(support.outline) >= 3]
+    return [_filled(support.outline, support.pose, colours.OTHER_SUPPORT) for support in others]
 
 
 def subject_points(scene: Scene) -> Floats:
@@ -100,12 +123,17 @@ def boxes_mesh(boxes: Floats) -> tuple[Floats, Ints]:
     return vertices, faces.reshape(-1, 3)
 
 
-def box_edges(solid: ColouredMesh) -> Lines:
+def box_solid(box: OrientedBox, colour: colours.Colour) -> ColouredMesh:
+    """Returns a box that may be turned."""
+    return ColouredMesh(box.corners(), _BOX_FACES, colour)
+
+
+def box_edges(solid: ColouredMesh, darkening: int = EDGE_DARKENING) -> Lines:
     """Returns the edges of a mesh that is made of boxes, which are each triangle's two shorter sides."""
     sides = solid.vertices[solid.faces[:, _TRIANGLE_EDGES]]
     lengths = np.linalg.norm(sides[:, :, 0] - sides[:, :, 1], axis=-1)
     ends = sides[lengths < lengths.max(axis=1, keepdims=True)]
-    colour = np.array(solid.colour, np.uint8) // EDGE_DARKENING
+    colour = np.array(solid.colour, np.uint8) // darkening
     return Lines(ends, np.tile(colour, (len(ends), 1)))
 
 
@@ -117,11 +145,11 @@ def scene_pose(scene: Scene, grasp: Grasp) -> Floats:
 def hand_solid(scene: Scene, grasp: Grasp, gripper: Gripper) -> ColouredMesh:
     """Returns the hand at a grasp.
 
-    Parallel jaws are fully open, as the collision test sees them. A jointed hand rests on its contacts, or
-    is open if the grasp gives no joint positions.
+    Parallel jaws are at the grasp's opening, as the collision test sees them. A jointed hand rests on its
+    contacts, or is at that opening if the grasp gives no joint positions.
     """
     if gripper.linkage is None or not grasp.contact_joints:
-        vertices, faces = boxes_mesh(gripper.boxes())
+        vertices, faces = boxes_mesh(gripper.boxes(grasp.opening))
     else:
         Ts_tcp_link, link_boxes, _ = gripper.linkage.solids(grasp.contact_joints)
         body_boxes = np.reshape(gripper.body, (-1, 6))  # already in the TCP's frame
@@ -132,7 +160,7 @@ def hand_solid(scene: Scene, grasp: Grasp, gripper: Gripper) -> ColouredMesh:
 
 
 def hand_outlines(scene: Scene, grasps: tuple[Grasp, ...], gripper: Gripper) -> Lines:
-    """Returns each hand as a fork with a prong to each contact, coloured by its score against the best."""
+    """Returns each hand as a `fork`, coloured by its score against the best."""
     ends: list[Floats] = []
     line_colours = []
     best_score = max([grasp.score for grasp in grasps], default=0.0) or 1.0
@@ -153,17 +181,33 @@ def contact_dots(scene: Scene, grasp: Grasp) -> Dots:
 def shape_dots(scene: Scene, shape: Shape) -> Dots:
     """Returns a shape that a planner has fitted or matched, in the colour of its kind."""
     points = transform_points(invert(scene.T_cloud_scene), shape.points)
-    colour = np.array(colours.SHAPES.get(shape.kind, colours.BLACK), np.uint8)
     size = REGION_DOT_SIZE * scene.spacing if shape.kind == "region" else SHAPE_DOT_SIZE
-    return Dots(points, np.tile(colour, (len(points), 1)), size)
+    return _plain_dots(points, colours.SHAPES.get(shape.kind, colours.BLACK), size)
 
 
 def fork(grasp: Grasp, gripper: Gripper) -> Floats:
-    """Returns the lines (L, 2, 3) of a hand's outline in the TCP's frame."""
+    """Returns the lines (L, 2, 3) of a hand's outline in the TCP's frame.
+
+    The prongs of parallel jaws are the grasp's opening apart. Those of a jointed hand end at its contacts.
+    """
     tips = transform_points(invert(grasp.pose), grasp.contacts)
+    if gripper.linkage is None:
+        opening = gripper.opening if grasp.opening is None else grasp.opening
+        tips[tips[:, 1].argsort(), 1] = (-opening / 2, opening / 2)
     palm = np.array([0, 0, gripper.finger_root])
     roots = tips * (1, 1, 0) + palm
     prongs = zip(tips, roots, strict=True)
     spokes = [(root, palm) for root in roots]
     stem = (palm, palm - (0, 0, STEM_LENGTH))
     return np.array([*prongs, *spokes, stem])
+
+
+def _plain_dots(points: Floats, colour: colours.Colour, size: float) -> Dots:
+    return Dots(points, np.tile(np.array(colour, np.uint8), (len(points), 1)), size)
+
+
+def _filled(outline: Floats, pose: Floats, colour: colours.Colour) -> ColouredMesh:
+    """Returns a fan of triangles over a convex `outline` (H, 2) in the plane z = 0 of `pose` (4, 4)."""
+    vertices = np.column_stack([outline, np.full(len(outline), -TABLE_DROP)])
+    fan = np.array([(0, corner, corner + 1) for corner in range(1, len(outline) - 1)])
+    return ColouredMesh(transform_points(pose, vertices), fan, colour)

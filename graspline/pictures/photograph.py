@@ -24,6 +24,7 @@ UNKNOWN_OPACITY = 0.3
 OBJECT_REACH = 1.5  # point spacings from an object's point, within which a pixel belongs to the object
 OBSTACLE_REACH = 0.04  # m, the same for the rest, whose points are sparse far from the objects
 SUPPORT_THICKNESS = 0.015  # m on either side of a support's plane, for the sensor's noise
+MAX_GAP = 1.5  # looked-up pixels; aligning depth with a colour camera leaves a mesh of such fine gaps
 NEAREST_DRAWN = 0.01  # m in front of the camera; nearer points have no useful projection
 DEPTH_PERCENTILES = (2, 98)  # of the depths, which are drawn lightest and darkest
 DEPTH_GREYS = (245, 50)
@@ -110,6 +111,8 @@ class Photograph:
         seen = np.isfinite(sampled).all(axis=-1)
         tints = np.zeros((*seen.shape, 4), np.uint8)
         tints[seen] = _tints(scene, transform_points(invert(scene.T_cloud_scene), sampled[seen]))
+        gaps, (rows, columns) = ndimage.distance_transform_edt(~seen, return_indices=True)
+        tints = np.where((gaps <= MAX_GAP)[..., None], tints[rows, columns], tints)
         enlarged = np.asarray(Image.fromarray(tints).resize(self._size, Image.Resampling.NEAREST))
 
         greys = np.asarray(self._image.convert("L"))[..., None]

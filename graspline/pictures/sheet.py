@@ -8,12 +8,14 @@ from PIL import Image, ImageDraw
 
 from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.io.files import written_atomically
+from grasp_common.types.arrays import Bools
 from grasp_common.types.grasp import Grasp, PlanResult, Shape
 from grasp_common.types.scene import Scene
 from graspline.pictures import parts
 from graspline.pictures.canvas import Canvas
-from graspline.pictures.text import CENTRE, write
-from graspline.pictures.viewpoints import close_up_of_hand, natural_view, overview_of_hand
+from graspline.pictures.kinds import legend_of
+from graspline.pictures.text import CENTRE, write, write_legend
+from graspline.pictures.viewpoints import close_up_of_hand, natural_view, overview_of_hand, unobstructed
 
 MAX_OUTLINES = 100  # more would hide the objects
 MAX_CLOSE_UPS = 3
@@ -30,6 +32,7 @@ CAPTION_INDENT = 8
 CAPTION_HEIGHT = 22
 CAPTION_FONT_SIZE = 14
 LABEL_FONT_SIZE = 15
+LEGEND_MARGIN = 6
 
 
 def save_picture(path: str | Path, result: PlanResult, gripper: str | Path | Gripper = "pg70") -> None:
@@ -61,6 +64,8 @@ def draw_result(result: PlanResult, gripper: Gripper, size: tuple[int, int] = SI
     overview_width = width - close_up_width
     if result.scene is not None:
         sheet.paste(_overview(result, result.scene, gripper, (overview_width, height)))
+        legend_corner = (LEGEND_MARGIN, height - LEGEND_MARGIN)
+        write_legend(pen, legend_corner, overview_width - 2 * LEGEND_MARGIN, legend_of(result.scene))
         for row, rank in enumerate(ranks):
             grasp = result.grasps[rank]
             close_up_height = height // len(ranks)
@@ -96,9 +101,12 @@ def _overview(result: PlanResult, scene: Scene, gripper: Gripper, size: tuple[in
         best_hand = parts.hand_solid(scene, best, gripper)
         framed.append(best_hand.vertices)
         view = overview_of_hand(view, parts.scene_pose(scene, best))
+    view = unobstructed(view, scene)
 
     canvas = Canvas(size, np.concatenate(framed), view.toward, view.up)
-    _draw_scene(canvas, scene, parts.scene_dots(scene), result.shapes)
+    _draw_scene(canvas, scene, parts.surface_rows(scene), result.shapes)
+    canvas.dots(parts.robot_dots(scene))
+    canvas.dots(parts.unknown_dots(scene), haze=True)
     canvas.lines(outlines)
     if result.grasps:
         _draw_hand(canvas, scene, best, best_hand)
@@ -131,11 +139,11 @@ def _close_up(
     near_tcp = np.linalg.norm(offsets, axis=1) < CLOSE_UP_RADIUS
     framed = np.concatenate([hand.vertices, scene.points[on_object & near_tcp]])
     behind_hand = offsets @ view.toward < gripper.finger_width
-    dots = parts.scene_dots(scene).only(on_object | behind_hand)
+    shown = parts.surface_rows(scene) & (on_object | behind_hand)
     shapes = tuple(shape for shape in result.shapes if shape.object_id == grasp.object_id)
 
     canvas = Canvas(size, framed, view.toward, view.up)
-    _draw_scene(canvas, scene, dots, shapes)
+    _draw_scene(canvas, scene, shown, shapes)
     _draw_hand(canvas, scene, grasp, hand)
     return canvas.image()
 
@@ -146,9 +154,11 @@ def _draw_hand(canvas: Canvas, scene: Scene, grasp: Grasp, hand: parts.ColouredM
     canvas.marks(parts.contact_dots(scene, grasp))
 
 
-def _draw_scene(canvas: Canvas, scene: Scene, dots: parts.Dots, shapes: tuple[Shape, ...]) -> None:
+def _draw_scene(canvas: Canvas, scene: Scene, shown: Bools, shapes: tuple[Shape, ...]) -> None:
     if table := parts.table_solid(scene):
         canvas.solid(table, shaded=False)
-    canvas.dots(dots)
+    for support in parts.other_support_solids(scene):
+        canvas.backdrop(support)  # A shelf's upper board must not hide what stands beneath it.
+    canvas.dots(parts.scene_dots(scene).only(shown))
     for shape in shapes:
         canvas.dots(parts.shape_dots(scene, shape))

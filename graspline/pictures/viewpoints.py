@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.geometry.poses import perpendicular
+from grasp_common.geometry.poses import perpendicular, unit_frame
 from grasp_common.types.arrays import Floats, unit
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene
 
 NATURAL_ELEVATION = np.radians(35)  # above the table: shows both the tops and the sides of things
 DEFAULT_BEARING = (0.6, -0.8, 0.0)  # toward the spectator of a scene that has no camera
@@ -23,6 +23,11 @@ OCCLUSION_WEIGHT = 0.4  # the alignment that a close-up gives up to avoid the mo
 CAMERA_SIDE_WEIGHT = 0.15  # the alignment that it gives up to look from the side that the camera saw
 CLEAR_RADIUS = 0.035  # m around the TCP that a close-up should show
 MAX_OCCLUDERS = 1000  # points that are enough to tell how hidden a view is
+
+# The overview leaves its usual direction for a camera's if walls or boards hide the objects from there.
+MAX_HIDDEN_SHARE = 0.25  # of the objects' points
+SIGHT_CELL = 0.012  # m across a line of sight; wider than the gaps between a wall's points
+MAX_UP_COSINE = 0.95  # a view that is steeper than this needs another direction to be up in the picture
 
 
 class View(NamedTuple):
@@ -48,6 +53,19 @@ def overview_of_hand(natural: View, T_scene_tcp: Floats) -> View:
     return View(directions[alignment.argmax()], natural.up)
 
 
+def unobstructed(view: View, scene: Scene) -> View:
+    """Returns `view`, or the first camera's if a tote's wall or a shelf's board hides the objects in it."""
+    hidden_share = _hidden_share(scene, view.toward)
+    if hidden_share <= MAX_HIDDEN_SHARE or not len(scene.viewpoints):
+        return view
+    toward = unit(scene.viewpoints[0] - scene.points[scene.labels > 0].mean(axis=0))
+    if _hidden_share(scene, toward) >= hidden_share:
+        return view
+    if abs(toward @ view.up) < MAX_UP_COSINE:
+        return View(toward, view.up)
+    return View(toward, -_raised(view.toward, view.up, 0.0))
+
+
 def close_up_of_hand(natural: View, T_scene_tcp: Floats, offsets: Floats) -> View:
     """Returns a view from above that shows both fingers, past the object, and near the natural view.
 
@@ -67,6 +85,20 @@ def close_up_of_hand(natural: View, T_scene_tcp: Floats, offsets: Floats) -> Vie
         + CAMERA_SIDE_WEIGHT * directions @ natural.toward
     )
     return View(directions[merit.argmax()], natural.up)
+
+
+def _hidden_share(scene: Scene, toward: Floats) -> float:
+    """Returns the share of the objects' seen points that obstacles hide from the direction `toward` (3,)."""
+    on_object = (scene.labels > 0) & ~scene.estimated
+    if not on_object.any():
+        return 0.0
+    in_cells = scene.points @ unit_frame(toward).T / SIGHT_CELL
+    _, sight_lines = np.unique(np.floor(in_cells[:, 0]) + 1j * np.floor(in_cells[:, 1]), return_inverse=True)
+    nearness = in_cells[:, 2]
+    is_obstacle = (scene.labels == 0) & (scene.kinds != Kind.UNKNOWN)
+    nearest_obstacle = np.full(sight_lines.max() + 1, -np.inf)
+    np.maximum.at(nearest_obstacle, sight_lines[is_obstacle], nearness[is_obstacle])
+    return float(np.mean(nearest_obstacle[sight_lines[on_object]] > nearness[on_object] + 1))
 
 
 def _alignment(directions: Floats, T_scene_tcp: Floats) -> Floats:

@@ -16,8 +16,9 @@ from grasp_common.gripper import Gripper
 from grasp_common.ros.geometry import point_to_ros, pose_to_ros
 from grasp_common.types.arrays import Floats
 from grasp_common.types.grasp import Grasp, PlanResult
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene
 from graspline.pictures import parts
+from graspline.pictures.kinds import legend_of, point_colours
 
 MAX_HANDS = 50
 MAX_DOTS = 20_000  # of the scene, and of the shapes: each dot is a Python object on its way out
@@ -25,8 +26,18 @@ LINE_WIDTH = 0.002  # m
 TEXT_HEIGHT = 0.02  # m
 LABEL_GAP = 0.03  # m behind the hand
 TABLE_OPACITY = 0.6
+OTHER_SUPPORT_OPACITY = 0.35
+UNKNOWN_OPACITY = 0.35
 ESTIMATED_OPACITY = 0.3
 BEST_HAND_OPACITY = 0.5
+LEGEND_GAP = 0.15  # m above the objects
+LEGEND_ROW_HEIGHT = 1.3 * TEXT_HEIGHT
+KIND_NAMESPACES = {
+    Kind.SUPPORT: "supports",
+    Kind.FIXTURE: "obstacles",
+    Kind.CONTAINER: "containers",
+    Kind.ARTEFACT: "artefacts",
+}
 SHAPE_NAMESPACES = {"superquadric": "superquadrics", "region": "regions"}
 
 
@@ -44,6 +55,7 @@ def markers_to_ros(result: PlanResult, gripper: Gripper, header: Header) -> Mark
         return MarkerArray(markers=[clear])
     markers = [
         *_scene_markers(scene),
+        *_legend_markers(scene),
         *_shape_markers(scene, result),
         *_grasp_markers(scene, result, gripper),
     ]
@@ -52,9 +64,8 @@ def markers_to_ros(result: PlanResult, gripper: Gripper, header: Header) -> Mark
         marker.header = header
         marker.id = counts[marker.ns]
         counts[marker.ns] += 1
-        if (
-            marker.type != Marker.TEXT_VIEW_FACING
-        ):  # A text is placed already. The rest are in the scene's frame.
+        # A text is placed already. The rest are in the scene's frame.
+        if marker.type != Marker.TEXT_VIEW_FACING:
             marker.pose = pose_to_ros(scene.T_cloud_scene)
     return MarkerArray(markers=[clear, *markers])
 
@@ -62,18 +73,48 @@ def markers_to_ros(result: PlanResult, gripper: Gripper, header: Header) -> Mark
 def _scene_markers(scene: Scene) -> Iterator[Marker]:
     if table := parts.table_solid(scene):
         yield _mesh_marker("table", table, TABLE_OPACITY)
-    stride = len(scene.points) // MAX_DOTS + 1
-    for label in np.unique(scene.labels):
-        colour = colours.object_colour(int(label))
-        labelled = scene.labels == label
-        seen = scene.points[labelled & ~scene.estimated][::stride]
-        estimated = scene.points[labelled & scene.estimated][::stride]
-        if len(seen):
-            namespace = "objects" if label else "obstacles"
-            yield _marker(namespace, Marker.CUBE_LIST, seen, scene.spacing, _colour(colour))
-        if len(estimated):
-            faint = _colour(colour, ESTIMATED_OPACITY)
-            yield _marker("estimated", Marker.CUBE_LIST, estimated, scene.spacing, faint)
+    for support in parts.other_support_solids(scene):
+        yield _mesh_marker("supports", support, OTHER_SUPPORT_OPACITY)
+    stride = (len(scene.points) + len(scene.robot_points)) // MAX_DOTS + 1
+    for item in scene.objects:
+        colour = colours.object_colour(item.id)
+        for namespace, points, opacity in (
+            ("objects", item.points[~item.estimated], 1.0),
+            ("estimated", item.points[item.estimated], ESTIMATED_OPACITY),
+        ):
+            if len(points):
+                yield _marker(
+                    namespace, Marker.CUBE_LIST, points[::stride], scene.spacing, _colour(colour, opacity)
+                )
+    yield from _obstacle_markers(scene, stride)
+
+
+def _obstacle_markers(scene: Scene, stride: int) -> Iterator[Marker]:
+    """Yields every `stride`-th point that is no object's, with a namespace for each kind."""
+    unlit = point_colours(scene)
+    for kind, namespace in KIND_NAMESPACES.items():
+        of_kind = (scene.kinds == kind) & (scene.labels == 0)
+        if kind == Kind.FIXTURE:  # An object that has lost its id is an obstacle too.
+            of_kind |= (scene.kinds == Kind.OBJECT) & (scene.labels == 0)
+        for colour in np.unique(unlit[of_kind], axis=0):
+            points = scene.points[of_kind & (unlit == colour).all(axis=1)]
+            yield _marker(namespace, Marker.CUBE_LIST, points[::stride], scene.spacing, _colour(colour))
+    for namespace, dots, opacity in (
+        ("unknown", parts.unknown_dots(scene), UNKNOWN_OPACITY),
+        ("robot", parts.robot_dots(scene), 1.0),
+    ):
+        if len(dots.points):
+            tint = _colour(dots.colours[0], opacity)
+            yield _marker(namespace, Marker.CUBE_LIST, dots.points[::stride], dots.size, tint)
+
+
+def _legend_markers(scene: Scene) -> Iterator[Marker]:
+    """Yields each kind's name in its colour, stacked above a corner of the objects, in the cloud's frame."""
+    subject = parts.subject_points(scene)
+    corner = subject.max(axis=0) if len(subject) else np.zeros(3)
+    for row, (name, swatches) in enumerate(reversed(legend_of(scene).items())):
+        position = corner + np.array([0, 0, LEGEND_GAP + row * LEGEND_ROW_HEIGHT])
+        yield _text_marker("legend", name, transform_points(scene.T_cloud_scene, position), swatches[0])
 
 
 def _shape_markers(scene: Scene, result: PlanResult) -> Iterator[Marker]:
@@ -114,8 +155,11 @@ def _label_marker(grasp: Grasp, gripper: Gripper) -> Marker:
     low_corners = gripper.boxes()[:, :3]
     _, _, rear_z = low_corners.min(axis=0)
     position = transform_points(grasp.pose, np.array([0, 0, rear_z - LABEL_GAP]))
-    label = Marker(ns="best", type=Marker.TEXT_VIEW_FACING, color=_colour(colours.WHITE))
-    label.text = f"{grasp.planner}:{grasp.score:.2f}"
+    return _text_marker("best", f"{grasp.planner}:{grasp.score:.2f}", position, colours.WHITE)
+
+
+def _text_marker(namespace: str, text: str, position: Floats, colour: colours.Colour) -> Marker:
+    label = Marker(ns=namespace, type=Marker.TEXT_VIEW_FACING, text=text, color=_colour(colour))
     label.scale.z = TEXT_HEIGHT
     label.pose.position = point_to_ros(position)
     return label

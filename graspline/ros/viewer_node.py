@@ -1,6 +1,7 @@
 """The viewer's node. It plans when a page asks, and never commands the arm.
 
-Subscribes to grasp_plan, robot_description and TF. Calls plan_grasp and perception/segment.
+Subscribes to grasp_plan, robot_description and TF. Calls plan_grasp and perception/segment. Reads and sets
+the perception node's parameters for the workspace and the fixtures.
 """
 
 import time
@@ -18,9 +19,10 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header, String
 
 from grasp_common.geometry.frame_tree import NoTransform
+from grasp_common.geometry.poses import invert
 from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.ros import qos
-from grasp_common.ros.calls import receive, send
+from grasp_common.ros.calls import Unavailable, receive, send
 from grasp_common.ros.node import GraphNode, run_node
 from grasp_common.ros.plans import gripper_from_ros, result_from_ros, target_to_ros
 from grasp_common.ros.segmentation import SceneClient
@@ -28,6 +30,8 @@ from grasp_common.ros.tf import Transforms
 from grasp_common.types.arrays import Floats, unit
 from grasp_common.types.settings import Settings, setting
 from graspline.pictures.viewpoints import View
+from graspline.ros.box_parameters import BoxParameters
+from graspline.viewer.boxes import StatedBoxes
 from graspline.viewer.panel import Panel
 from graspline.viewer.robot import RobotModel
 from graspline.viewer.server import LOOPBACK, Server
@@ -62,6 +66,7 @@ class ViewerNode(GraphNode):
         self._transforms = Transforms(self)
         self._planning = self.connect(PlanGrasp, "plan_grasp")
         self._scenes = SceneClient(self)
+        self._box_parameters = BoxParameters(self)
         self._server = Server(self._settings.host, self._settings.port)
         self._panel = Panel(self._server, self, first, self._settings.models)
         self._panel.say("Press Plan, or wait for another caller's plan.")
@@ -84,12 +89,17 @@ class ViewerNode(GraphNode):
             gripper=choice.gripper.name,
             target=target_to_ros(target),
             model=choice.model,
+            preshape=choice.preshape,
             return_scene=True,
         )
         pending = send(self._planning, request, DISCOVERY_TIMEOUT)
         response = receive(self._planning, pending, time.monotonic() + REPLY_TIMEOUT)
         self._own_timings.append(response.timings)
         return self._answer(response, choice.gripper)
+
+    def set_boxes(self, boxes: StatedBoxes) -> None:
+        """Gives the perception node a workspace and fixtures, which then hold for every caller."""
+        self._box_parameters.write(boxes)
 
     def run(self) -> None:
         """Keeps the drawn robot in step with its description and with TF."""
@@ -124,7 +134,22 @@ class ViewerNode(GraphNode):
         T_world_cloud = self._T_world_cloud(message.header)
         if result.scene is not None:
             self._beside_robot = T_world_cloud is not None
-        return Answer(result, gripper, T_world_cloud)
+        boxes, T_cloud_boxes = self._boxes_beside(message.header)
+        return Answer(result, gripper, T_world_cloud, boxes, T_cloud_boxes, T_page_cloud=T_world_cloud)
+
+    def _boxes_beside(self, header: Header) -> tuple[StatedBoxes, Floats | None]:
+        """The perception node's boxes, and their frame's pose (4, 4) in a cloud's, if TF knows it."""
+        try:
+            boxes, frame = self._box_parameters.read()
+        except Unavailable as error:
+            self.get_logger().warning(f"The workspace and the fixtures cannot be shown: {error}")
+            return StatedBoxes(), None
+        if header.frame_id in ("", frame):
+            return boxes, np.eye(4)
+        try:
+            return boxes, invert(self._transforms.lookup(frame, header.frame_id, header.stamp))
+        except NoTransform:
+            return boxes, None
 
     def _T_world_cloud(self, header: Header) -> Floats | None:
         try:

@@ -16,8 +16,10 @@ from grasp_common.types.status import GrasplineError, InputError, Status
 from grasp_planners.registry import planner_names, traits_of
 from graspline.cli.install_hints import install_hint
 from graspline.pictures import parts
-from graspline.pictures.viewpoints import natural_view
+from graspline.pictures.kinds import legend_of
+from graspline.pictures.viewpoints import natural_view, unobstructed
 from graspline.viewer import report
+from graspline.viewer.box_editor import BoxEditor
 from graspline.viewer.grasp_browser import GraspBrowser
 from graspline.viewer.scene_view import SceneView
 from graspline.viewer.sources import Answer, Choice, Source, in_cloud
@@ -91,8 +93,12 @@ class Panel:
         self._gripper = gui.add_dropdown("Gripper", list(self._grippers), initial_value=first.gripper.name)
         asks_for_model = traits_of(first.planner).needs_model or bool(first.model)
         self._model: Any = gui.add_text("Model", first.model, visible=asks_for_model)
+        self._preshape = gui.add_checkbox(
+            "Preshape", first.preshape, hint="Also offer grasps that need the hand only partly open."
+        )
         self._plan_button = gui.add_button("Plan")
         self._status = gui.add_html("")
+        self._legend = gui.add_html("")
         with gui.add_folder("Target"):
             self._target_note = gui.add_html("")
             self._all_objects_button = gui.add_button("All objects")
@@ -100,6 +106,9 @@ class Panel:
             self._browser = GraspBrowser(gui)
             self._show_outlines = gui.add_checkbox("All in outline", True)
             self._show_estimated = gui.add_checkbox("Unseen sides", True, hint="Points that are estimated.")
+            self._show_unknown = gui.add_checkbox("Unknown space", True, hint="No camera saw through it.")
+        with gui.add_folder("Workspace and fixtures"):
+            self._box_editor = BoxEditor(gui, self.view)
         with gui.add_folder("Rejected candidates"):
             self._rejections = gui.add_html("")
         with gui.add_folder("Teach a grasp"):
@@ -108,6 +117,7 @@ class Panel:
     def _connect_controls(self, server: viser.ViserServer) -> None:
         self._planner.on_update(self._callback(self._on_planner_chosen))
         self._gripper.on_update(self._callback(lambda _: self.plan()))
+        self._preshape.on_update(self._callback(lambda _: self.plan()))
         self._plan_button.on_click(self._callback(lambda _: self.plan()))
         self._all_objects_button.on_click(self._callback(lambda _: self._aim_at(None)))
         self._browser.list_choice.on_update(self._callback(self._on_list_chosen))
@@ -115,10 +125,22 @@ class Panel:
         self._browser.step_buttons.on_click(self._callback(self._on_step))
         self._show_outlines.on_update(self._callback(lambda _: self._draw()))
         self._show_estimated.on_update(self._callback(lambda _: self._draw()))
+        self._show_unknown.on_update(self._callback(lambda _: self._draw()))
+        self._connect_box_editor(self._box_editor)
         self._teacher.begin_button.on_click(self._callback(self._on_begin_teaching))
         self._teacher.save_button.on_click(self._callback(self._on_save_model))
         self._teacher.end_button.on_click(self._callback(lambda _: self._draw()))
         server.scene.on_click()(self._callback(self._on_scene_click))
+
+    def _connect_box_editor(self, editor: BoxEditor) -> None:
+        editor.workspace_button.on_click(self._callback(lambda _: editor.add_workspace()))
+        editor.fixture_button.on_click(self._callback(lambda _: editor.add_fixture()))
+        editor.remove_button.on_click(self._callback(lambda _: editor.remove()))
+        editor.choice.on_update(self._callback(lambda _: editor.show_chosen()))
+        for field in editor.fields:
+            field.on_update(self._callback(lambda _: editor.read_fields()))
+        editor.handle.on_update(self._callback(lambda _: editor.follow_handle()))
+        editor.apply_button.on_click(self._callback(self._on_apply_boxes))
 
     def _callback(self, action: Callable[[Any], None]) -> Callable[[Any], None]:
         """Returns a guarded callback that acts on what a page does, but not on values that the panel sets."""
@@ -142,12 +164,17 @@ class Panel:
         self._browser.step()
         self._draw_selected_grasp()
 
+    def _on_apply_boxes(self, _: Any) -> None:
+        self._source.set_boxes(self._box_editor.boxes)
+        self._box_editor.mark_applied()
+        self.plan()
+
     def _on_scene_click(self, event: viser.SceneClickEvent) -> None:
         """Aims at the object under the pointer or, while teaching, chooses the region there."""
         if self._answer is None or (scene := self._answer.result.scene) is None or self.teaching:
             self._teacher.click(event)
             return
-        shown_rows = np.flatnonzero(self._show_estimated.value | ~scene.estimated)
+        shown_rows = np.flatnonzero(parts.surface_rows(scene, self._show_estimated.value))
         hit = self.view.clicked(event, scene.points[shown_rows], scene.spacing)
         if hit is None:
             return
@@ -169,7 +196,8 @@ class Panel:
 
     def _choice(self) -> Choice:
         model = self._model.value.strip() if self._model.visible else ""
-        return Choice(self._planner.value, self._grippers[self._gripper.value], self._target, model)
+        gripper = self._grippers[self._gripper.value]
+        return Choice(self._planner.value, gripper, self._target, model, self._preshape.value)
 
     def _aim_at(self, target: Target | None, name: str = "") -> None:
         self._target = target
@@ -185,20 +213,26 @@ class Panel:
         """Draws the last answer afresh, which ends any teaching."""
         self._teacher.end()
         answer = self._answer
+        if answer is not None:
+            self._box_editor.load(answer)
         if answer is None or (scene := answer.result.scene) is None:
             self.view.clear()
             self._browser.describe(None)
+            self._legend.content = ""
             return
-        if answer.T_world_cloud is None:
+        if answer.T_page_cloud is None:
             T_world_scene = np.eye(4)
         else:
-            T_world_scene = answer.T_world_cloud @ scene.T_cloud_scene
+            T_world_scene = answer.T_page_cloud @ scene.T_cloud_scene
         self.view.show_scene(answer.result, scene, T_world_scene, self._show_estimated.value)
+        self.view.layer("unknown", parts.unknown_dots(scene) if self._show_unknown.value else None)
+        self._legend.content = report.legend_report(legend_of(scene))
         outlined = self._show_outlines.value and not self._browser.rejected_by
         self.view.show_outlines(scene, answer.result.grasps if outlined else (), answer.gripper)
         self._draw_selected_grasp()
         if not self.view.framed and len(subject := parts.subject_points(scene)):
-            toward, up = transform_vectors(T_world_scene, np.array(natural_view(scene, subject)))
+            view = unobstructed(natural_view(scene, subject), scene)
+            toward, up = transform_vectors(T_world_scene, np.array(view))
             self.view.look_at(transform_points(T_world_scene, subject), toward, up)
 
     def _draw_selected_grasp(self) -> None:

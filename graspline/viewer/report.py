@@ -2,10 +2,14 @@
 
 from html import escape
 
+from grasp_common import colours
 from grasp_common.types.grasp import Grasp, PlanResult
+from graspline.pictures.kinds import Legend
+from graspline.viewer.boxes import StatedBoxes
 
 ALARM_COLOUR = "#c92a2a"
 TEXT_STYLE = "margin: 0.2em 0.8em 0.6em; font-size: 0.8em"  # lines up with viser's own controls
+SWATCH_STYLE = "display: inline-block; width: 0.9em; height: 0.9em; border: 1px solid #555"
 
 # Why each filter rejects a candidate.
 REJECTION_REASONS = {
@@ -34,9 +38,10 @@ def grasp_report(rank: int, grasp: Grasp, rejected_by: str = "") -> str:
     if rejected_by:
         return paragraph(f"Rejected #{rank}: {REJECTION_REASONS.get(rejected_by, rejected_by)}.", alarm=True)
     x, y, z = grasp.pose[:3, 3]
+    opening = "" if grasp.opening is None else f", opened to {grasp.opening * 1000:.0f} mm"
     return paragraph(
         f"#{rank} by {grasp.planner}, on object {grasp.object_id}: score {grasp.score:.2f}, "
-        f"{grasp.width * 1000:.0f} mm wide, at ({x:z.3f}, {y:z.3f}, {z:z.3f}) m."
+        f"{grasp.width * 1000:.0f} mm wide{opening}, at ({x:z.3f}, {y:z.3f}, {z:z.3f}) m."
     )
 
 
@@ -46,6 +51,28 @@ def rejection_report(result: PlanResult) -> str:
         return paragraph("None was rejected.")
     rows = "".join(_rejection_row(name, count) for name, count in result.removed.items())
     return f'<table style="{TEXT_STYLE}">{rows}</table>'
+
+
+def legend_report(legend: Legend) -> str:
+    """Returns each name of a `legend` after its colours."""
+    entries = []
+    for name, swatches in legend.items():
+        boxes = "".join(f'<span style="{SWATCH_STYLE}; background: rgb{rgb}"></span>' for rgb in swatches)
+        entries.append(
+            f'<span style="white-space: nowrap; margin-right: 0.7em">{boxes} {escape(name)}</span>'
+        )
+    return f'<p style="{TEXT_STYLE}">{" ".join(entries)}</p>'
+
+
+def boxes_report(boxes: StatedBoxes, edited: bool) -> str:
+    """Returns the boxes' legend, and their lines of a settings file. `edited` ones are not applied yet."""
+    warning = paragraph("These changes are not applied yet.", alarm=True) if edited else ""
+    lines = [f"{name}: {numbers}" for name, numbers in boxes.settings().items() if numbers]
+    if not lines:
+        return warning
+    legend = legend_report({"workspace": (colours.WORKSPACE,), "stated fixtures": (colours.STATED_FIXTURE,)})
+    settings = "\n  ".join(["perception:", *lines])
+    return f'{warning}{legend}<pre style="{TEXT_STYLE}; white-space: pre-wrap">{settings}</pre>'
 
 
 def _rejection_row(filter_name: str, count: int) -> str:

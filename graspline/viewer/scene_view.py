@@ -7,7 +7,13 @@ import numpy as np
 import viser
 
 from grasp_common import colours
-from grasp_common.geometry.poses import invert, quaternion_of, transform_points, transform_vectors
+from grasp_common.geometry.poses import (
+    invert,
+    pose_from_quaternion,
+    quaternion_of,
+    transform_points,
+    transform_vectors,
+)
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats, unit
 from grasp_common.types.grasp import Grasp, PlanResult
@@ -22,12 +28,19 @@ MIN_FRAMED_RADIUS = 0.15  # m, so that the first view of a small object has room
 FIELD_OF_VIEW = np.radians(45)
 MAX_OUTLINES = 200  # more would hide the objects
 HAND_OPACITY = 0.75
+OTHER_SUPPORT_OPACITY = 0.45  # so that what stands under a shelf's board shows
+HANDLE_SIZE = 0.12  # m
 
 
 def place(handle: Any, pose: Floats) -> None:
     """Moves a node of viser's scene to `pose` (4, 4), which is in its parent's frame."""
     handle.position = pose[:3, 3]
     handle.wxyz = np.roll(quaternion_of(pose), 1)  # from ROS's order, xyzw
+
+
+def pose_of(handle: Any) -> Floats:
+    """Returns the pose (4, 4) of a node of viser's scene, in its parent's frame."""
+    return pose_from_quaternion(handle.position, np.roll(handle.wxyz, -1))
 
 
 class SceneView:
@@ -47,8 +60,10 @@ class SceneView:
         """Draws a scene at the pose `T_world_scene` (4, 4), with its unseen sides if `estimated`."""
         self._T_world_scene = T_world_scene
         place(self._root, T_world_scene)
-        self.layer("points", parts.scene_dots(scene).only(estimated | ~scene.estimated))
+        self.layer("points", parts.scene_dots(scene).only(parts.surface_rows(scene, estimated)))
         self.layer("table", parts.table_solid(scene))
+        self.layer("supports", *parts.other_support_solids(scene), opacity=OTHER_SUPPORT_OPACITY)
+        self.layer("robot", parts.robot_dots(scene))
         self.layer("shapes", *(parts.shape_dots(scene, shape) for shape in result.shapes))
         self.label("objects", {str(item.id): item.points.mean(axis=0) for item in scene.objects})
 
@@ -77,7 +92,7 @@ class SceneView:
         self._empty(name)
         for index, part in enumerate(drawn):
             path = f"/scene/{name}/{index}"
-            if isinstance(part, parts.Dots):
+            if isinstance(part, parts.Dots) and len(part.points):
                 self._add_dots(path, part)
             elif isinstance(part, parts.Lines):
                 self._add_lines(path, part)
@@ -91,6 +106,12 @@ class SceneView:
             self._server.scene.add_label(
                 f"/scene/{name}/{index}", text, position=position, anchor="center-center"
             )
+
+    def add_handle(self, name: str) -> viser.TransformControlsHandle:
+        """Adds hidden arrows and rings for the user to drag. Their pose is in the scene's frame."""
+        return self._server.scene.add_transform_controls(
+            f"/scene/{name}", scale=HANDLE_SIZE, disable_sliders=True, depth_test=False, visible=False
+        )
 
     def clear(self) -> None:
         """Empties every layer."""
@@ -148,7 +169,7 @@ class SceneView:
         self._server.scene.add_line_segments(path, lines.ends, linear_light, thickness=LINE_WIDTH)
 
     def _add_mesh(self, path: str, mesh: parts.ColouredMesh, opacity: float | None) -> None:
-        is_table = mesh.colour == colours.TABLE  # a single sheet, which must also show from below
+        is_sheet = mesh.colour in (colours.TABLE, colours.OTHER_SUPPORT)  # it must also show from below
         self._server.scene.add_mesh_simple(
             path,
             mesh.vertices,
@@ -156,7 +177,7 @@ class SceneView:
             color=mesh.colour,
             opacity=opacity,
             flat_shading=True,
-            side="double" if is_table else "front",
+            side="double" if is_sheet else "front",
         )
 
     def _empty(self, name: str) -> None:

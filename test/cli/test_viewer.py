@@ -67,6 +67,25 @@ def test_switch_step_aim_and_see_what_was_rejected(page):
     page.says("Click an object")
 
 
+def test_set_see_and_remove_a_workspace_and_a_fixture(page):
+    page.says("main support")
+    page.press("Add workspace")
+    page.says("not applied yet")
+    page.fill("Size, m", 0.1, 0.2, 0.5)
+    page.fill("Centre, m", 0.09, 0.0, 0.1)
+    page.fill("Turn, deg", 0, 0, 20)
+    page.says("workspace: [0.04, -0.1, -0.15, 0.14, 0.1, 0.35] workspace_rpy: [0.0, 0.0, 0.3491]")
+    page.press("Apply and plan")
+    page.says(re.compile(r"grasps on 1 of 1 object"))
+    page.press("Remove box")
+    page.press("Add fixture")
+    page.says("fixtures_rpy")
+    page.shows("fixture", colours.STATED_FIXTURE)
+    page.press("Remove box")
+    page.press("Apply and plan")
+    page.says(re.compile(r"grasps on \d of 2 objects"))
+
+
 @pytest.mark.skipif(not find_spec("open3d"), reason="teaching needs Open3D")
 def test_teach_a_region(page, folder):
     from grasp_planners.transfer.model import load_model

@@ -28,6 +28,7 @@ from graspline.launcher.private import private_graph
 from graspline.ros.markers import markers_to_ros
 
 from support.cells import scene_of, top_grasp
+from support.every_kind import PATCHES, scene_of_every_kind
 from support.graphs import PATIENCE, eventually, heard
 
 FILE = share_dir() / "config" / "rviz" / "graspline.rviz"
@@ -80,7 +81,7 @@ def test_every_marker_is_one_that_rviz_draws(result):
     clear, *markers = markers_to_ros(result, PG70, HEADER).markers
     assert (clear.action, clear.ns) == (Marker.DELETEALL, "")
     assert len({(marker.ns, marker.id) for marker in (clear, *markers)}) == len(markers) + 1
-    namespaces = "table objects obstacles estimated superquadrics regions hands best contacts"
+    namespaces = "table objects obstacles estimated superquadrics regions hands best contacts legend"
     assert {marker.ns for marker in markers} == set(namespaces.split())
     for marker in markers:
         turn = marker.pose.orientation
@@ -116,7 +117,30 @@ def test_hands_run_from_green_to_red(result):
     first, _, last = hands = drawn(result, "hands")
     assert first.color.g > first.color.r and last.color.r > last.color.g
     for hand, grasp in zip(hands, result.grasps, strict=True):
-        np.testing.assert_allclose(points_of(hand)[[0, 2]], grasp.contacts)
+        tips = points_of(hand)[[0, 2]]
+        np.testing.assert_allclose(tips.mean(axis=0), grasp.contacts.mean(axis=0))
+        span = np.diff(grasp.contacts, axis=0)
+        np.testing.assert_allclose(np.diff(tips, axis=0), PG70.opening * span / np.linalg.norm(span))
+
+
+def test_each_kind_has_its_namespace_its_colour_and_its_name_in_the_legend():
+    result = PlanResult(
+        Status.NO_GRASPS, "", scene=replace(scene_of_every_kind(), T_cloud_scene=T_CLOUD_SCENE)
+    )
+    for namespace, name in [
+        ("objects", "objects"),
+        ("supports", "other supports"),
+        ("obstacles", "fixtures"),
+        ("containers", "containers"),
+        ("artefacts", "artefacts"),
+        ("unknown", "unknown space"),
+        ("robot", "robot"),
+    ]:
+        (cubes,) = [marker for marker in drawn(result, namespace) if marker.type == Marker.CUBE_LIST]
+        (label,) = [marker for marker in drawn(result, "legend") if marker.text == name]
+        assert rgb(cubes.color) == rgb(label.color) == PATCHES[name].colour
+        np.testing.assert_allclose(points_of(cubes).mean(axis=0), in_cloud(PATCHES[name].centre))
+    assert not drawn(result, "estimated")
 
 
 def test_no_grasp_clears_the_hands_and_keeps_the_scene(result):

@@ -82,6 +82,15 @@ def test_the_page_plans_follows_other_callers_and_moves_the_arm(running, tmp_pat
         page.says("#1 by spectgrasp, on object 1")
         assert running.client.plan(planner="spectgrasp", gripper="panda").grasps
         page.says(re.compile(r"panda: \d+ grasps"))
+        page.press("Add workspace")
+        page.says("not applied yet")
+        page.fill("Centre, m", 5, 5, 5)
+        page.says(re.compile(r"workspace: \[4\.\d+, 4\.\d+, 4\."))
+        page.press("Apply and plan")
+        assert wait_until(lambda: not running.client.plan(planner="surface").grasps, PATIENCE)
+        page.press("Remove box")
+        page.press("Apply and plan")
+        assert wait_until(lambda: running.client.plan(planner="surface").grasps, PATIENCE)
         before = page.shows("before", ARM_ORANGE).mean(axis=0)
         reply = running.client.pick(hold=True)
         assert reply.grasp is not None, reply.message

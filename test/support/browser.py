@@ -43,6 +43,11 @@ class Page:
         self.page.get_by_role("combobox", name=label).dispatch_event("click")
         self.page.get_by_role("option", name=option, exact=True).dispatch_event("click")
 
+    def fill(self, label, *numbers):
+        """Types `numbers` into the fields that follow `label`."""
+        for place, number in enumerate(numbers, 1):
+            self.page.locator(f"xpath=//*[text()='{label}']/following::input[{place}]").fill(str(number))
+
     def shows(self, name, colour, where=lambda pixels: len(pixels) > 100):
         """The columns and rows of the 3-D view's pixels in any shade of `colour`, once `where` holds."""
         deadline = time.monotonic() + PATIENCE

@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """Serve a page with the grasps on the cloud in FILE, until Ctrl-C.
 
-    Switch planner and gripper, step through the grasps, click a target, or teach a grasp by its region.
+    Switch planner and gripper, step through the grasps, click a target, set a workspace or teach a grasp.
     """
     from graspline.viewer.panel import Panel
     from graspline.viewer.server import Server
@@ -31,7 +31,8 @@ def command(
 
     arguments = options.arguments()
     cloud_source = CloudSource(source.load(), arguments)
-    first_choice = Choice(options.planner, load_gripper(options.gripper), arguments["target"], options.model)
+    gripper = load_gripper(options.gripper)
+    first_choice = Choice(options.planner, gripper, arguments["target"], options.model, options.preshape)
     answer = cloud_source.plan(first_choice)  # before serving, so that bad input ends the command
 
     stop = threading.Event()
