@@ -11,7 +11,7 @@ MAX_NEAREST = 3.0  # m; no camera that guides a grasp is farther than this from 
 NEAREST_QUANTILE = 0.02  # of the ranges, which leaves out strays
 
 _SET_ASIDE = {
-    Verdict.CUT_OFF: "cut off by the image's border",
+    Verdict.CUT_OFF: "cut off by the image's border or a fixture",
     Verdict.TOO_LARGE: "too large to lift",
     Verdict.ATTACHED: "joined to a fixture",
     Verdict.UNSUPPORTED: "on no support",

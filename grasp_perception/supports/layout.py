@@ -6,14 +6,21 @@ import numpy as np
 
 from grasp_common.geometry.grid import cell_ids
 from grasp_common.types.arrays import Bools, Floats, unit
-from grasp_perception.supports.planes import Plane
-from grasp_perception.supports.recesses import adjoining_walls, face_each_other, recess_planes
+from grasp_perception.supports.planes import Plane, sight_lines_through
+from grasp_perception.supports.recesses import (
+    MIN_BOTTOM_LENGTH,
+    adjoining_walls,
+    face_each_other,
+    recess_planes,
+)
 from grasp_perception.supports.surfels import Surfels
 from grasp_perception.views.image_grid import ImageGrid
 
-MIN_WALL_WIDTH = 0.05  # m; a narrower strip may be the side of a stick or a cable
+MIN_WALL_WIDTH = 0.085  # m; a narrower strip may be the side of a stick or of a robot's link
 MIN_CUT_LENGTH = 0.33  # m, from which a plane that runs out of the image is taken to be large
 MIN_CUT_SURFELS = 3  # at the image's border, of a plane that runs out of it
+MAX_LINED_UP = 0.7  # m; a longer plane with holes in it is a wall with a door, or a grating
+MAX_HOLES = 0.2  # of a shorter one's raw points, that may be seen through it
 MIN_SUPPORT_WIDTH = 0.08  # m
 MAX_TILT = np.cos(np.radians(35))  # from a stated `up`; things slide off anything steeper
 LEVEL = np.cos(np.radians(15))  # between the main support and another
@@ -33,6 +40,8 @@ TRAY_WIDTH = 0.14  # m, this wide,
 MIN_LOAD = 0.3  # and has this many surfels over it for each of its own
 MAX_COVERED = 0.7  # the share of a plane that may have something over it; more makes it a closed shape's face
 COVER_CELL = 0.025  # m, at which that share is measured
+MAX_FLOOR_HEIGHT = 0.024  # m of a container's floor over its support; a higher level may be its contents
+MIN_FILLED = 0.6  # of its outline, that such a level must fill to be a floor all the same
 THING_HEIGHT = 0.15  # m; shelves lie farther apart than this
 TABLE_HEIGHT = 0.35  # m; a plane this far beneath a table, and reaching out from under it, is the floor
 TABLE_WIDTH = 0.3  # m, the least width of such a table
@@ -67,13 +76,15 @@ def sort_planes(planes: list[Plane], surfels: Surfels, clues: Clues, find_suppor
     """Chooses the plane that things stand on, takes those level with it for supports too, and finds
     the walls.
     """
+    sieves = [plane for plane in planes if _is_seen_through(plane, surfels)]
+    planes = [plane for plane in planes if plane not in sieves]
     recesses = recess_planes(planes)
     large = [plane for plane in planes if plane in recesses or _is_large(plane, clues)]
     main = _main_support(planes, large, surfels, clues) if find_supports else None
     if main is None:
         return Layout([], large, [plane for plane in planes if plane not in large])
     others = [plane for plane in planes if plane.members is not main.members]
-    large = [plane for plane in large if plane in recesses or not _is_top_of_a_thing(plane, main)]
+    large = [plane for plane in large if not _is_top_of_a_thing(plane, main, large)]
     large += adjoining_walls(others, [main, *large])
     supports = [
         plane
@@ -86,6 +97,17 @@ def sort_planes(planes: list[Plane], surfels: Surfels, clues: Clues, find_suppor
     ]
     walls = [plane for plane in others if plane in large and plane not in supports]
     return Layout([main, *supports], walls, [plane for plane in others if plane not in large])
+
+
+def _is_seen_through(plane: Plane, surfels: Surfels) -> bool:
+    """Whether the cameras saw through `plane`, which is then the faces of several things that
+    happen to line up.
+    """
+    if not (surfels.cameras_known and MIN_BOTTOM_LENGTH < plane.length < MAX_LINED_UP):
+        return False
+    behind, crossings = sight_lines_through(plane, surfels, CREASE)
+    through = behind[plane.outside(crossings) < -CLEAR_OF_PLANE]
+    return bool(surfels.counts[through].sum() > MAX_HOLES * surfels.counts[plane.members].sum())
 
 
 def _is_large(plane: Plane, clues: Clues) -> bool:
@@ -181,12 +203,17 @@ def _covered_share(plane: Plane, above: Floats) -> float:
     return float((np.bincount(overhead, minlength=count) > 0)[own].mean())
 
 
-def _is_top_of_a_thing(plane: Plane, support: Plane) -> bool:
+def _is_top_of_a_thing(plane: Plane, support: Plane, large: list[Plane]) -> bool:
     """Whether `plane` is level, narrow and just over `support`, as the tops of a few flat boxes in
     a row are.
     """
     is_low = 0 < support.heights(plane.centre) < THING_HEIGHT and plane.normal @ support.normal > LEVEL
-    return bool(is_low and plane.width < TABLE_WIDTH and support.outside(plane.centre[None])[0] < 0)
+    if not (is_low and plane.width < TABLE_WIDTH and support.outside(plane.centre[None])[0] < 0):
+        return False
+    is_patchy = plane.area < MIN_FILLED * plane.length * plane.width
+    if is_patchy and support.heights(plane.centre) > MAX_FLOOR_HEIGHT:
+        return True
+    return not adjoining_walls(large, [plane])  # with a wall along its side, it is a container's floor
 
 
 def _is_floor(low: Plane, high: Plane) -> bool:

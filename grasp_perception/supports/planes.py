@@ -288,12 +288,19 @@ def _joined(surfels: Surfels, host: Plane, piece: Plane, tolerances: Floats) -> 
 
 def _is_open_between(surfels: Surfels, host: Plane, piece: Plane, joined: Plane, tolerances: Floats) -> bool:
     """Whether the cameras saw through the part of `joined` that lies between its two pieces."""
-    behind = np.flatnonzero(joined.heights(surfels.points) < -2 * tolerances)
-    cameras = surfels.cameras[behind]
-    depths = -joined.heights(surfels.points[behind])
-    clearances = np.maximum(joined.heights(cameras), 0)
-    shares = clearances / (clearances + depths)  # of the way from the camera, at which the plane is crossed
-    crossings = cameras + shares[:, None] * (surfels.points[behind] - cameras)
+    behind, crossings = sight_lines_through(joined, surfels, 2 * tolerances)
     between = (joined.outside(crossings) < 0) & (host.outside(crossings) > 0) & (piece.outside(crossings) > 0)
     smaller = min(surfels.counts[part.members].sum() for part in (host, piece))
     return bool(surfels.counts[behind[between]].sum() > MAX_SEEN_THROUGH * smaller)
+
+
+def sight_lines_through(plane: Plane, surfels: Surfels, depths: Floats | float) -> tuple[Ints, Floats]:
+    """The surfels that lie more than `depths` metres behind `plane`, and where (B, 3) they were
+    seen through it.
+    """
+    heights = plane.heights(surfels.points)
+    behind = np.flatnonzero(heights < -depths)
+    cameras = surfels.cameras[behind]
+    clearances = np.maximum(plane.heights(cameras), 0)
+    shares = clearances / (clearances - heights[behind])  # of the way from the camera
+    return behind, cameras + shares[:, None] * (surfels.points[behind] - cameras)

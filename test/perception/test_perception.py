@@ -62,13 +62,16 @@ def test_the_table_is_found_and_normals_face_the_camera():
 
 def test_the_far_side_is_estimated_and_marked():
     scene = perceive(view_of([CAN]))
-    offsets = in_world(scene)[scene.estimated, :2] - CAN.at
-    normals = transform_vectors(scene.T_cloud_scene, scene.normals[scene.estimated])
+    far_side = scene.estimated & (scene.labels > 0)
+    offsets = in_world(scene)[far_side, :2] - CAN.at
+    normals = transform_vectors(scene.T_cloud_scene, scene.normals[far_side])
     assert len(offsets) > 150
     assert offsets[:, 1].mean() > 0.01
     assert np.median(np.abs(np.linalg.norm(offsets, axis=1) - 0.03)) < 0.004
     assert np.median((unit(offsets) * normals[:, :2]).sum(axis=1)) > 0.95
-    assert not perceive(view_of([CAN]), PerceptionSettings(complete=False)).estimated.any()
+    assert not perceive(
+        view_of([CAN]), PerceptionSettings(complete=False, avoid_unknown=False)
+    ).estimated.any()
 
 
 def test_stitched_views_keep_their_viewpoints_and_need_no_estimate():
