@@ -139,7 +139,7 @@ def _main_support(planes: list[Plane], large: list[Plane], surfels: Surfels, clu
 def _evidence_weights(large: list[Plane], surfels: Surfels, clues: Clues) -> Floats:
     """How much each surfel counts as a thing that stands on something. A large plane's own do not."""
     weights = clues.in_workspace.astype(float)
-    if surfels.cameras_known:
+    if surfels.cameras_known and len(surfels):
         directions = unit(surfels.points - surfels.cameras)
         middle = unit(directions.mean(axis=0)) if clues.grid is None else clues.grid.ahead
         weights /= 1 + (np.arccos(np.clip(directions @ middle, -1, 1)) / VIEW_SPREAD) ** 2

@@ -5,6 +5,7 @@ import pytest
 
 import graspline
 from graspline import Cloud, InputError, Target
+
 from support.workcells import block, can, grasped, photograph, strikes, table
 
 FRONT = (0.0, -0.45, 0.5)

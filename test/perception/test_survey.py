@@ -10,6 +10,7 @@ from grasp_perception.supports.slabs import FAR, RIM, fit_slab, settled, slab_of
 from grasp_perception.supports.surfels import build_surfels
 from grasp_perception.views.camera_view import CameraView, Sighting
 from grasp_perception.views.image_grid import recover_grid
+
 from support.workcells import block, photograph, table
 
 BOX = block((0.2, 0.15, 0.1))

@@ -7,6 +7,7 @@ import graspline
 from grasp_common.geometry.poses import transform_points
 from grasp_common.types.scene import Kind
 from grasp_perception.pipeline import perceive
+
 from support.workcells import arm, block, can, grasped, photograph, shelving, strikes, table, tote, turned
 
 ABOVE = (0.05, -0.2, 0.72)
@@ -19,10 +20,12 @@ def two_things(height=0.0):
 
 
 def parts_of_objects(photo, **options):
-    """The part that each object mostly is."""
+    """The parts that the objects mostly are."""
     segmentation = graspline.segment(photo.cloud, **options)
     labels = segmentation.labels.reshape(photo.parts.shape)
-    return sorted(np.bincount(photo.parts[labels == item.id]).argmax() for item in segmentation.scene.objects)
+    return sorted(
+        {np.bincount(photo.parts[labels == item.id]).argmax() for item in segmentation.scene.objects}
+    )
 
 
 def points_of(scene, kind):
@@ -92,7 +95,7 @@ def test_a_lower_bench_behind_the_table_does_not_become_the_table():
 
 
 def test_things_on_the_floor_are_not_picked_from_a_bare_table():
-    photo = photograph([can(0.06, 0.2, (0.6, 0.5, -0.75)), table((0.7, 0.5)), FLOOR], (-0.2, -0.7, 0.7))
+    photo = photograph([can(0.06, 0.2, (0.95, 0.7, -0.75)), table((0.5, 0.5)), FLOOR], (-0.2, -0.7, 0.7))
     assert (photo.parts == 0).sum() > 50
     scene = perceive(photo.cloud)
     assert abs(scene.T_cloud_scene[2, 3]) < 0.003

@@ -102,7 +102,7 @@ def arm(base, wrist):
     shoulder = np.add(base, (0, 0, 0.3))
     elbow = (shoulder + wrist) / 2 + (0, 0, 0.25)
     palm = np.subtract(wrist, (0, 0, 0.15))
-    fingers = [block((0.02, 0.015, 0.06), palm + (0, side * 0.04, -0.06)) for side in (-1, 1)]
+    fingers = [block((0.02, 0.015, 0.06), np.add(palm, (0, side * 0.04, -0.06))) for side in (-1, 1)]
     links = [
         rod(base, shoulder, 0.13),
         rod(shoulder, elbow, 0.1),
