@@ -19,6 +19,12 @@ def lowest_heights(ups: Floats, boxes: Floats) -> Floats:
     return heights
 
 
+def lowest_heights_narrowed(ups: Floats, boxes: Floats, narrowings: Floats) -> Floats:
+    """As `lowest_heights`, for a parallel gripper whose fingers stand `narrowings` (K,) metres farther in."""
+    fingers = lowest_heights(ups, boxes[:2]) + np.abs(ups[:, 1]) * narrowings
+    return np.minimum(fingers, lowest_heights(ups, boxes[2:]))
+
+
 @njit(cache=True, nogil=True)
 def _lowest_corners(ups: Floats, boxes: Floats, heights: Floats) -> None:
     for k in range(len(ups)):

@@ -1,7 +1,7 @@
 """The library's verbs. The nodes and the benchmarks run the same steps."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,12 +20,11 @@ from grasp_common.types.status import InputError, unknown_name
 from grasp_perception import pipeline
 from grasp_perception.settings import PerceptionSettings
 from grasp_planners import auto, registry
-from grasp_planners.ranking import RankingSettings, Reachable, merge_results, rank
+from grasp_planners.passes import Gather, plan_on_support
+from grasp_planners.ranking import RankingSettings, Reachable, merge_results
 from grasp_planners.target import focus, parts_by_support
 
 Sections = Mapping[str, Mapping[str, Any]]  # changes to the settings: by section, then by name
-# Asks the named planners. It returns their candidates, and the seconds that each one took.
-Gather = Callable[[Scene, PlanRequest, Sequence[str]], tuple[list[Candidates], dict[str, float]]]
 S = TypeVar("S", bound=Settings)
 
 
@@ -104,11 +103,8 @@ def plan_scene(
     gather = gather or partial(_run_planners, settings)
     focused = focus(scene, request.target)
     ranking = _section(settings, "ranking", RankingSettings())
-    results = []
-    for part in parts_by_support(focused, request.target):
-        proposals, timings = gather(part, request, registry.planners_for(request))
-        result = rank(part, request, proposals, ranking, reachable)
-        results.append(replace(result, timings={**timings, **result.timings}))
+    parts = parts_by_support(focused, request.target)
+    results = [plan_on_support(part, request, gather, ranking, reachable) for part in parts]
     return replace(merge_results(focused, results, request.max_grasps), scene=scene)
 
 

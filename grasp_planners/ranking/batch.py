@@ -19,6 +19,7 @@ class GraspBatch:
     poses: Floats  # (K, 4, 4), of the TCP
     contacts: Floats  # (K, fingers, 3), m
     widths: Floats  # (K,), m
+    narrowings: Floats  # (K,), m that each of two fingers stands inside its fully open place on the way in
     scores: Floats  # (K,)
     object_ids: Ints  # (K,)
     proposal_ids: Ints  # (K,), which planner's candidates each grasp came from
@@ -37,6 +38,7 @@ class GraspBatch:
             poses=candidates.poses[rows],
             contacts=candidates.contacts[rows],
             widths=candidates.widths[rows],
+            narrowings=np.zeros(len(rows)),
             scores=candidates.quality[rows],
             object_ids=candidates.object_ids[rows],
             proposal_ids=np.full(len(rows), proposal_id),

@@ -10,19 +10,42 @@ import numpy as np
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
 from grasp_common.types.scene import Kind, Scene
-from grasp_planners.lowest_point import lowest_heights
+from grasp_planners.lowest_point import lowest_heights_narrowed
 from grasp_planners.ranking.blocks import PointBlocks
-from grasp_planners.ranking.closing_kernels import Closings, Jaw, LocalPoints, PointAttributes, close_all
+from grasp_planners.ranking.closing_kernels import (
+    LOOK_AHEAD,
+    Closings,
+    Jaw,
+    LocalPoints,
+    PointAttributes,
+    Zone,
+    close_fingers,
+    stop_bodies,
+)
 
 # What is measured of each closing. Lengths are in metres, and places in the TCP's frame.
 CLOSING = np.dtype(
     [
+        # How far the hand would pass the first thing in its way. Below zero, it has that much room ahead.
+        ("table_overlap", float),
+        ("finger_overlap", float),
+        ("body_overlap", float),
         ("stopped_short", float),  # how far before its pose the hand was stopped
+        ("finger_clearance", float),  # between a finger's side and the nearest point; below zero, inside it
         ("gap", float),  # between the pads at first touch; zero if nothing lies between them
         ("off_centre", float),  # y of the middle of that gap
         ("slide_out", float),  # how much the gap shrinks if the object slides towards the tips
         ("slide_side", float),  # the same, if it slides the worse way across the pads
         ("twist", float),  # the same, if it turns about the approach
+        ("slide_out_short", float),
+        ("twist_far", float),
+        ("roll", float),
+        ("normal_x", float, 2),
+        ("normal_z", float, 2),
+        ("contact_length", float, 2),
+        ("contact_seen", float, 2),
+        ("foreign", float),
+        ("depth", float),
         ("bite", float),  # how far the tips pass the first touch, on the worse side
         ("facing", float),  # the mean cosine between a pad's normal and its points', on the worse side
         ("contact_x", float, 2),  # the middle of what the pad at -y presses on, then the pad at +y
@@ -30,12 +53,8 @@ CLOSING = np.dtype(
         ("points_touched", np.int64),  # by the pad that touches fewer
         ("label", np.int64),  # the object under the pad at -y or, if there is none, under the other
         ("mixed", bool),  # whether the pads meet different objects
-        (
-            "on_obstacle",
-            bool,
-        ),  # whether a pad first meets a fixture, unknown space or an object that is no target
-        ("on_table", bool),  # whether it was the table that stopped the hand
-        ("seen", bool),  # whether any point between the fingers was seen, and is no estimate
+        ("on_obstacle", bool),  # whether a pad first meets anything that must not be grasped
+        ("seen", float),  # the share of the points between the fingers that were seen, and are no estimate
     ],
     align=True,
 )
@@ -51,7 +70,12 @@ class ClosingPredictor:
         self._has_table = scene.table is not None
         self._blocks = blocks
         self._boxes = gripper.boxes()
-        self._jaw = Jaw(gripper.finger_width / 2, gripper.opening / 2, float(gripper.finger_tip))
+        self._jaw = Jaw(
+            gripper.finger_width / 2,
+            gripper.opening / 2,
+            float(gripper.finger_thickness),
+            float(gripper.finger_tip),
+        )
         self._attributes = PointAttributes(
             normals=scene.normals.take(blocks.scene_rows, 0).astype(np.float64, copy=False),
             labels=scene.labels[blocks.scene_rows].astype(np.int64),
@@ -59,48 +83,55 @@ class ClosingPredictor:
             seen=~scene.estimated[blocks.scene_rows],
         )
 
-    def predict(self, poses: Floats, shifts: Floats) -> Closings:
+    def predict(self, poses: Floats, narrowings: Floats, shifts: Floats) -> Closings:
         """The `CLOSING` records (K, S) of each pose under each of its shifts.
 
         Args:
             poses: (K, 4, 4), of the TCP in the scene's frame.
+            narrowings: (K,), m that each finger stands inside its fully open place.
             shifts: (K, S, 3), m in the TCP's frame, by which the scene is really displaced.
         """
-        table_stops = self._table_stops(poses, shifts)
+        poses = np.ascontiguousarray(poses)
+        shifts = np.ascontiguousarray(shifts)
+        fingers, body = self._boxes[:2], self._boxes[2:]
+        nearby = self._scratch()
         closings = np.zeros(shifts.shape[:2], CLOSING)
-        closings["stopped_short"] = table_stops
-        # Only points between these corners can meet the hand under any of a pose's shifts.
-        low_corners = self._boxes[:, :3].min(axis=0) - shifts.max(axis=1)
-        high_corners = self._boxes[:, 3:].max(axis=0) - shifts.min(axis=1)
-        close_all(
-            np.ascontiguousarray(poses),
-            np.ascontiguousarray(shifts),
-            low_corners,
-            high_corners,
-            self._boxes,
+        closings["table_overlap"] = self._table_overlaps(poses, narrowings, shifts)
+        stop_bodies(poses, shifts, _zone(body, shifts), body, self._blocks, nearby, closings)
+        close_fingers(
+            poses,
+            narrowings,
+            shifts,
+            _zone(fingers, shifts),
             self._jaw,
             self._blocks,
             self._attributes,
-            self._scratch(),
+            nearby,
             self._scratch(),
             closings,
         )
-        closings["on_table"] = (table_stops > 0) & (closings["stopped_short"] == table_stops)
         return closings
 
-    def _table_stops(self, poses: Floats, shifts: Floats) -> Floats:
-        """How far short (K, S) of each pose the shifted table stops the hand, in metres."""
+    def _table_overlaps(self, poses: Floats, narrowings: Floats, shifts: Floats) -> Floats:
+        """How far (K, S) along its approach the hand would pass the shifted table, in metres."""
         if not self._has_table:
-            return np.zeros(shifts.shape[:2])
+            return np.full(shifts.shape[:2], -LOOK_AHEAD)
         ups = poses[:, 2, :3]
-        hand_heights = poses[:, 2, 3] + lowest_heights(ups, self._boxes)
+        hand_heights = poses[:, 2, 3] + lowest_heights_narrowed(ups, self._boxes, narrowings)
         table_heights = np.einsum("ksi,ki->ks", shifts, ups)
         descents = np.maximum(-ups[:, 2:], MIN_DESCENT)
-        return np.asarray(np.maximum(table_heights - hand_heights[:, None], 0) / descents)
+        return np.asarray(np.maximum((table_heights - hand_heights[:, None]) / descents, -LOOK_AHEAD))
 
     def _scratch(self) -> LocalPoints:
         """Room for every point and one more, since the loops write a point before they decide to keep it."""
         return LocalPoints(*np.empty((len(LocalPoints._fields), len(self._blocks.points) + 1), np.int32))
+
+
+def _zone(boxes: Floats, shifts: Floats) -> Zone:
+    """Where points can come near `boxes` (B, 6) under any of each pose's `shifts` (K, S, 3)."""
+    low = boxes[:, :3].min(axis=0) - LOOK_AHEAD - shifts.max(axis=1)
+    high = boxes[:, 3:].max(axis=0) + LOOK_AHEAD - shifts.min(axis=1)
+    return Zone(low, high)
 
 
 def contacts_of(poses: Floats, closings: Closings) -> Floats:

@@ -16,6 +16,10 @@ from grasp_planners.ranking.blocks import PointBlocks, frame_of, in_frame
 TRIAL_SLIDE = 0.008  # m that the object is slid, to see whether the gap shrinks
 MAX_SHRINK = 0.03  # m that a trial motion counts for at most, as when it takes the object off the pads
 PAD_GIVE = 0.003  # m; points this near the first touch are pressed too
+LOOK_AHEAD = 0.008  # m round the hand, within which a near miss is measured
+SMALL_TURN = 0.25  # the tangent of a trial turn of the object: 14 degrees
+LARGE_TURN = 0.5  # 27 degrees; a cube that is held by two edges gives way only to this one
+SLOPE_BITS = 8  # a turn's tangent is a whole number of 1 / 2**SLOPE_BITS
 MIN_GAP = 1e-4  # m; it tells a single point between the pads from none
 NO_LIMIT = 1.0  # m, farther than any part of a hand
 MICROMETRES = 1e6  # in a metre
@@ -26,10 +30,11 @@ Closing = Any  # one record of them
 
 
 class Jaw(NamedTuple):
-    """The space between the open fingers, in metres in the TCP's frame."""
+    """The open fingers, in metres in the TCP's frame."""
 
     half_width: float  # along x
     half_opening: float  # along y
+    thickness: float  # of a finger, along y
     tip: float  # z of the fingertips
 
 
@@ -51,31 +56,60 @@ class LocalPoints(NamedTuple):
     row: Ints  # in `PointBlocks.points`
 
 
+class Zone(NamedTuple):
+    """For each of K poses, the corners between which a point can meet a part of the hand under any shift."""
+
+    low: Floats  # (K, 3), m in the TCP's frame
+    high: Floats
+
+
 @njit(cache=True, nogil=True)
-def close_all(
+def stop_bodies(
     poses: Floats,
     shifts: Floats,
-    low_corners: Floats,
-    high_corners: Floats,
+    zone: Zone,
     boxes: Floats,
-    jaw: Jaw,
+    blocks: PointBlocks,
+    nearby: LocalPoints,
+    closings: Closings,
+) -> None:
+    """Fills in the `body_overlap` of `closings` (K, S), for a body of `boxes`. `nearby` is scratch space."""
+    for k in range(len(poses)):
+        count = _gather_nearby(poses[k], zone.low[k], zone.high[k], blocks, nearby)
+        for s in range(shifts.shape[1]):
+            closing: Closing = closings[k, s]
+            closing["body_overlap"] = -LOOK_AHEAD
+            for box in range(len(boxes)):
+                overlap = _overlap(nearby, count, shifts[k, s], boxes[box, :3], boxes[box, 3:])
+                closing["body_overlap"] = max(closing["body_overlap"], overlap)
+
+
+@njit(cache=True, nogil=True)
+def close_fingers(
+    poses: Floats,
+    narrowings: Floats,
+    shifts: Floats,
+    zone: Zone,
+    open_jaw: Jaw,
     blocks: PointBlocks,
     attributes: PointAttributes,
     nearby: LocalPoints,
     between: LocalPoints,
     closings: Closings,
 ) -> None:
-    """Fills `closings` (K, S) for `ClosingPredictor.predict`. `nearby` and `between` are scratch space."""
+    """Fills in the rest of `closings` (K, S). `nearby` and `between` are scratch space."""
     for k in range(len(poses)):
-        nearby_count = _gather_nearby(poses[k], low_corners[k], high_corners[k], blocks, nearby)
+        jaw = Jaw(
+            open_jaw.half_width, open_jaw.half_opening - narrowings[k], open_jaw.thickness, open_jaw.tip
+        )
+        nearby_count = _gather_nearby(poses[k], zone.low[k], zone.high[k], blocks, nearby)
         for s in range(shifts.shape[1]):
             shift = shifts[k, s]
             closing: Closing = closings[k, s]
-            for box in range(len(boxes)):
-                overlap = _overlap(nearby, nearby_count, shift, boxes[box, :3], boxes[box, 3:])
-                closing["stopped_short"] = max(closing["stopped_short"], overlap)
-            stopped_short = min(closing["stopped_short"], NO_LIMIT)
-            count = _gather_between(nearby, nearby_count, shift, stopped_short, jaw, between)
+            _advance_fingers(nearby, nearby_count, shift, jaw, closing)
+            overlap = max(closing["table_overlap"], closing["finger_overlap"], closing["body_overlap"])
+            closing["stopped_short"] = min(max(overlap, 0.0), NO_LIMIT)
+            count = _gather_between(nearby, nearby_count, shift, closing["stopped_short"], jaw, between)
             if count:
                 touches = _measure_escapes(between, count, jaw, closing)
                 _measure_pads(poses[k], between, count, jaw, touches, attributes, closing)
@@ -126,6 +160,28 @@ def _overlap(nearby: LocalPoints, count: int, shift: Floats, low: Floats, high: 
 
 
 @njit(cache=True, nogil=True)
+def _advance_fingers(nearby: LocalPoints, count: int, shift: Floats, jaw: Jaw, closing: Closing) -> None:
+    """Measures how far the tips pass the first point in their path, and how near they come to any other."""
+    dx = np.int32(shift[0] * MICROMETRES)
+    dy = np.int32(shift[1] * MICROMETRES)
+    tip = np.int32((jaw.tip - shift[2]) * MICROMETRES)
+    half_width = np.int32(jaw.half_width * MICROMETRES)
+    middle = np.int32((jaw.half_opening + jaw.thickness / 2) * MICROMETRES)
+    half_thickness = np.int32(jaw.thickness / 2 * MICROMETRES)
+    nearest = np.int32(FAR)
+    clearance = np.int32(LOOK_AHEAD * MICROMETRES)
+    for i in range(count):
+        beside_x = np.int32(abs(np.int32(nearby.x[i] + dx)) - half_width)
+        beside_y = np.int32(abs(np.int32(abs(np.int32(nearby.y[i] + dy)) - middle)) - half_thickness)
+        beside = max(beside_x, beside_y)
+        z = nearby.z[i]
+        nearest = min(nearest, z if beside < 0 else np.int32(FAR))
+        clearance = min(clearance, beside if z < tip else np.int32(FAR))
+    closing["finger_overlap"] = max((tip - nearest) / MICROMETRES, -LOOK_AHEAD)
+    closing["finger_clearance"] = clearance / MICROMETRES
+
+
+@njit(cache=True, nogil=True)
 def _gather_between(
     nearby: LocalPoints, count: int, shift: Floats, stopped_short: float, jaw: Jaw, between: LocalPoints
 ) -> int:
@@ -151,21 +207,14 @@ def _gather_between(
 
 
 @njit(cache=True, nogil=True)
-def _touches(
-    between: LocalPoints, count: int, along: Ints, sign: int, limit: float, turn: int
-) -> tuple[int, int]:
-    """The y at which each pad touches after a trial motion of the object, in micrometres.
-
-    A slide leaves only the points with `sign * along < limit` on the pads. A `turn` of +-1 about the
-    approach adds +-x / 4 to each y, which is about 14 degrees.
-    """
+def _touches(between: LocalPoints, count: int, along: Ints, sign: int, limit: float) -> tuple[int, int]:
+    """The y at which each pad touches, in micrometres, of the points with `sign * along < limit`."""
     low = np.int32(FAR)
     high = np.int32(-FAR)
     bound = np.int32(limit * MICROMETRES)
     direction = np.int32(sign)
-    slope = np.int32(turn)
     for i in range(count):
-        y = np.int32(between.y[i] + np.int32(np.int32(slope * between.x[i]) >> 2))
+        y = between.y[i]
         on_pads = np.int32(direction * along[i]) < bound
         low = min(low, y if on_pads else np.int32(FAR))
         high = max(high, y if on_pads else np.int32(-FAR))
@@ -173,30 +222,47 @@ def _touches(
 
 
 @njit(cache=True, nogil=True)
-def _shrink(gap: float, touches: tuple[int, int]) -> float:
-    """How much narrower than `gap` the pads stand at `touches`, in metres."""
-    low, high = touches
-    return max(0.0, min(gap - (high - low) / MICROMETRES, MAX_SHRINK))
+def _slid_gap(between: LocalPoints, count: int, along: Ints, sign: int, limit: float) -> float:
+    """The gap, in metres, after a slide that leaves only the points with `sign * along < limit` on the pads."""
+    low, high = _touches(between, count, along, sign, limit)
+    return (high - low) / MICROMETRES
+
+
+@njit(cache=True, nogil=True)
+def _turned_gap(between: LocalPoints, count: int, along: Ints, tangent: float) -> float:
+    """The narrower gap, in metres, after the object has turned either way between y and the axis `along`."""
+    slope = np.int32(tangent * (1 << SLOPE_BITS))
+    low = other_low = np.int32(FAR)
+    high = other_high = np.int32(-FAR)
+    for i in range(count):
+        offset = np.int32(np.int32(slope * along[i]) >> SLOPE_BITS)
+        low = min(low, np.int32(between.y[i] + offset))
+        high = max(high, np.int32(between.y[i] + offset))
+        other_low = min(other_low, np.int32(between.y[i] - offset))
+        other_high = max(other_high, np.int32(between.y[i] - offset))
+    return float(min(high - low, other_high - other_low) / MICROMETRES / np.sqrt(1 + tangent**2))
 
 
 @njit(cache=True, nogil=True)
 def _measure_escapes(between: LocalPoints, count: int, jaw: Jaw, closing: Closing) -> tuple[int, int]:
     """Measures the gap, and what each trial motion takes off it. Returns the y of each pad's first touch."""
-    # Numba would compile `_touches` anew for each literal argument, so these are typed integers.
-    still: Any = np.int64(0)
+    # Numba would compile `_touches` anew for each literal argument, so this is a typed integer.
     forward: Any = np.int64(1)
-    low, high = _touches(between, count, between.x, still, NO_LIMIT, still)
+    low, high = _touches(between, count, between.x, forward, NO_LIMIT)
     gap = max((high - low) / MICROMETRES, MIN_GAP)
     closing["gap"] = gap
     closing["off_centre"] = (high + low) / 2 / MICROMETRES
-    slid_out = _touches(between, count, between.z, forward, jaw.tip - TRIAL_SLIDE, still)
-    closing["slide_out"] = _shrink(gap, slid_out)
+    slid_out = _slid_gap(between, count, between.z, forward, jaw.tip - TRIAL_SLIDE)
+    closing["slide_out"] = min(gap - slid_out, MAX_SHRINK)
+    slid_out = _slid_gap(between, count, between.z, forward, jaw.tip - TRIAL_SLIDE / 2)
+    closing["slide_out_short"] = min(gap - slid_out, MAX_SHRINK)
     side_edge = max(jaw.half_width - TRIAL_SLIDE, -0.5 * jaw.half_width)  # a narrow pad keeps a quarter
-    for way in (forward, -forward):
-        slid_aside = _touches(between, count, between.x, way, side_edge, still)
-        turned = _touches(between, count, between.x, still, NO_LIMIT, way)
-        closing["slide_side"] = max(closing["slide_side"], _shrink(gap, slid_aside))
-        closing["twist"] = max(closing["twist"], _shrink(gap, turned))
+    slid_left = _slid_gap(between, count, between.x, forward, side_edge)
+    slid_right = _slid_gap(between, count, between.x, -forward, side_edge)
+    closing["slide_side"] = min(gap - min(slid_left, slid_right), MAX_SHRINK)
+    closing["twist"] = gap - _turned_gap(between, count, between.x, SMALL_TURN)
+    closing["twist_far"] = gap - _turned_gap(between, count, between.x, LARGE_TURN)
+    closing["roll"] = gap - _turned_gap(between, count, between.z, SMALL_TURN)
     return low, high
 
 
@@ -211,29 +277,35 @@ def _measure_pads(
     closing: Closing,
 ) -> None:
     """Measures what each pad presses on, and keeps the worse of the two."""
-    for i in range(count):
-        if attributes.seen[between.row[i]]:
-            closing["seen"] = True
-            break
     normals = attributes.normals
     closing["bite"] = NO_LIMIT
     closing["points_touched"] = count
     closing["facing"] = 1.0
     for pad in range(2):
         outward = 2 * pad - 1
-        pressed = 0
+        pressed = seen = 0
         label = 0
-        least_z = FAR
-        x_sum = z_sum = facing_sum = 0.0
+        least_z = least_x = FAR
+        most_x = -FAR
+        x_sum = z_sum = facing_sum = nx = nz = 0.0
         for i in range(count):
             if outward * (touches[pad] - between.y[i]) < int(PAD_GIVE * MICROMETRES):
                 row = np.uint32(between.row[i])
                 pressed += 1
+                seen += attributes.seen[row]
                 x_sum += between.x[i]
                 z_sum += between.z[i]
                 least_z = min(least_z, between.z[i])
+                least_x = min(least_x, between.x[i])
+                most_x = max(most_x, between.x[i])
                 cosine = (
                     normals[row, 0] * pose[0, 1] + normals[row, 1] * pose[1, 1] + normals[row, 2] * pose[2, 1]
+                )
+                nx += (
+                    normals[row, 0] * pose[0, 0] + normals[row, 1] * pose[1, 0] + normals[row, 2] * pose[2, 0]
+                )
+                nz += (
+                    normals[row, 0] * pose[0, 2] + normals[row, 1] * pose[1, 2] + normals[row, 2] * pose[2, 2]
                 )
                 facing_sum += abs(cosine)  # a thin wall has one normal for its two sides
                 if between.y[i] == touches[pad]:
@@ -244,6 +316,20 @@ def _measure_pads(
         closing["facing"] = min(closing["facing"], facing_sum / pressed)
         closing["contact_x"][pad] = x_sum / pressed / MICROMETRES
         closing["contact_z"][pad] = z_sum / pressed / MICROMETRES
+        closing["normal_x"][pad] = nx / pressed
+        closing["normal_z"][pad] = nz / pressed
+        closing["contact_length"][pad] = (most_x - least_x) / MICROMETRES
+        closing["contact_seen"][pad] = seen / pressed
         closing["mixed"] = label != closing["label"]
         if closing["label"] == 0:
             closing["label"] = label
+    seen = foreign = 0
+    top = FAR
+    for i in range(count):
+        row = np.uint32(between.row[i])
+        seen += attributes.seen[row]
+        foreign += attributes.labels[row] != closing["label"]
+        top = min(top, between.z[i])
+    closing["seen"] = seen / count
+    closing["foreign"] = foreign / count
+    closing["depth"] = jaw.tip - top / MICROMETRES

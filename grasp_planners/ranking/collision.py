@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from grasp_common.types.arrays import Bools, Floats
 from grasp_common.types.scene import Scene
-from grasp_planners.lowest_point import lowest_heights
+from grasp_planners.lowest_point import lowest_heights_narrowed
 from grasp_planners.ranking.blocks import PointBlocks, frame_of, in_frame, sort_into_blocks
 
 PAD_MARGIN_SHARE = 0.5  # of the margin, on the pads; the full one would refuse objects that just fit
@@ -19,7 +19,9 @@ MIN_DESCENT = 1e-6  # the sine of an approach's slope, under which the hand does
 
 # A box of the hand in the TCP's frame, with the margins that its faces keep. All are in metres.
 _BOX_FACES = ("x_low", "y_low", "z_low", "x_high", "y_high", "z_high")
-_PADDED_BOX = np.dtype([(name, float) for name in (*_BOX_FACES, "margin", "y_low_margin", "y_high_margin")])
+_MARGINS = ("margin", "y_low_margin", "y_high_margin")
+# `inwards` is the way along y that the box moves as the hand closes: 1 or -1 for a finger, and otherwise 0.
+_PADDED_BOX = np.dtype([(name, float) for name in (*_BOX_FACES, *_MARGINS, "inwards")])
 
 
 class Clearance(NamedTuple):
@@ -43,7 +45,14 @@ class CollisionChecker:
         self._has_table = scene.table is not None
         self._seen = 1.0 - scene.estimated[self.blocks.scene_rows]
 
-    def room(self, poses: Floats, boxes: Floats, least: float = 0.0, most: float = 0.0) -> Clearance:
+    def room(
+        self,
+        poses: Floats,
+        boxes: Floats,
+        least: float = 0.0,
+        most: float = 0.0,
+        narrowings: Floats | None = None,
+    ) -> Clearance:
         """How far the hand could advance from each pose. Zero or more is collision-free.
 
         Args:
@@ -51,21 +60,26 @@ class CollisionChecker:
             boxes: (B, 6), m, the hand in the TCP's frame, as `Gripper.boxes` gives it.
             least: m. Less room than this is of no use to the caller, and is not measured exactly.
             most: m. More room than this is reported as this.
+            narrowings: (K,), m that the first two boxes, a parallel gripper's fingers, stand farther in.
         """
         poses = np.ascontiguousarray(poses)
+        narrowings = np.zeros(len(poses)) if narrowings is None else narrowings
         sweep = self._sweep - least
         room = np.full(len(poses), float(most))
         if self._has_table:
-            spare_heights = poses[:, 2, 3] + lowest_heights(poses[:, 2, :3], boxes) - self.margin
+            lowest = lowest_heights_narrowed(poses[:, 2, :3], boxes, narrowings)
+            spare_heights = poses[:, 2, 3] + lowest - self.margin
             _limit_by_table(poses, spare_heights, sweep, room)
         hits_table = room < least
-        _limit_by_points(poses, self._padded(boxes), self.blocks, self._seen, sweep, float(least), room)
+        padded = self._padded(boxes)
+        _limit_by_points(poses, narrowings, padded, self.blocks, self._seen, sweep, float(least), room)
         return Clearance(room, hits_table)
 
     def _padded(self, boxes: Floats) -> NDArray[np.void]:
         """`boxes` as `_PADDED_BOX` records. A finger's pad is its face towards y = 0."""
-        margins = np.full((len(boxes), 3), self.margin, float)
-        padded = np.ascontiguousarray(np.hstack([boxes, margins])).view(_PADDED_BOX).ravel()
+        margins = np.full((len(boxes), len(_MARGINS)), self.margin, float)
+        inwards = np.append([1.0, -1.0], np.zeros(len(boxes)))[: len(boxes)]
+        padded = np.ascontiguousarray(np.column_stack([boxes, margins, inwards])).view(_PADDED_BOX).ravel()
         is_finger = padded["z_high"] > 0
         padded["y_low_margin"][is_finger & (padded["y_low"] > 0)] *= PAD_MARGIN_SHARE
         padded["y_high_margin"][is_finger & (padded["y_high"] < 0)] *= PAD_MARGIN_SHARE
@@ -86,6 +100,7 @@ def _limit_by_table(poses: Floats, spare_heights: Floats, sweep: float, room: Fl
 @njit(cache=True, nogil=True)
 def _limit_by_points(
     poses: Floats,
+    narrowings: Floats,
     boxes: NDArray[np.void],
     blocks: PointBlocks,
     seen: Floats,
@@ -96,12 +111,13 @@ def _limit_by_points(
     """Lowers each `room` that is still of use to what the points leave."""
     for k in range(len(poses)):
         if room[k] >= least:
-            room[k] = _room_among_points(poses[k], boxes, blocks, seen, sweep, least, room[k])
+            room[k] = _room_among_points(poses[k], narrowings[k], boxes, blocks, seen, sweep, least, room[k])
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _room_among_points(
     pose: Floats,
+    narrowing: float,
     boxes: NDArray[np.void],
     blocks: PointBlocks,
     seen: Floats,
@@ -118,15 +134,16 @@ def _room_among_points(
         radius = blocks.radii[block]
         for k in range(len(boxes)):
             box = boxes[k]
+            moved = narrowing * box["inwards"]
             near_x = (box["x_low"] - radius < block_x) & (block_x < box["x_high"] + radius)
-            near_y = (box["y_low"] - radius < block_y) & (block_y < box["y_high"] + radius)
+            near_y = (box["y_low"] - radius < block_y - moved) & (block_y - moved < box["y_high"] + radius)
             if not (near_x & near_y & (block_z < box["z_high"] + radius + room)):
                 continue
             for i in range(blocks.starts[block], blocks.starts[block + 1]):
                 x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
                 margin = seen[i] * box["margin"]
-                y_low = box["y_low"] - seen[i] * box["y_low_margin"]
-                y_high = box["y_high"] + seen[i] * box["y_high_margin"]
+                y_low = box["y_low"] + moved - seen[i] * box["y_low_margin"]
+                y_high = box["y_high"] + moved + seen[i] * box["y_high_margin"]
                 within_x = (box["x_low"] - margin < x) & (x < box["x_high"] + margin)
                 within_y = (y_low < y) & (y < y_high)
                 if within_x & within_y & (z > box["z_low"] - sweep - margin):

@@ -11,14 +11,17 @@ from grasp_common.types.arrays import Bools, Floats
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
+from grasp_planners.openings import MIN_DEPTH_GAIN, openings_for
 from grasp_planners.ranking.batch import GraspBatch
-from grasp_planners.ranking.collision import CollisionChecker
+from grasp_planners.ranking.collision import Clearance, CollisionChecker
+from grasp_planners.ranking.lift import WayOut
 from grasp_planners.ranking.settings import RankingSettings
 from grasp_planners.ranking.unseen import UnseenSpace
 
 Reachable = Callable[[Floats], Bools]  # says which of some poses (K, 4, 4) in the cloud's frame are in reach
 
-MIN_BITE = 0.003  # m that the tips still pass the contacts by, when the hand stops short
+MIN_BITE = 0.002  # m that the tips still pass the contacts by, when the hand stops short
+MIN_SPARE = 0.003  # m between each pad of a narrowed hand and its contact
 MAX_EXAMPLES = 12  # of the poses that one filter removed, kept for the viewer
 CONE_SLACK = 1e-9  # of a cosine, so that rounding does not remove an approach on the cone's very edge
 RETREAT_PER_MARGIN = 2  # a hand that comes in 30 degrees from level must back off twice what it must rise
@@ -28,6 +31,7 @@ REASONS = {  # in the order in which they are applied
     "table": "the open hand would hit the table at every candidate",
     "collision": "the open hand would hit an object or an obstacle at every candidate that clears the table",
     "unseen space": "every collision-free candidate comes in through space that no camera saw",
+    "way out": "the container's rim is over the hand at every collision-free candidate",
     "finger reach": "the fingers cannot all reach their contacts at any collision-free candidate",
     "closing": "the fingers would meet the table or another thing on the way to their contacts",
     "friction cones": "no contacts that the fingers can reach are in force closure",
@@ -56,6 +60,8 @@ class Filters:
         self._unseen = unseen
         self._reachable = reachable
         self._boxes = request.gripper.boxes()
+        self._openings = openings_for(request)
+        self._way_out = WayOut(scene, self._boxes)
         self._usual_retreat = max(request.gripper.finger_tip - MIN_BITE, 0.0)
 
     def max_retreat(self, lowered_to_contact: bool = False) -> float:
@@ -77,20 +83,39 @@ class Filters:
         return self.keep(batch, cosines >= np.cos(self._cone.half_angle) - CONE_SLACK, "approach cone")
 
     def collision_free(self, batch: GraspBatch, max_retreat: float) -> GraspBatch:
-        """The grasps that hit nothing and keep to seen space, each moved back by up to
-        `max_retreat` metres.
+        """The grasps that hit nothing, keep to seen space and can be lifted out.
+
+        Each is moved back by up to `max_retreat` metres and, where that is allowed and helps, narrowed.
         """
-        room, hits_table = self._checker.room(batch.poses, self._boxes, least=-max_retreat)
+        (room, hits_table), narrowings = self._room_at_best_opening(batch, max_retreat)
         free = room >= -max_retreat
         self._record(batch, hits_table, "table")
         self._record(batch, ~free & ~hits_table, "collision")
         batch = batch[free]
         poses = batch.poses.copy()
         poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
-        batch = replace(batch, poses=poses)
-        if self._unseen is None:
-            return batch
-        return self.keep(batch, ~self._unseen.entered(poses), "unseen space")
+        batch = replace(batch, poses=poses, narrowings=narrowings[free])
+        if self._unseen is not None:
+            batch = self.keep(batch, ~self._unseen.entered(poses), "unseen space")
+        return self.keep(batch, ~self._way_out.blocked(batch.poses, batch.narrowings), "way out")
+
+    def _room_at_best_opening(self, batch: GraspBatch, max_retreat: float) -> tuple[Clearance, Floats]:
+        """The room and the narrowing (K,) of each grasp. A hand is narrowed only if it then gets deeper."""
+        narrowings = batch.narrowings.copy()
+        room, hits_table = self._checker.room(batch.poses, self._boxes, -max_retreat, narrowings=narrowings)
+        for opening in self._openings[1:]:
+            narrowing = (self._openings[0] - opening) / 2
+            needed = np.where(room < -max_retreat, -max_retreat, room + MIN_DEPTH_GAIN)
+            fits = opening > batch.widths + 2 * MIN_SPARE
+            rows = np.flatnonzero((needed <= 0) & (narrowing > narrowings) & fits)
+            if len(rows):
+                narrowed = np.full(len(rows), narrowing)
+                trial = self._checker.room(batch.poses[rows], self._boxes, -max_retreat, narrowings=narrowed)
+                hits_table[rows] &= trial.hits_table
+                deeper = trial.room >= needed[rows]
+                room[rows[deeper]] = trial.room[deeper]
+                narrowings[rows[deeper]] = narrowing
+        return Clearance(room, hits_table), narrowings
 
     def in_reach(self, batch: GraspBatch) -> GraspBatch:
         """The grasps that the arm can reach, if the caller gave a way to tell."""

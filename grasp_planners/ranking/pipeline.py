@@ -97,7 +97,7 @@ def _as_grasps(context: RankingContext, batch: GraspBatch) -> tuple[Grasp, ...]:
             contacts=transform_points(T_cloud_scene, batch.contacts[row]),
             object_id=int(batch.object_ids[row]),
             planner=context.proposals[batch.proposal_ids[row]].planner,
-            opening=context.request.gripper.opening,
+            opening=context.request.gripper.opening - 2 * float(batch.narrowings[row]),
         )
         for row in range(len(batch))
     )

@@ -12,6 +12,7 @@ from grasp_common.types.arrays import Floats
 from grasp_planners.ranking.batch import GraspBatch, best_first
 from grasp_planners.ranking.context import RankingContext
 from grasp_planners.ranking.duplicates import SAME_SEED, non_max_suppression
+from grasp_planners.ranking.filters import MIN_SPARE
 
 # The moves of the first round, in the TCP's frame. None is along y, since each grasp is centred there.
 STEPS = ((0.006, 0.0, 0.0), (-0.006, 0.0, 0.0), (0.0, 0.0, 0.009), (0.0, 0.0, -0.006))  # m
@@ -22,6 +23,7 @@ MAX_RETREAT = 0.02  # m that a moved grasp may back off to be free
 class Round(NamedTuple):
     seeds: int  # how many of the best grasps are moved
     moves: Floats  # (M, 4, 4), in the TCP's frame
+    opening_step: float  # m that each finger is moved in and out, if the request allows it
 
 
 def _turn(from_axis: int, towards_axis: int, angle: float) -> Floats:
@@ -40,21 +42,35 @@ def _moves(scale: float) -> Floats:
     return np.array([np.eye(4), *steps, *turns])
 
 
-ROUNDS = (Round(seeds=4, moves=_moves(1.0)), Round(seeds=2, moves=_moves(0.5)))
+ROUNDS = (
+    Round(seeds=4, moves=_moves(1.0), opening_step=0.004),
+    Round(seeds=2, moves=_moves(0.5), opening_step=0.002),
+)
 
 
 def refine(
     context: RankingContext, scored: GraspBatch, score: Callable[[GraspBatch], GraspBatch]
 ) -> GraspBatch:
     """`scored`, and the feasible neighbours of its best grasps, to which `score` gives their scores."""
-    for seed_count, moves in ROUNDS:
+    for seed_count, moves, opening_step in ROUNDS:
         if not len(scored) or context.deadline_passed():
             break
         seeds, _ = non_max_suppression(scored.poses, best_first(scored.scores), seed_count, *SAME_SEED)
         poses = (_centred_poses(scored[seeds])[:, None] @ moves).reshape(-1, 4, 4)
         neighbours = replace(scored[np.repeat(seeds, len(moves))], poses=poses)
+        if context.request.preshape:
+            neighbours = GraspBatch.joined([neighbours, _reopened(context, scored[seeds], opening_step)])
         scored = GraspBatch.joined([scored, score(context.filters.feasible(neighbours, MAX_RETREAT))])
     return scored
+
+
+def _reopened(context: RankingContext, seeds: GraspBatch, step: float) -> GraspBatch:
+    """`seeds`, centred, with each finger `step` metres farther out, and as much farther in."""
+    seeds = replace(seeds, poses=_centred_poses(seeds))
+    wider = replace(seeds, narrowings=np.maximum(seeds.narrowings - step, 0.0))
+    narrower = replace(seeds, narrowings=seeds.narrowings + step)
+    spare = (context.request.gripper.opening - seeds.widths) / 2 - narrower.narrowings
+    return GraspBatch.joined([wider[seeds.narrowings > 0], narrower[spare > MIN_SPARE]])
 
 
 def _centred_poses(batch: GraspBatch) -> Floats:

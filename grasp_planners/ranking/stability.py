@@ -13,7 +13,7 @@ from grasp_common.types.arrays import Bools, Floats, Ints, lengths, unit
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
-from grasp_planners.depth_error import DepthError, is_single_view, sight_lines
+from grasp_planners.depth_error import depth_errors, is_single_view, sight_lines
 from grasp_planners.mass_properties import mass_properties_of
 from grasp_planners.protocol import Traits
 from grasp_planners.ranking.blocks import PointBlocks
@@ -31,7 +31,6 @@ POSE_ERRORS = 0.002 * np.array(
 
 LEVER = 0.04  # m from the centre of mass, at which torque costs half of what it can
 USUAL_VOLUME = 4e-4  # cubic metres, a can; a larger object is taken to be heavier
-MAX_DEPTH_ERROR = 0.02  # m; no grasp survives much more, so more would only level the scores
 STEEPEST = 0.43  # slope against the pads; rubber holds 0.6, and sparse points make a slope look less
 # Under a depth error, missing the object outweighs a slightly poorer grip on it, and the centre of mass of
 # something seen from one side is a rough guess.
@@ -73,8 +72,8 @@ class StabilityModel:
         self._masses = mass_properties_of(scene)
         self._predictor = ClosingPredictor(scene, request.gripper, blocks)
         self._visibility = visibility
-        self._depth_error = DepthError(share=settings.depth_error, limit=MAX_DEPTH_ERROR)
-        self._has_depth_error = self._depth_error.applies_to(scene)
+        self._depth_error = settings.depth_error
+        self._has_depth_error = settings.depth_error > 0 and is_single_view(scene)
         self._seen_areas = np.bincount(scene.labels, ~scene.estimated) * scene.spacing**2
         self._failed = [invert(scene.T_cloud_scene) @ pose for pose in request.avoid]
 
@@ -120,10 +119,10 @@ class StabilityModel:
         lever = np.linalg.norm(contacts.mean(axis=1) - self._masses.centres[object_ids], axis=1)
         return soft_threshold(lever, 2 * LEVER) * self.approach(poses) * self.failure_penalty(poses)
 
-    def of_parallel_gripper(self, poses: Floats) -> Verdict:
+    def of_parallel_gripper(self, poses: Floats, narrowings: Floats) -> Verdict:
         """Closes the hand at each pose under each error, and weighs the outcomes."""
         shifts = DEPTH_STEPS[:, None] * (self._errors(poses)[:, None] @ poses[:, :3, :3]) + POSE_ERRORS
-        closings = self._predictor.predict(poses, shifts)
+        closings = self._predictor.predict(poses, narrowings, shifts)
         exact = closings[:, 0]
         holds = np.prod(list(self._closing_factors(closings).values()), axis=0)
         if self._has_depth_error:
@@ -145,11 +144,10 @@ class StabilityModel:
         short = closings["stopped_short"]
         off_centre = np.abs(closings["off_centre"])
         area = closings["points_touched"] * self._scene.spacing**2
-        spare = self._gripper.opening / 2 - off_centre - gap / 2
         return {
             "arrives": (gap > 0) * soft_threshold(short, 0.045, 8) * _soft_loss(short, 0.001, 0.08),
-            "table": 1 - 0.15 * closings["on_table"],
-            "clearance": 1 - 0.4 * soft_threshold(spare, 0.001),
+            "table": 1 - 0.7 * (closings["table_overlap"] > 0),
+            "clearance": 1 - 0.4 * soft_threshold(closings["finger_clearance"], 0.001),
             "centred": _soft_loss(off_centre, 0.027, 0.85, 3),
             "slide out": _soft_loss(closings["slide_out"], 0.016, 0.8, 3),
             "slide side": _soft_loss(closings["slide_side"], 0.012, 0.7, 3),
@@ -188,7 +186,7 @@ class StabilityModel:
 
     def _errors(self, poses: Floats) -> Floats:
         """One standard deviation of the depth error at each pose, as a vector along the sight line."""
-        return self._depth_error.at(self._scene, poses[:, :3, 3])
+        return depth_errors(self._scene, self._depth_error, poses[:, :3, 3])
 
     def _lever(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:
         """The centre of mass's distance from the closing line. Hanging below it counts for less."""

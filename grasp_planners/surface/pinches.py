@@ -11,6 +11,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from grasp_common.types.arrays import Floats, Ints
+from grasp_planners.openings import MIN_DEPTH_GAIN
 from grasp_planners.surface.heightmap import EXACT, NOTHING, WIDENED_ONCE
 
 Records = NDArray[np.void]
@@ -32,6 +33,7 @@ TURN = np.dtype(
         ("table_depth", float),  # m, at the map's origin
         ("table_depth_per_x", float),
         ("table_depth_per_y", float),
+        ("table_depth_per_narrowing", float),  # a tilted hand's lower finger rises as it moves in
     ]
 )
 PINCH = np.dtype(
@@ -44,7 +46,9 @@ PINCH = np.dtype(
     ]
 )
 
-MIN_BITE = 0.005  # m that the tips must pass the top of what they pinch
+MIN_BITE = 0.002  # m that the tips must pass the top of what they pinch
+SOUND_BITE = 0.008  # m; a hand gives up no more of its bite than this leaves, to keep clear of what is ahead
+OUTLINE_HEIGHT = 0.0025  # m over the tips, at which the outline is read; half the bite, if that is less
 
 # A pinch's cost adds up its faults, each over the size at which it would halve the chance of a hold.
 HALF_BITE = 0.010  # m that the tips pass the object's edge
@@ -64,10 +68,18 @@ class Sizes(NamedTuple):
     """The lengths that the search needs, in metres."""
 
     cell: float
-    half_opening: float
     half_pad_width: float
     tip: float  # z of the fingertips
+    palm: float  # z of the palm, with its clearance
     half_lever: float  # the distance from the centre of mass that halves the chance of a hold
+
+
+class Hand(NamedTuple):
+    """The hand's front, as the map is probed for it."""
+
+    fingers: Records  # `PROBE` records, fully open
+    body: Records
+    half_openings: Floats  # (O,), cells, that are tried, from the fully open one
 
 
 class Objects(NamedTuple):
@@ -92,7 +104,7 @@ def find_pinches(
     labels: Ints,
     anchors: Ints,
     turns: Records,
-    probes: Records,
+    hand: Hand,
     objects: Objects,
     depth_error: Floats,
     sizes: Sizes,
@@ -105,14 +117,14 @@ def find_pinches(
         labels: The heightmap's.
         anchors: (A, 2), the cells over which the TCP is tried.
         turns: (T,) `TURN` records.
-        probes: `PROBE` records that cover the hand's front.
+        hand: Its probes and its openings.
         objects: Each object's centre of mass and own cost.
         depth_error: (3,), how far the scene may be displaced either way, in the map's units.
         sizes: The map's and the hand's.
         pinches: (A x T,) `PINCH` records, which are filled from the start.
     """
     error = (depth_error[0], depth_error[1], depth_error[2])
-    half_stroke = int(sizes.half_opening / sizes.cell)
+    fingers, body, half_openings = hand
     count = 0
     for anchor in range(len(anchors)):
         row = anchors[anchor, 0]
@@ -121,21 +133,44 @@ def find_pinches(
         y = column + 0.5
         label = labels[row, column]
         centre = (objects.centres[label, 0], objects.centres[label, 1], objects.centres[label, 2])
-        min_depth = layers[EXACT, row, column] + MIN_BITE - sizes.tip
+        top = layers[EXACT, row, column]
+        min_depth = top + MIN_BITE - sizes.tip
+        palm_depth = top - sizes.palm
         for turn_id in range(len(turns)):
             turn = turns[turn_id]
             line = Line(x, y, turn["closing_x"], turn["closing_y"])
             table_depth = turn["table_depth_per_x"] * x + turn["table_depth_per_y"] * y + turn["table_depth"]
-            depth = _lower_hand(layers, probes, line, table_depth, min_depth)
+
+            # The widest opening is taken, unless a narrower one gets the fingers clearly deeper.
+            depth = -NOTHING
+            narrowing = 0.0
+            for rung in range(len(half_openings)):
+                needed = max(min_depth, depth + MIN_DEPTH_GAIN)
+                if needed > palm_depth:
+                    break
+                trial = half_openings[0] - half_openings[rung]
+                limit = table_depth + trial * turn["table_depth_per_narrowing"]
+                reached = _lower_hand(layers, fingers, trial, line, limit, needed)
+                if reached >= needed:
+                    depth = reached
+                    narrowing = trial
+            if depth < min_depth:
+                continue
+            # Fingers that a depth error drives into something cannot close, so they stay back from it.
+            spare_bite = max(depth + sizes.tip - top - SOUND_BITE, 0.0)
+            depth -= min(spare_bite / 2, abs(error[2]) + abs(error[0]) / 2 + abs(error[1]) / 2)
+            depth = _lower_hand(layers, body, 0.0, line, depth, min_depth)
             if depth < min_depth:
                 continue
 
-            outline_depth = depth + sizes.tip - MIN_BITE / 2
+            half_opening = half_openings[0] - narrowing
+            half_stroke = int(half_opening)
+            outline_depth = depth + sizes.tip - min(OUTLINE_HEIGHT, (depth + sizes.tip - top) / 2)
             low, high = _edges(layers, line, half_stroke, outline_depth)
             cost = _outline_cost(layers, line, half_stroke, outline_depth, sizes)
-            cost += _grip_cost(layers, line, low, high, depth, sizes) + objects.costs[label]
+            cost += _grip_cost(layers, line, low, high, half_opening, depth, sizes) + objects.costs[label]
             cost += _lever_cost(line, depth, centre, sizes)
-            cost += _depth_error_cost(layers, probes, line, half_stroke, depth, error, sizes)
+            cost += _depth_error_cost(layers, fingers, narrowing, line, half_stroke, depth, error, sizes)
 
             pinch = pinches[count]
             pinch["place"][0] = x
@@ -157,12 +192,18 @@ def _depth_at(layers: Floats, layer: int, line: Line, step: int) -> float:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _lower_hand(layers: Floats, probes: Records, line: Line, depth: float, min_depth: float) -> float:
-    """The TCP's depth, at most `depth`, at which the hand touches. Below `min_depth` it is only a bound."""
+def _lower_hand(
+    layers: Floats, probes: Records, narrowing: float, line: Line, depth: float, min_depth: float
+) -> float:
+    """The TCP's depth, at most `depth`, at which the probes touch. Below `min_depth` it is only a bound.
+
+    Each probe stands `narrowing` cells nearer to the middle of the hand.
+    """
     for k in range(len(probes)):
         probe = probes[k]
-        x = line.x + probe["x"] * line.dy + probe["y"] * line.dx
-        y = line.y - probe["x"] * line.dx + probe["y"] * line.dy
+        along = probe["y"] - np.copysign(narrowing, probe["y"])
+        x = line.x + probe["x"] * line.dy + along * line.dx
+        y = line.y - probe["x"] * line.dx + along * line.dy
         depth = min(depth, layers[np.uint32(probe["layer"]), np.uint32(x), np.uint32(y)] - probe["front"])
         if depth < min_depth:
             break
@@ -201,12 +242,14 @@ def _outline_cost(layers: Floats, line: Line, half_stroke: int, depth: float, si
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _grip_cost(layers: Floats, line: Line, low: int, high: int, depth: float, sizes: Sizes) -> float:
+def _grip_cost(
+    layers: Floats, line: Line, low: int, high: int, half_opening: float, depth: float, sizes: Sizes
+) -> float:
     """For a shallow bite, and for edges `low` and `high` that lie off centre or close to a finger."""
     deeper_edge = max(_depth_at(layers, WIDENED_ONCE, line, low), _depth_at(layers, WIDENED_ONCE, line, high))
     bite = max(depth + sizes.tip - deeper_edge, SMALLEST_BITE)
     off_centre = (low + high) / 2 * sizes.cell
-    spare = max(sizes.half_opening - max(high, -low) * sizes.cell, SMALLEST_SPARE)
+    spare = max((half_opening - max(high, -low)) * sizes.cell, SMALLEST_SPARE)
     return (HALF_BITE / bite) ** 2 + (off_centre / HALF_OFF_CENTRE) ** 2 + (HALF_SPARE / spare) ** 2
 
 
@@ -225,7 +268,8 @@ def _lever_cost(line: Line, depth: float, centre: tuple[float, float, float], si
 @njit(cache=True, nogil=True, fastmath=True)
 def _depth_error_cost(
     layers: Floats,
-    probes: Records,
+    fingers: Records,
+    narrowing: float,
     line: Line,
     half_stroke: int,
     depth: float,
@@ -240,7 +284,7 @@ def _depth_error_cost(
         top = NOTHING
         for step in range(-half_stroke + 1, half_stroke, 3):  # each look at this layer covers three cells
             top = min(top, _depth_at(layers, WIDENED_ONCE, displaced, step))
-        needed = top + 2 * MIN_BITE - sizes.tip
-        reached = _lower_hand(layers, probes, displaced, depth + sign * error_depth, needed)
+        needed = top + SOUND_BITE - sizes.tip
+        reached = _lower_hand(layers, fingers, narrowing, displaced, depth + sign * error_depth, needed)
         cost += FRAGILE * (reached < needed)
     return cost

@@ -23,13 +23,13 @@ class SurfaceSettings(Settings):
 
 NAME = "surface"
 SETTINGS = SurfaceSettings
-TRAITS = Traits(refinable=True, quality_is_prior=True, lowers_to_contact=True)
+TRAITS = Traits(refinable=True, quality_is_prior=True, lowers_to_contact=True, searches_for_room=True)
 
 
 def propose(scene: Scene, request: PlanRequest, settings: SurfaceSettings) -> Candidates:
-    """The cheapest pinches from each of about a dozen directions."""
-    search = PinchSearch(scene, request.gripper, settings.turns, settings.anchors)
-    frames = approach_frames(scene, request, search.sight_line)
+    """The cheapest pinches from each of about a dozen directions, or from more if the request is thorough."""
+    search = PinchSearch(scene, request, settings.turns, settings.anchors)
+    frames = approach_frames(scene, request, search.middle)
     pinches = Pinches.joined([search.best_along(axes) for axes in frames])
     if not len(pinches.places):
         return Candidates.none(NAME, why_no_grip(scene, request.gripper, "the open hand fits round nothing"))

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
-from grasp_planners.depth_error import DepthError, is_single_view, sight_lines
+from grasp_planners.depth_error import MAX_DEPTH_ERROR, depth_errors, is_single_view
 from grasp_planners.lowest_point import lowest_heights
 from grasp_planners.mass_properties import mass_properties_of
+from grasp_planners.openings import openings_for
 from grasp_planners.surface.heightmap import (
     LAYER_REACH,
     NOTHING,
@@ -20,7 +21,7 @@ from grasp_planners.surface.heightmap import (
     Heightmap,
     heightmap_along,
 )
-from grasp_planners.surface.pinches import PINCH, PROBE, TURN, Objects, Records, Sizes, find_pinches
+from grasp_planners.surface.pinches import PINCH, PROBE, TURN, Hand, Objects, Records, Sizes, find_pinches
 
 
 class Caution(NamedTuple):
@@ -34,8 +35,10 @@ class Caution(NamedTuple):
 SEVERAL_VIEWS = Caution(tip_clearance=0.004, palm_clearance=0.006, half_lever=0.04)
 # One view may fall short, so the hand goes as deep as the collision test allows. It says less of the mass.
 ONE_VIEW = Caution(tip_clearance=0.0031, palm_clearance=0.003, half_lever=0.08)
-# The one displacement that each pinch is tried under. It does not follow the ranking's setting `depth_error`.
-DEPTH_ERROR = DepthError(share=0.04, limit=0.025)
+TRIAL_ERROR = 1.3  # standard deviations of the depth error, by which each pinch is displaced either way
+# A thorough search shaves this share of a cell off the hand. The map's cells make obstacles look larger by
+# up to a whole one, and the ranking tests each pinch exactly.
+THOROUGH_SHAVE = 0.5
 
 MIN_CELL = 0.005  # m, the side of a map's cell, unless the points are sparser or the scene very large
 MAX_CELLS = 300  # across the objects, along a side of a map
@@ -69,12 +72,13 @@ class PinchSearch:
 
     Args:
         scene: It must have an object.
-        gripper: A parallel gripper.
+        request: Its gripper must be a parallel one.
         turns: How many closing directions are tried, in a half turn about the approach.
         max_anchors: About the most places that are tried from one direction.
     """
 
-    def __init__(self, scene: Scene, gripper: Gripper, turns: int, max_anchors: int) -> None:
+    def __init__(self, scene: Scene, request: PlanRequest, turns: int, max_anchors: int) -> None:
+        gripper = request.gripper
         self._has_table = scene.table is not None
         self._points = np.ascontiguousarray(scene.points)
         self._labels = scene.labels.astype(np.int32)
@@ -83,9 +87,8 @@ class PinchSearch:
         self._object_points = scene.points[np.flatnonzero(scene.labels)[::EXTENT_STEP]].T.copy()  # (3, M)
         extent = float(np.ptp(self._object_points, axis=1).max())
         self._cell = max(MIN_CELL, scene.spacing, extent / MAX_CELLS)
-        middle = self._object_points.mean(axis=1)
-        self.sight_line = sight_lines(scene, middle)  # (3,), m from a single camera to the objects, or zero
-        self._depth_error = DEPTH_ERROR.at(scene, middle)
+        self.middle = self._object_points.mean(axis=1)  # (3,), m, of the objects
+        self._depth_error = TRIAL_ERROR * depth_errors(scene, request.depth_error, self.middle)
 
         masses = mass_properties_of(scene)
         self._centres_of_mass = masses.centres
@@ -93,16 +96,17 @@ class PinchSearch:
 
         self._caution = ONE_VIEW if is_single_view(scene) else SEVERAL_VIEWS
         self._boxes = gripper.boxes()
-        self._probes = _probes(self._boxes, self._cell, self._caution)
+        self._hand = _hand(self._boxes, openings_for(request), self._cell, self._caution, request.thorough)
         self._sizes = Sizes(
             cell=float(self._cell),
-            half_opening=gripper.opening / 2,
             half_pad_width=gripper.finger_width / 2,
             tip=float(gripper.finger_tip),
+            palm=gripper.finger_root + self._caution.palm_clearance,
             half_lever=self._caution.half_lever,
         )
         reach_x, reach_y, _ = np.abs(self._boxes).reshape(-1, 3).max(axis=0)
-        self._border = int((np.hypot(reach_x, reach_y) + DEPTH_ERROR.limit) / self._cell) + SPARE_CELLS
+        reach = np.hypot(reach_x, reach_y) + TRIAL_ERROR * MAX_DEPTH_ERROR
+        self._border = int(reach / self._cell) + SPARE_CELLS
         angles = np.pi * np.arange(turns) / turns
         self._closing_axes = np.stack([np.cos(angles), np.sin(angles)], axis=1)  # (turns, 2), on a map
 
@@ -119,7 +123,7 @@ class PinchSearch:
             heightmap.labels,
             anchors,
             turns,
-            self._probes,
+            self._hand,
             objects,
             linear_part @ self._depth_error,
             self._sizes,
@@ -166,6 +170,7 @@ class PinchSearch:
         hand_heights = heightmap.origin[2] + lowest_heights(ups_in_tcp_frame, self._boxes)
         descent = max(-up_z, MIN_DESCENT)
         turns["table_depth"] = (hand_heights - self._caution.tip_clearance) / descent
+        turns["table_depth_per_narrowing"] = np.abs(ups_in_tcp_frame[:, 1]) * self._cell / descent
         turns["table_depth_per_x"] = up_x * self._cell / descent
         turns["table_depth_per_y"] = up_y * self._cell / descent
         return turns
@@ -183,20 +188,28 @@ def _cheapest(pinches: Records, id_count: int) -> Records:
     return pinches.compress(costs <= np.maximum(least_by_object[labels], cut_off))
 
 
-def _probes(boxes: Floats, cell: float, caution: Caution) -> Records:
-    """`PROBE` records over the front of `boxes` (B, 6): finely for the fingers, coarsely for the rest."""
-    probes = []
-    for index, (x_low, y_low, _, x_high, y_high, z_high) in enumerate(boxes.tolist()):
-        is_finger = index < 2
-        layer = WIDENED_ONCE if is_finger else WIDENED_TWICE
-        front = z_high + (caution.tip_clearance if is_finger else caution.palm_clearance)
-        reach = LAYER_REACH[layer] * cell
-        for x in _covering(x_low, x_high, reach):
-            for y in _covering(y_low, y_high, reach):
-                probes.append((x / cell, y / cell, layer, front))
+def _hand(boxes: Floats, openings: Floats, cell: float, caution: Caution, thorough: bool) -> Hand:
+    """The hand of `boxes` (B, 6) at `openings` (O,). A quick search covers its body only coarsely."""
+    shaved = boxes + thorough * THOROUGH_SHAVE * cell * np.array([1, 1, 0, -1, -1, 0])
+    body_layer = WIDENED_ONCE if thorough else WIDENED_TWICE
+    return Hand(
+        fingers=_probes(shaved[:2], WIDENED_ONCE, cell, caution.tip_clearance),
+        body=_probes(shaved[2:], body_layer, cell, caution.palm_clearance),
+        half_openings=openings / (2 * cell),
+    )
+
+
+def _probes(boxes: Floats, layer: int, cell: float, clearance: float) -> Records:
+    """`PROBE` records over the front of `boxes` (B, 6), from the inside out."""
+    reach = LAYER_REACH[layer] * cell
+    probes = [
+        (x / cell, y / cell, layer, z_high + clearance)
+        for x_low, y_low, _, x_high, y_high, z_high in boxes.tolist()
+        for x in _covering(x_low, x_high, reach)
+        for y in _covering(y_low, y_high, reach)
+    ]
     records = np.array(probes, PROBE)
-    # The fingers come first, from the inside out, since they are the likeliest to stop the hand.
-    return records[np.lexsort((records["x"], np.abs(records["y"]), records["layer"]))]
+    return records[np.lexsort((records["x"], np.abs(records["y"])))]
 
 
 def _covering(low: float, high: float, reach: float) -> list[float]:
