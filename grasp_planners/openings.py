@@ -12,7 +12,7 @@ MIN_DEPTH_GAIN = 0.004  # m deeper that a narrower hand must get, to be worth th
 
 
 def openings_for(request: PlanRequest) -> Floats:
-    """The gaps (O,) between the pads, in metres, from the widest. Without `preshape` there is only the stroke."""
+    """The gaps (O,) between the pads, in metres, from the widest. Only `preshape` allows several."""
     stroke = request.gripper.opening
     if not request.preshape or not request.gripper.is_parallel or stroke <= MIN_OPENING:
         return np.array([stroke])

@@ -97,12 +97,12 @@ class ClosingPredictor:
         nearby = self._scratch()
         closings = np.zeros(shifts.shape[:2], CLOSING)
         closings["table_overlap"] = self._table_overlaps(poses, narrowings, shifts)
-        stop_bodies(poses, shifts, _zone(body, shifts), body, self._blocks, nearby, closings)
+        stop_bodies(poses, shifts, self._zone(body, shifts), body, self._blocks, nearby, closings)
         close_fingers(
             poses,
             narrowings,
             shifts,
-            _zone(fingers, shifts),
+            self._zone(fingers, shifts),
             self._jaw,
             self._blocks,
             self._attributes,
@@ -122,16 +122,15 @@ class ClosingPredictor:
         descents = np.maximum(-ups[:, 2:], MIN_DESCENT)
         return np.asarray(np.maximum((table_heights - hand_heights[:, None]) / descents, -LOOK_AHEAD))
 
+    def _zone(self, boxes: Floats, shifts: Floats) -> Zone:
+        """Where points can come near the path of `boxes` (B, 6), under any of `shifts` (K, S, 3)."""
+        low = np.append(boxes[:, :2].min(axis=0), self._boxes[:, 2].min())
+        high = boxes[:, 3:].max(axis=0)
+        return Zone(low - LOOK_AHEAD - shifts.max(axis=1), high + LOOK_AHEAD - shifts.min(axis=1))
+
     def _scratch(self) -> LocalPoints:
         """Room for every point and one more, since the loops write a point before they decide to keep it."""
         return LocalPoints(*np.empty((len(LocalPoints._fields), len(self._blocks.points) + 1), np.int32))
-
-
-def _zone(boxes: Floats, shifts: Floats) -> Zone:
-    """Where points can come near `boxes` (B, 6) under any of each pose's `shifts` (K, S, 3)."""
-    low = boxes[:, :3].min(axis=0) - LOOK_AHEAD - shifts.max(axis=1)
-    high = boxes[:, 3:].max(axis=0) + LOOK_AHEAD - shifts.min(axis=1)
-    return Zone(low, high)
 
 
 def contacts_of(poses: Floats, closings: Closings) -> Floats:

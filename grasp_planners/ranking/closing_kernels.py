@@ -223,7 +223,7 @@ def _touches(between: LocalPoints, count: int, along: Ints, sign: int, limit: fl
 
 @njit(cache=True, nogil=True)
 def _slid_gap(between: LocalPoints, count: int, along: Ints, sign: int, limit: float) -> float:
-    """The gap, in metres, after a slide that leaves only the points with `sign * along < limit` on the pads."""
+    """The gap, in metres, once only the points with `sign * along < limit` are left on the pads."""
     low, high = _touches(between, count, along, sign, limit)
     return (high - low) / MICROMETRES
 

@@ -78,6 +78,7 @@ def _rank_candidates(context: RankingContext) -> PlanResult:
 
 def _select(context: RankingContext, scored: GraspBatch) -> GraspBatch:
     """The grasps to return, best first: no two alike, and not all on the easiest object."""
+    scored = replace(scored, scores=scored.scores * context.scene.confidence_of(scored.object_ids))
     distinct, _ = non_max_suppression(scored.poses, best_first(scored.scores), len(scored), *SAME_RESULT)
     context.filters.removed["duplicate"] += len(scored) - len(distinct)
     by_claim = diversify_by_object(distinct, scored.scores, scored.object_ids, CROWDING_DISCOUNT)

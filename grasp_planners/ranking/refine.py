@@ -55,7 +55,8 @@ def refine(
     for seed_count, moves, opening_step in ROUNDS:
         if not len(scored) or context.deadline_passed():
             break
-        seeds, _ = non_max_suppression(scored.poses, best_first(scored.scores), seed_count, *SAME_SEED)
+        order = best_first(scored.scores * context.scene.confidence_of(scored.object_ids))
+        seeds, _ = non_max_suppression(scored.poses, order, seed_count, *SAME_SEED)
         poses = (_centred_poses(scored[seeds])[:, None] @ moves).reshape(-1, 4, 4)
         neighbours = replace(scored[np.repeat(seeds, len(moves))], poses=poses)
         if context.request.preshape:

@@ -22,6 +22,7 @@ def shortlist(context: RankingContext, proposal_id: int, count: int) -> GraspBat
     has_turns = candidates.turns > 1
     max_retreat = context.filters.max_retreat(traits.lowers_to_contact)
     prior = candidates.quality * context.stability.prior(candidates, traits)
+    prior *= context.scene.confidence_of(candidates.object_ids)
     waiting = diversify_by_object(best_first(prior), prior, candidates.object_ids, CROWDING_DISCOUNT)
 
     passed: list[GraspBatch] = []

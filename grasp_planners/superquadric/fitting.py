@@ -10,13 +10,7 @@ from grasp_common.types.arrays import Floats
 from grasp_planners.superquadric import completion
 from grasp_planners.superquadric.completion import PartialView
 from grasp_planners.superquadric.planes import touching_planes
-from grasp_planners.superquadric.problems import (
-    MIN_SEMI_AXIS,
-    Solver,
-    fit_shape,
-    fit_shape_and_pose,
-    solve_with_ceres,
-)
+from grasp_planners.superquadric.problems import MIN_SEMI_AXIS, Solver, fit_shape, fit_shape_and_pose
 from grasp_planners.superquadric.shape import Superquadric
 
 ROUGH_SAMPLE_SIZE = 80  # points for the five-parameter fit
@@ -38,8 +32,15 @@ class Fit:
     error: float  # m, the root mean square distance of the seen points from it
 
 
-def fit_superquadric(view: PartialView, solve: Solver = solve_with_ceres) -> Fit:
-    """Fit `view` upright first, as the paper does. Try other poses only if that leaves more than noise."""
+def fit_superquadric(view: PartialView, solve: Solver | None = None) -> Fit:
+    """Fit `view` upright first, as the paper does. Try other poses only if that leaves more than noise.
+
+    The solver is Ceres by default. It is imported only here, so that the other planners run without it.
+    """
+    if solve is None:
+        from grasp_planners.superquadric.ceres import solve_with_ceres
+
+        solve = solve_with_ceres
     points = completion.subsample(view.points, completion.SAMPLE_SIZE)
     planes = touching_planes(view)
     expected_error = view.noise + SAMPLING_ERROR * view.spacing

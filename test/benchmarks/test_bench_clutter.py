@@ -4,6 +4,7 @@ import trimesh
 
 from grasp_common.geometry.poses import grasp_poses, transform_points
 from grasp_common.gripper import load_gripper
+from grasp_common.types.grasp import Grasp
 from graspline.benchmarks.clutter import protocol, scenes
 from graspline.benchmarks.clutter.calibration import plot_calibration
 from graspline.benchmarks.clutter.scenes import CENTRE, T_WORLD_CAMERA
@@ -32,7 +33,8 @@ def test_an_attempt_is_judged_by_the_protocol(width, offset, cause):
     with World() as world:
         stand(world, block(width))
         pose = grasp_poses(CENTRE + offset, np.array([1.0, 0, 0]), np.array([0, 0, -1.0]))
-        assert protocol.attempt(FloatingHand(world, load_gripper("panda")), pose) == cause
+        grasp = Grasp(pose, width, score=1.0, contacts=np.zeros((2, 3)), object_id=1, planner="by hand")
+        assert protocol.attempt(FloatingHand(world, load_gripper("panda")), grasp) == cause
         assert len(world.objects) == bool(cause)
 
 

@@ -43,7 +43,7 @@ def test_the_predicted_closing_equals_the_reference():
     obstacles, poses = CollisionChecker(scene, 0.0, 0.1), random_poses(scene, 200)
     shifts = np.random.default_rng(1).normal(0, 0.01, (len(poses), 1, 3))
     predictor = ClosingPredictor(replace(scene, table=None), graspline.load_gripper("pg70"), obstacles.blocks)
-    measures = predictor.predict(poses, shifts)
+    measures = predictor.predict(poses, np.zeros(len(poses)), shifts)
     assert (measures["gap"] > 0.01).sum() > 20
     for pose, shift, (measure,) in zip(poses, shifts, measures, strict=True):
         x, y, z = ((scene.points - pose[:3, 3]) @ pose[:3, :3] + shift).T

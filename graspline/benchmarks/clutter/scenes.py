@@ -42,6 +42,7 @@ DEPTH_FACTOR_GAMMA = (1000.0, 0.001)  # shape and scale of the factor on a whole
 NOISY_SHARE = 0.5  # of the images, which also get noise
 DEPTH_NOISE = 0.005  # m, its standard deviation
 NOISE_CELL = 4  # pixels each way between two independent draws of it
+CALIBRATED_NOISE = 0.0008  # m, the standard deviation in each pixel of a good camera
 
 
 class View(NamedTuple):
@@ -114,10 +115,10 @@ def remove_strays(world: World) -> None:
             world.remove(body)
 
 
-def look(world: World, rng: np.random.Generator) -> View:
+def look(world: World, rng: np.random.Generator, scale_error: bool = True) -> View:
     """Renders the scene exactly, and then puts the protocol's errors into the depth."""
     exact = world.render(T_WORLD_CAMERA, None, CAMERA)
-    depth_factor = float(rng.gamma(*DEPTH_FACTOR_GAMMA))
+    depth_factor = float(rng.gamma(*DEPTH_FACTOR_GAMMA)) if scale_error else 1.0
     noisy = bool(rng.random() < NOISY_SHARE)
     depth = exact.depth * np.float32(depth_factor)
     if noisy:
@@ -125,3 +126,10 @@ def look(world: World, rng: np.random.Generator) -> View:
         coarse = Image.fromarray(rng.normal(0, DEPTH_NOISE, coarse_shape).astype(np.float32))
         depth += np.asarray(coarse.resize((CAMERA.width, CAMERA.height), Image.Resampling.BICUBIC))
     return View(Frame(depth, exact.labels, CAMERA, T_WORLD_CAMERA).cloud(), depth_factor, noisy)
+
+
+def look_calibrated(world: World, rng: np.random.Generator) -> View:
+    """The same view from a calibrated camera: a little noise in each pixel, and no error of scale."""
+    exact = world.render(T_WORLD_CAMERA, None, CAMERA)
+    depth = exact.depth + np.float32(CALIBRATED_NOISE) * rng.standard_normal(exact.depth.shape, np.float32)
+    return View(Frame(depth, exact.labels, CAMERA, T_WORLD_CAMERA).cloud(), 1.0, True)

@@ -13,9 +13,10 @@ from grasp_common.types.arrays import Floats
 from grasp_common.types.scene import Scene, SceneObject
 from grasp_perception.pipeline import perceive
 from grasp_planners.superquadric import completion, warm_up
+from grasp_planners.superquadric.ceres import solve_with_ceres
 from grasp_planners.superquadric.completion import PartialView
 from grasp_planners.superquadric.fitting import fit_in_poses, fit_superquadric
-from grasp_planners.superquadric.problems import Problem, Solver, solve_with_ceres
+from grasp_planners.superquadric.problems import Problem, Solver
 from grasp_planners.superquadric.shape import Superquadric
 from graspline.benchmarks.perception.solids import RESTING, TILTED, KnownSolid, one_view, solids
 from graspline.benchmarks.rates import PER_CENT, markdown_table

@@ -21,6 +21,13 @@ def command(
     known_table: Annotated[
         bool, Option("--known-table", help="Tell the planner where the table is, which corrects the depth.")
     ] = False,
+    calibrated: Annotated[
+        bool, Option("--calibrated", help="A camera with 0.8 mm of noise and no error of scale.")
+    ] = False,
+    avoid: Annotated[bool, Option("--avoid", help="Tell the planner which grasp has just failed.")] = False,
+    preshape: Annotated[
+        bool, Option("--preshape", help="Open the hand only as far as each grasp says.")
+    ] = False,
     seed: Annotated[int, Option(min=0, help="Of the first round.")] = 0,
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw success against score.")] = None,
 ) -> None:
@@ -50,6 +57,8 @@ def command(
         "segmentation": PerceptionSettings(segmentation).method,
         "known_table": known_table,
     }
+    switches = {"calibrated": calibrated, "avoid": avoid, "preshape": preshape}
+    options |= {name: True for name, is_on in switches.items() if is_on}
     listed = protocol.trials(scenes, planners, range(seed, seed + rounds), options)
     rows = run.run("clutter", protocol.run_round, listed)
     print(protocol.report(rows))
