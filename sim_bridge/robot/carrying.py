@@ -2,8 +2,8 @@
 
 Drift. The contact solver gives an object the velocity of the hand around it. In the step that follows, the
 object goes straight, but the hand, whose joints are integrated, goes round an arc. They part by 6 mm a second
-in the benchmark's shake, whatever the friction, which rolls round things out of the fingers. So after each
-step the arm is corrected, by some hundredths of a millimetre, to where the solver took it to be going.
+in the benchmark's shake, whatever the friction, which rolls round things out of the fingers. So the arm
+is corrected, a few hundredths of a millimetre at a time, to where the solver took it to be going.
 
 Stale normals. Bullet finds one contact of two bodies a step, and keeps up to three older ones with their
 normals fixed in the world. Once the hand has turned, those push askew, by 70 degrees in the shake, and
@@ -28,6 +28,8 @@ from sim_bridge.world.physics import RATE
 from sim_bridge.world.queries import BASE_LINK, link_pose
 
 LOOK_STEPS = RATE // 10  # between looks at what the hand holds
+FAST = 3.5  # rad/s of the joints, at which one step's drift is about 0.04 mm
+MAX_STEPS_UNCORRECTED = 8
 MAX_TURN = math.radians(4)  # of the hand, and so the most by which a contact's normal can be wrong
 # Tilted by these rotation vectors, in radians in the TCP's frame, a flat pad touches at each corner in turn.
 PROBE_TILTS = 0.003 * np.array([[1, 0, 1], [-1, 0, -1], [1, 0, -1], [-1, 0, 1]])
@@ -50,14 +52,19 @@ class CarryingCorrections:
         self._held: list[int] = []
         self._centre = TCP  # m, of what is held, in the palm's frame
         self._last_jacobian = np.zeros((6, len(arm.joints)))
-        self._turn = np.zeros(3)  # rad, of the hand since its contacts were found
+        self._last_positions = np.zeros(len(arm.joints))
+        self._steps_uncorrected = 0
+        self._steps_allowed = 1.0
+        self._turn = 0.0  # rad, of the hand since its contacts were found
 
     def __call__(self) -> None:
-        if self._held:
+        self._steps_uncorrected += 1
+        is_time_to_look = self._world.steps % LOOK_STEPS == 0
+        if self._held and (is_time_to_look or self._steps_uncorrected >= self._steps_allowed):
             self._cancel_drift()
-        if self._world.steps % LOOK_STEPS == 0:
+        if is_time_to_look:
             self._look()
-        if self._turn @ self._turn > MAX_TURN**2:
+        if self._turn > MAX_TURN:
             self._find_contacts()
 
     def _look(self) -> None:
@@ -70,7 +77,9 @@ class CarryingCorrections:
         if self._held:
             centres = np.array([self._world.centre(object_id) for object_id in self._held])
             self._centre = transform_points(invert(self._palm_pose()), centres).mean(axis=0).tolist()
-            self._last_jacobian = self._jacobian(self._centre, self._joint_state()[0])
+            self._last_positions, _ = self._joint_state()
+            self._last_jacobian = self._jacobian(self._centre, self._last_positions)
+            self._steps_uncorrected = 0
 
     def _set_least_inertia(self, object_ids: list[int], floor: float) -> None:
         """Gives each object that still exists its own moments of inertia, but at least `floor` kg m^2."""
@@ -79,14 +88,19 @@ class CarryingCorrections:
             self._world.bullet.changeDynamics(object_id, BASE_LINK, localInertiaDiagonal=moments.tolist())
 
     def _cancel_drift(self) -> None:
-        """Takes back the second-order term of the hand's last step, (J - J_last) q' dt / 2."""
+        """Takes back the second-order term of the hand's last steps, (J - J_last) q' dt / 2."""
         positions, velocities = self._joint_state()
         jacobian = self._jacobian(self._centre, positions)
-        drift = (jacobian - self._last_jacobian) @ velocities / (2 * RATE)
+        travel = positions - self._last_positions
+        drift = (jacobian - self._last_jacobian) @ travel / (2 * self._steps_uncorrected)
         positions -= _joint_motion(jacobian, drift)
-        self._last_jacobian = jacobian
-        self._turn += jacobian[3:] @ velocities / RATE
         self._set_joints(positions, velocities)
+        self._turn += math.hypot(*jacobian[3:] @ travel)
+        self._last_positions = positions
+        self._last_jacobian = jacobian
+        self._steps_uncorrected = 0
+        # A step's drift goes by the square of the joints' speed, so a slow arm is corrected less often.
+        self._steps_allowed = FAST**2 / max(velocities @ velocities, FAST**2 / MAX_STEPS_UNCORRECTED)
 
     def _find_contacts(self) -> None:
         """Forgets the contacts, and collects new ones with the hand tilted each way. No time passes."""
@@ -101,7 +115,7 @@ class CarryingCorrections:
             self._set_joints(positions + motion, velocities)
             bullet.performCollisionDetection()
         self._set_joints(positions, velocities)
-        self._turn = np.zeros(3)
+        self._turn = 0.0
 
     def _palm_pose(self) -> Floats:
         return link_pose(self._world.bullet, self._arm.body, self._palm)

@@ -6,7 +6,7 @@ from grasp_common.gripper import Gripper
 from grasp_common.types.commands import GripperCommand, GripperState, RobotError
 from sim_bridge.robot.hand import Hand, MotorGoals
 from sim_bridge.robot.link import HAND_LINK, Ball, HandLink
-from sim_bridge.world.physics import RATE
+from sim_bridge.world.physics import LIGHT_OBJECT_ITERATIONS, RATE, SOLVER_ITERATIONS
 from sim_bridge.world.queries import joint_readings
 from sim_bridge.world.world import World
 
@@ -17,6 +17,8 @@ DAMPING_TIME = 0.02  # s, a joint's damping over its stiffness
 ROTOR_INERTIA_PER_STIFFNESS = (1.5 / RATE) ** 2  # s^2
 SETTLING_STEPS = RATE // 4  # from the setpoints' arrival to the end of a motion
 EMPTY_GAP = 0.004  # m; pads this near their goal hold nothing
+# The solver passes a squeeze through a light object slowly. With fewer iterations, a plum rolls in the grip.
+ITERATIONS_PER_MASS_RATIO = 60  # times a finger link's mass over the object's
 
 
 class JointedHand(Hand):
@@ -137,8 +139,16 @@ class JointedHand(Hand):
         self._apply_springs()
         if self._steps_done == self._ramp_steps + SETTLING_STEPS:
             self.busy = False
+            self._set_solver_iterations()
             if self._is_opening:
                 self._rest()
+
+    def _set_solver_iterations(self) -> None:
+        """Gives the solver as many iterations as the lightest thing in the hand needs."""
+        lightest = min((self.world.objects[object_id].mass for object_id in self.held()), default=np.inf)
+        needed = ITERATIONS_PER_MASS_RATIO * self.moving_links[0].mass / lightest
+        iterations = int(np.clip(needed, SOLVER_ITERATIONS, LIGHT_OBJECT_ITERATIONS))
+        self.world.bullet.setPhysicsEngineParameter(numSolverIterations=iterations)
 
     def _apply_springs(self) -> None:
         bullet = self.world.bullet
