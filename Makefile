@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find interfaces -type f)
+SOURCES := $(shell find grasp_* sim_bridge -name "*.py")
 
 # .venv has its own ROS, which a sourced one must not shadow.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
@@ -10,7 +11,12 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
 .PHONY: setup demo test lint system
 
-setup: system .venv/.installed
+# The kernels are compiled here, and again whenever their source has changed.
+setup: system .venv/.compiled
+
+.venv/.compiled: .venv/.installed $(SOURCES)
+	$(BIN)/graspline warmup
+	touch $@
 
 system:
 	@PYTHON=$(PYTHON) sh scripts/system_packages.sh
@@ -23,11 +29,11 @@ system:
 demo: setup
 	$(BIN)/graspline demo $(ARGS)
 
-lint: setup
+lint: system .venv/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+test: lint setup
 	$(BIN)/pytest $(ARGS)

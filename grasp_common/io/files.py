@@ -13,6 +13,7 @@ from typing import Any
 
 import yaml
 
+from grasp_common.runtime.caches import cache_dir as cache_dir
 from grasp_common.types.status import GrasplineError, InputError
 
 MAX_YAML_BYTES = 1_000_000  # far more than any file of settings; a larger one was given by mistake
@@ -30,11 +31,6 @@ def share_dir() -> Path:
         if (folder / "config" / "grippers").is_dir():
             return folder
     raise GrasplineError("graspline's config folder is missing. Install the package again.")
-
-
-def cache_dir() -> Path:
-    """Where results that are slow to make and safe to delete are kept."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "graspline"
 
 
 def decode_text(data: bytes) -> str:

@@ -1,1 +1,1 @@
-"""What a process asks of its machine: memory, sockets and turns at compiling."""
+"""What a process asks of its machine: memory, sockets, caches and turns at compiling."""

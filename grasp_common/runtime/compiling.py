@@ -1,13 +1,18 @@
-"""Taking turns at compiling, so that nodes that start together do not each compile the same kernels."""
+"""Compiling kernels: saying so, and taking turns, so that nodes that start together do not repeat it."""
 
 import fcntl
+import sys
 import time
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from grasp_common.io.files import cache_dir
+from grasp_common.runtime.caches import cache_dir
 
+COMPILING_NOTICE = (
+    "Compiling the kernels, which takes a minute or two and happens only once. "
+    "`graspline warmup` compiles them all ahead of time."
+)
 MAX_WAIT = 600.0  # s; then a node compiles beside whoever holds the turn
 POLL_PERIOD = 0.05  # s between attempts at the lock
 
@@ -37,6 +42,26 @@ def turn_to_compile(patience: float = MAX_WAIT) -> Iterator[bool]:
                 time.sleep(POLL_PERIOD)
                 has_turn = _try_lock(lock_file.fileno())
         yield has_turn
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Says once on standard error that kernels are being compiled, if the block needs an uncached one."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        has_spoken = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.has_spoken:
+                self.has_spoken = True
+                print(COMPILING_NOTICE, file=sys.stderr, flush=True)
+
+        def on_end(self, _: event.Event) -> None:
+            """Numba requires this, and there is nothing more to say."""
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
 
 
 def someone_is_compiling() -> bool:

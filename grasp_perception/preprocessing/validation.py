@@ -11,6 +11,10 @@ MAX_COORDINATE = 1e9  # m; a coordinate beyond any map projection stands for a m
 MIN_RANGE = 1e-5  # m from the camera; a nearer point is a missing depth that was moved into another frame
 SAMPLE_SIZE = 1000  # points on which the cloud's size is measured
 MAX_SPREAD = 8.0  # m, the median distance from the middle; a room seen out to 10 m has less
+MAX_OBJECT_SPREAD = 1.0  # m; a cloud that spreads less is never doubted. A 4 cm object in cm spreads more.
+HAND_CUBE = 0.1  # m, the side of a cube that holds what a hand closes on
+MIN_CUBE_POINTS = 30  # in the fullest such cube, which are then 2 cm apart; fewer show nothing to grasp
+SAMPLE_GROWTH = 16  # from one sample to the next, in the search for a full cube
 MAX_VIEWS = 32  # further viewpoints are counted with the nearest of these
 SAME_VIEW = 0.02  # m between viewpoints that count as one
 
@@ -43,7 +47,7 @@ def check_cloud(cloud: Cloud, rows: Ints) -> None:
         raise InputError(
             f"None of the cloud's {len(cloud):,} points is usable: all are NaN, infinite or zero."
         )
-    _check_metres(_without_repeats(cloud.points[rows[:: len(rows) // SAMPLE_SIZE + 1]]))
+    _check_metres(cloud.points, rows)
 
 
 def number_views(cloud: Cloud, rows: Ints) -> tuple[Floats, Ints]:
@@ -65,21 +69,46 @@ def number_views(cloud: Cloud, rows: Ints) -> tuple[Floats, Ints]:
 
 def _without_repeats(points: Floats) -> Floats:
     """Each distinct point once, in the same order."""
-    keys = (points - points[0]) @ (1.0, np.e, np.pi)  # irrational weights give each point a key of its own
-    _, first_rows = np.unique(keys, return_index=True)
+    _, first_rows = np.unique(_keys(points), return_index=True)
     return points[np.sort(first_rows)]
 
 
-def _check_metres(sample: Floats) -> None:
-    """Refuses points that spread too far to be in metres."""
+def _keys(points: Floats) -> Floats:
+    """A number for each of `points` (N, 3). The irrational weights give each place a number of its own."""
+    return np.asarray((points - points[0]) @ (1.0, np.e, np.pi))
+
+
+def _check_metres(points: Floats, rows: Ints) -> None:
+    """Refuses `rows` of `points` that spread too far, or both far and thinly, to be in metres."""
+    sample = _without_repeats(points[rows[:: len(rows) // SAMPLE_SIZE + 1]])
     spread = _median_distance(sample, sample.mean(axis=0))
-    if spread > MAX_SPREAD:  # far strays may have carried the mean off; the median is slower but robust
+    if (
+        spread > MAX_OBJECT_SPREAD
+    ):  # far strays may have carried the mean off; the median is slower but robust
         spread = _median_distance(sample, np.median(sample, axis=0))
     if spread > MAX_SPREAD:
-        raise InputError(
-            f"The cloud is some {2 * spread:,.0f} units across, far too large for metres, so it seems "
-            "to be in millimetres or to have the wrong depth scale. Scale it, or read it with --units mm."
-        )
+        fault = "far too large for metres"
+    elif spread > MAX_OBJECT_SPREAD and len(rows) >= SAMPLE_SIZE and not _has_a_full_cube(points, rows):
+        fault = "and in metres its points would be too far apart to show anything to grasp"
+    else:
+        return
+    across = 2 * spread
+    raise InputError(
+        f"The cloud is some {across:,.0f} units across, {fault}, so it seems to be in centimetres or "
+        f"millimetres, or to have the wrong depth scale. With --units cm it is {across / 100:.2g} m across, "
+        f"and with --units mm {across / 1000:.2g} m."
+    )
+
+
+def _has_a_full_cube(points: Floats, rows: Ints) -> bool:
+    """Whether any cube of a hand's size holds `MIN_CUBE_POINTS`. In a real frame a small sample shows one."""
+    sample_size = SAMPLE_SIZE
+    while True:
+        sample_size *= SAMPLE_GROWTH
+        cubes = np.floor(points[rows[:: len(rows) // sample_size + 1]] / HAND_CUBE)
+        _, counts = np.unique(_keys(cubes), return_counts=True)
+        if counts.max() >= MIN_CUBE_POINTS or sample_size > len(rows):
+            return bool(counts.max() >= MIN_CUBE_POINTS)
 
 
 def _median_distance(points: Floats, centre: Floats) -> float:

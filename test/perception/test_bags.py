@@ -7,9 +7,10 @@ from grasp_common.geometry.poses import invert, pose_from_quaternion, transform_
 from grasp_common.types.status import InputError
 from grasp_perception.readers import load_cloud
 
-from support.cloud_files import CAMERA, DEPTH, POINTS, depth_points
+from support.cloud_files import CAMERA, DEPTH, POINTS, depth_points, image
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
+rosbag1 = pytest.importorskip("rosbags.rosbag1")
 typesys = pytest.importorskip("rosbags.typesys")
 STORE = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
 MOUNT = ((0.0, 0.1, 0.0), (1.0, 0.0, 0.0, 0.0))
@@ -114,7 +115,62 @@ def test_tf_places_and_stitches_the_views(record):
 
 
 def test_a_depth_topic_with_its_camera_info(record):
-    np.testing.assert_allclose(load_cloud(record(depth_camera())).points, depth_points())
+    cloud = load_cloud(record(depth_camera()))
+    np.testing.assert_allclose(cloud.points, depth_points())
+    assert cloud.shape == DEPTH.shape
+
+
+def test_compressed_depth(record):
+    data = np.frombuffer(bytes(12) + image(DEPTH), np.uint8)
+    depth = make("sensor_msgs/CompressedImage", header(2, "other"), "16UC1; compressedDepth png", data)
+    colour = make("sensor_msgs/CompressedImage", header(2, "other"), "rgb8; jpeg compressed bgr8", data)
+    bag = record([("/depth/image/compressedDepth", 2, depth), ("/rgb", 2, colour), depth_camera()[-1]])
+    np.testing.assert_allclose(load_cloud(bag).points, depth_points())
+    with pytest.raises(InputError, match="holds no true depth"):
+        load_cloud(bag, topic="/rgb")
+
+
+def test_a_recorded_service_is_passed_over(tmp_path):
+    kind = "sensor_msgs/msg/PointCloud2"
+    with rosbag2.Writer(tmp_path / "bag", version=8, storage_plugin=rosbag2.StoragePlugin.MCAP) as bag:
+        bag.write(
+            bag.add_connection("/points", kind, typestore=STORE), 1, STORE.serialize_cdr(cloud(2), kind)
+        )
+        definition = {"msgdef": "---\nbool success\n", "rihs01": "RIHS01_" + "0" * 64}
+        bag.write(
+            bag.add_connection("/go/_service_event", "std_srvs/srv/Go_Event", **definition), 2, bytes(52)
+        )
+    np.testing.assert_allclose(load_cloud(tmp_path / "bag").points, seen(2), atol=1e-6)
+
+
+@pytest.mark.parametrize("units_in_image", [False, True])
+def test_a_realsense_viewer_bag_with_its_own_depth_units(tmp_path, units_in_image):
+    store = typesys.get_typestore(typesys.Stores.ROS1_NOETIC)
+
+    def ros1(kind, *fields):
+        return store.types[kind.replace("/", "/msg/")](*fields)
+
+    def stream(name, pixels, fx):
+        top = (ros1("std_msgs/Header", 0, ros1("builtin_interfaces/Time", 1, 0), ""), 30, 40)
+        matrix = np.array([fx, 0, CAMERA[2], 0, CAMERA[1], CAMERA[3], 0, 0, 1])
+        lens = ("Brown Conrady", np.zeros(5), matrix, np.zeros(9), np.zeros(12))
+        whole = ros1("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+        return {
+            f"{name}/image/data": ros1("sensor_msgs/Image", *top, "mono16", 0, 80, pixels.view("u1").ravel()),
+            f"{name}/info/camera_info": ros1("sensor_msgs/CameraInfo", *top, *lens, 0, 0, whole),
+        }
+
+    messages = stream("Color_0", DEPTH, 99.0) | stream("Depth_0", 10 * DEPTH, CAMERA[0])
+    if not units_in_image:
+        messages["option/Depth Units/value"] = ros1("std_msgs/Float32", 0.0001)
+    with rosbag1.Writer(tmp_path / "d405.bag") as bag:
+        for name, message in messages.items():
+            data = bytes(store.serialize_ros1(message, message.__msgtype__))
+            if units_in_image and name.endswith("image/data"):
+                data += np.float32(0.0001).tobytes()
+            topic = bag.add_connection(f"/device_0/sensor_0/{name}", message.__msgtype__, typestore=store)
+            bag.write(topic, 1, data)
+    np.testing.assert_allclose(load_cloud(tmp_path / "d405.bag").points, depth_points(), atol=1e-6)
 
 
 def test_what_is_open_or_missing_is_named(record):

@@ -102,6 +102,7 @@ REFUSED = {
     "ragged.xyz": (rows(P) + "0.1 0.2\n", "Line 41 has 2 values.*cut off"),
     "word.csv": (rows(P, separator=",") + "0.1,O.2,0.3\n", "Line 41: 'O.2' is not a number"),
     "first_word.csv": ("x,y,z\n0.1,O.2,0.3\n" + rows(P, separator=","), "Line 2: 'O.2' is not a number"),
+    "labelled.csv": ("0.1o,0.2,0.3,mug\n" + rows(P, separator=",", after=",mug"), "Line 1: '0.1o'"),
     "commas.csv": (rows(P, separator=",", decimal=","), "both between and inside"),
     "thousands.csv": ("1,204;310;995\n" * 5, "decimals or thousands"),
     "mixed.csv": (GERMAN + "0.1;0.2;0.3\n", "Line 41: '0.1'"),
@@ -177,6 +178,53 @@ def test_missing_values_as_programs_spell_them(put):
     points = load_cloud(put("missing.csv", text)).points
     assert not np.isfinite(points[:4]).all(axis=1).any()
     np.testing.assert_array_equal(points[4:], P)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "row"),
+    [
+        ("x,y,z,label", ",0.2,0.5,mug", "0.1,0.2,0.5,mug"),
+        ("x,y,z,label", "NA,NA,NA,mug", "0.1,0.2,0.5,mug"),
+        ("x,y,z,label", ",,,mug\n\n# moved", "0.1,0.2,0.5,mug"),
+        ("label;z;y;x", "mug;;0,2;0,1", "mug;0,5;0,2;0,1"),
+        ("X [cm],Y [cm],Z [cm],label", ",20,50,mug", "10,20,50,mug"),
+        ("x,y,z\nmm,mm,mm", ",,500", "100,200,500"),
+        ("Scan of table 3", "0.1,,0.5,mug,left", "0.1,0.2,0.5,mug,left"),
+    ],
+)
+def test_a_first_row_with_a_missing_value_keeps_its_place_and_the_header(put, header, first, row):
+    points = load_cloud(put("first.csv", "\n".join([header, first, *[row] * 9]))).points
+    assert np.isnan(points[0]).any()
+    np.testing.assert_allclose(points[1:], [[0.1, 0.2, 0.5]] * 9)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "shape"),
+    [
+        ("grid.pcd", pcd("binary"), (4, 10)),
+        ("row.pcd", pcd("ascii").replace(b"WIDTH 10\nHEIGHT 4", b"WIDTH 40\nHEIGHT 1"), None),
+        ("grid.npy", saved(np.save, P.reshape(1, 5, 8, 3)), (5, 8)),
+        ("planes.npy", saved(np.save, P.T.reshape(3, 2, 20)), (2, 20)),
+        ("records.npy", saved(np.save, records().reshape(5, 8)), (5, 8)),
+        ("grid.npz", saved(np.savez, points=P.reshape(5, 8, 3), normals=N), (5, 8)),
+        ("axes.npz", saved(np.savez, **dict(zip("xyz", P.T.reshape(3, 5, 8), strict=True))), (5, 8)),
+        ("batch.npy", saved(np.save, P[None]), None),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_organised_cloud_keeps_its_shape(put, name, content, shape):
+    cloud = load_cloud(put(name, content))
+    assert cloud.shape == shape
+    np.testing.assert_allclose(cloud.points, P, atol=1e-6)
+
+
+def test_obj_lines_go_on_after_a_backslash_but_comments_do_not(put):
+    text = "# from C:\\scans\\\nv 0 0 0\nv 1 \\\n 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 \\\r\n3 \\ \n4\n"
+    vertices, faces = load_mesh(put("rhino.obj", text))
+    assert vertices.tolist() == [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
+    assert faces.tolist() == [[0, 1, 2], [0, 2, 3]]
+    with pytest.raises(InputError, match="Line 10"):
+        load_mesh(put("rhino.obj", text + "f 1 2\n"))
 
 
 def test_grouped_thousands_far_from_the_origin(put):
@@ -257,6 +305,31 @@ def test_depth_images(put, name, content, options):
     cloud = load_cloud(put(name, content), **options)
     np.testing.assert_allclose(cloud.points, depth_points(), atol=1e-6)
     assert cloud.viewpoints.tolist() == [0, 0, 0]
+    assert cloud.shape == DEPTH.shape
+
+
+def test_exr_depth_by_its_channel(put, tmp_path):
+    exr = pytest.importorskip("OpenEXR")
+    depth = (DEPTH / 1000).astype(np.float32)
+    other = np.ones_like(depth)
+
+    def load(channels, **options):
+        exr.File({"compression": exr.ZIP_COMPRESSION}, channels).write(str(tmp_path / "depth.exr"))
+        return load_cloud(tmp_path / "depth.exr", intrinsics=CAMERA, **options).points
+
+    for channels in (
+        {"Y": depth},
+        {"R": depth, "G": depth, "B": depth, "A": other},
+        {"R": other, "Z": depth},
+        {"ViewLayer.Combined.R": other, "ViewLayer.Depth.Z": depth},
+    ):
+        np.testing.assert_allclose(load(channels), depth_points(), atol=1e-6)
+    with pytest.raises(InputError, match="--key: G, R"):
+        load({"R": other, "G": depth})
+    np.testing.assert_allclose(load({"R": other, "G": depth}, key="g"), depth_points(), atol=1e-6)
+    for size in (30, 1000):
+        with pytest.raises(InputError, match="cut off"):
+            load_cloud(put("cut.exr", (tmp_path / "depth.exr").read_bytes()[:size]), intrinsics=CAMERA)
 
 
 @pytest.mark.parametrize("name", CALIBRATIONS)
