@@ -4,6 +4,8 @@
 /**/perception:
   ros__parameters:
     workspace: ""          # or [x0, y0, z0, x1, y1, z1] in fixed_frame, m
+    fixtures: ""           # or six such numbers for each box to keep out of
+    robot_padding: 0.005   # m by which the robot may be larger than robot_description says
     camera_timeout: 2.0    # s to wait for a frame
 
 /**/ranking:

@@ -32,7 +32,8 @@ from grasp_common.gripper import load_gripper
 from grasp_common.ros import qos
 from grasp_common.ros.calls import Unavailable, call, succeeded, wait_for, wait_until
 from grasp_common.ros.clouds import cloud_to_ros
-from grasp_common.ros.geometry import direction_to_ros
+from grasp_common.ros.geometry import direction_to_ros, seconds_from_ros
+from grasp_common.ros.images import labels_to_ros
 from grasp_common.ros.node import spin
 from grasp_common.ros.plans import grasp_from_ros, options_to_ros, result_from_ros, target_to_ros
 from grasp_common.ros.transport import large_messages
@@ -56,6 +57,7 @@ class PlanReply(PlanResult):
     """A `PlanResult` from the graph."""
 
     frame: str = ""  # the TF frame that the grasps are in
+    stamp: float = 0.0  # s of ROS time at which the cloud was taken; 0 if it has no stamp
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,8 @@ class GraspClient:
         avoid: Sequence[ArrayLike] = (),
         timeout: float = 0.0,
         return_scene: bool = False,
+        labels: ArrayLike | None = None,
+        preshape: bool = False,
     ) -> PlanReply:
         """Plans as `graspline.plan` does, through the service plan_grasp.
 
@@ -166,6 +170,8 @@ class GraspClient:
             avoid: TCP poses (4, 4) that have just failed, in the cloud's frame.
             timeout: The request's deadline, in seconds. With 0 the graph's parameter chooses.
             return_scene: Whether the reply also carries the perceived scene.
+            labels: Your own segmentation: for each point its object's id, or 0. (N,), or shaped as the image.
+            preshape: Whether you open the hand only to each grasp's `opening`, which allows tighter grasps.
         """
         # A message would refuse a bad number with no explanation, so the library checks them first.
         PlanRequest(load_gripper("pg70"), planner, max_grasps, seed, target, approach)
@@ -178,6 +184,8 @@ class GraspClient:
             model=str(model),
             timeout=float(timeout),
             return_scene=bool(return_scene),
+            labels=labels_to_ros(labels),
+            preshape=bool(preshape),
             **options_to_ros(target, approach, [as_pose(pose, "A pose to avoid") for pose in avoid]),
         )
         if cloud is not None:
@@ -187,7 +195,8 @@ class GraspClient:
             response = self.call(PlanGrasp, "plan_grasp", request, reply_timeout)
         except Unavailable as error:
             return PlanReply(Status.UNAVAILABLE, str(error))
-        return PlanReply(**vars(result_from_ros(response)), frame=response.header.frame_id)
+        stamp = seconds_from_ros(response.header.stamp)
+        return PlanReply(**vars(result_from_ros(response)), frame=response.header.frame_id, stamp=stamp)
 
     def add_view(self, timeout: float = 30.0) -> None:
         """Adds what the cameras see now to the stitched scene. Raises `GrasplineError` if that fails."""
@@ -213,7 +222,7 @@ class GraspClient:
         Args:
             planner: A planner's name. By default the graph's parameter chooses.
             seed: Seeds the planning.
-            target: What to pick, in the robot's base frame.
+            target: What to pick, in the robot's base frame. A mask is of the camera's present image.
             model: The name of a taught grasp, for the planner `transfer`.
             hold: Whether to stop after the lift, with the object in the hand.
             feedback: Is called on the client's thread as each phase begins.

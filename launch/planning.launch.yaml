@@ -6,7 +6,8 @@ launch:
       default: "$(find-pkg-share graspline)/config/nodes.yaml"
       description: "The parameter file. What it sets wins over these arguments."
   - arg: {name: gripper, default: pg70, description: "A preset, or the path of a gripper file."}
-  - arg: {name: cloud_topics, default: camera/points, description: "The cameras' topics, with commas between them."}
+  - arg: {name: depth_topics, default: "", description: "The cameras' depth images, with commas between them."}
+  - arg: {name: cloud_topics, default: camera/points, description: "The topics of cameras that give clouds instead."}
   - arg: {name: capture_service, default: "", description: "A std_srvs/Trigger that makes the camera take a frame."}
   - arg: {name: fixed_frame, default: world, description: "The frame that views are stitched in."}
   - arg: {name: up_frame, default: "", description: "A frame whose +z is up. Empty: from the support plane."}
@@ -30,6 +31,7 @@ launch:
           respawn: "true"
           output: screen
           param:
+            - {name: depth_topics, value: "$(var depth_topics)", type: str}
             - {name: cloud_topics, value: "$(var cloud_topics)", type: str}
             - {name: capture_service, value: "$(var capture_service)", type: str}
             - {name: fixed_frame, value: "$(var fixed_frame)", type: str}

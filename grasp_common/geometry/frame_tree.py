@@ -82,6 +82,10 @@ class FrameTree:
         oldest_kept = link.samples[-1].time - self._history
         del link.samples[: bisect_left(link.samples, oldest_kept, key=_by_time)]
 
+    def forget_moving(self) -> None:
+        """Drops all but the static links, as is due when the clock starts again."""
+        self._links = {child: link for child, link in self._links.items() if link.static}
+
     def lookup(self, target: str, source: str, time: float = 0.0) -> Floats:
         """T_target_source (4, 4) at `time`, in seconds. A time of zero means each link's latest pose.
 

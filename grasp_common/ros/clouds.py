@@ -13,8 +13,10 @@ from grasp_common.ros.arrays import fill
 from grasp_common.types.arrays import Floats
 from grasp_common.types.cloud import Cloud
 
-__all__ = ["cloud_from_ros", "cloud_to_ros", "is_absent", "points_to_ros"]
+__all__ = ["HELD_OBJECT_TOPIC", "cloud_from_ros", "cloud_to_ros", "is_absent", "points_to_ros"]
 
+# Latched: the points of what the hand holds, in a frame that moves with the hand. No points: nothing.
+HELD_OBJECT_TOPIC = "held_object"
 RGB_FIELDS = ("rgb",)
 RGB_PLACE_VALUES = np.array([1 << 16, 1 << 8, 1])  # RViz reads a colour as 0x00RRGGBB in a float32's bits
 
@@ -31,7 +33,7 @@ def cloud_to_ros(cloud: Cloud, header: Header | None = None) -> PointCloud2:
     """Returns exactly the same numbers: as float32 where that loses nothing, and as float64 otherwise."""
     columns = {POINT_FIELDS: cloud.points, NORMAL_FIELDS: cloud.normals, VIEWPOINT_FIELDS: cloud.viewpoints}
     given = {names: _float32_if_exact(values) for names, values in columns.items() if values is not None}
-    return _pack(given, len(cloud), header)
+    return _organised(_pack(given, len(cloud), header), cloud.shape)
 
 
 def points_to_ros(points: Floats, header: Header, colours: NDArray[np.uint8] | None = None) -> PointCloud2:
@@ -47,9 +49,15 @@ def points_to_ros(points: Floats, header: Header, colours: NDArray[np.uint8] | N
     if colours is not None:
         packed_colours = (colours @ RGB_PLACE_VALUES).astype(np.uint32)
         columns[RGB_FIELDS] = packed_colours.view(np.float32)[:, None]
-    message = _pack(columns, len(flat_points), header)
-    if points.ndim == 3:
-        message.height, message.width = points.shape[:2]
+    return _organised(
+        _pack(columns, len(flat_points), header), points.shape[:2] if points.ndim == 3 else None
+    )
+
+
+def _organised(message: PointCloud2, shape: tuple[int, ...] | None) -> PointCloud2:
+    """Gives `message` the rows and columns of `shape`, if there is one, and returns it."""
+    if shape is not None:
+        message.height, message.width = shape
         message.row_step = message.width * message.point_step
     return message
 

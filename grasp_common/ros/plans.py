@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from grasp_common.ros.geometry import (
     pose_from_ros,
     poses_to_ros,
 )
+from grasp_common.ros.images import mask_from_ros, mask_to_ros
 from grasp_common.ros.scenes import (
     counts_from_ros,
     counts_to_ros,
@@ -57,6 +58,7 @@ def target_to_ros(target: Target | None) -> msg.Target:
         message.object_id = target.object_id or 0
         fill(message.point, target.point)
         fill(message.box, target.box)
+        message.mask = mask_to_ros(target.mask)
     return message
 
 
@@ -66,8 +68,9 @@ def target_from_ros(message: msg.Target) -> Target | None:
         "object_id": message.object_id or None,
         "point": list(message.point) or None,
         "box": list(message.box) or None,
+        "mask": mask_from_ros(message.mask),
     }
-    return Target(**given) if any(given.values()) else None
+    return Target(**given) if any(part is not None for part in given.values()) else None
 
 
 def options_to_ros(target: Target | None, approach: Cone | None, avoid: Sequence[Any]) -> dict[str, Any]:
@@ -100,11 +103,15 @@ def request_from_ros(message: Any, gripper: Gripper, planner: str) -> PlanReques
         approach=None if axis is None else Cone(axis, message.approach_half_angle),
         model=message.model and checked_name(message.model, "model"),
         avoid=tuple(map(pose_from_ros, message.avoid)),
+        preshape=message.preshape,
     )
 
 
 def proposal_request_to_ros(scene: msg.Scene, request: PlanRequest, timeout: float) -> ProposeGrasps.Request:
     """Returns what a planner's node is asked, with `timeout` seconds to answer."""
+    target = request.target
+    if target is not None and target.mask is not None:
+        target = Target(mask=[True])  # The scene knows which object the mask marks, so its pixels stay here.
     return ProposeGrasps.Request(
         scene=scene,
         gripper=gripper_to_ros(request.gripper),
@@ -113,12 +120,18 @@ def proposal_request_to_ros(scene: msg.Scene, request: PlanRequest, timeout: flo
         seed=request.seed,
         model=request.model,
         timeout=timeout,
-        **options_to_ros(request.target, request.approach, request.avoid),
+        preshape=bool(request.preshape),
+        depth_error=float(request.depth_error),
+        thorough=request.thorough,
+        **options_to_ros(target, request.approach, request.avoid),
     )
 
 
 def proposal_request_from_ros(message: ProposeGrasps.Request) -> PlanRequest:
-    return request_from_ros(message, gripper_from_ros(message.gripper), message.planner or "auto")
+    request = request_from_ros(message, gripper_from_ros(message.gripper), message.planner or "auto")
+    if not 0 <= message.depth_error < 1:
+        raise InputError(f"depth_error is a share of the distance, from 0 to 1, not {message.depth_error}.")
+    return replace(request, depth_error=message.depth_error, thorough=message.thorough)
 
 
 def gripper_to_ros(gripper: Gripper) -> str:
@@ -141,6 +154,7 @@ def grasps_to_ros(grasps: Sequence[Grasp]) -> list[msg.Grasp]:
         msg.Grasp(
             pose=pose,
             width=float(grasp.width),
+            opening=float(grasp.opening or 0.0),
             score=float(grasp.score),
             contacts=[point_to_ros(contact) for contact in grasp.contacts],
             object_id=int(grasp.object_id),
@@ -157,6 +171,7 @@ def grasp_from_ros(message: msg.Grasp) -> Grasp:
     return Grasp(
         pose=pose_from_ros(message.pose),
         width=message.width,
+        opening=message.opening or None,
         score=message.score,
         contacts=np.array([point_from_ros(contact) for contact in message.contacts]).reshape(-1, 3),
         object_id=message.object_id,

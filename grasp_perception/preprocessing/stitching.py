@@ -23,18 +23,18 @@ def stitch(views: Sequence[tuple[Cloud, ArrayLike]]) -> Cloud:
     """
     if not views:
         raise InputError("There are no views to stitch.")
-    points = []
-    normals = []
-    viewpoints = []
-    for cloud, T_world_camera in views:
-        in_world = _without_missing_points(cloud).transformed(as_pose(T_world_camera, "A view's pose"))
-        points.append(in_world.points)
-        viewpoints.append(np.broadcast_to(np.asarray(in_world.viewpoints), in_world.points.shape))
-        if in_world.normals is not None:
-            normals.append(in_world.normals)
+    return join(
+        [_without_missing_points(cloud).transformed(as_pose(pose, "A view's pose")) for cloud, pose in views]
+    )
+
+
+def join(clouds: Sequence[Cloud]) -> Cloud:
+    """Joins clouds that are in one frame and state their viewpoints. Each point keeps its own."""
+    normals = [cloud.normals for cloud in clouds if cloud.normals is not None]
+    viewpoints = [np.broadcast_to(np.asarray(cloud.viewpoints), cloud.points.shape) for cloud in clouds]
     return Cloud(
-        np.concatenate(points),
-        np.concatenate(normals) if len(normals) == len(views) else None,
+        np.concatenate([cloud.points for cloud in clouds]),
+        np.concatenate(normals) if len(normals) == len(clouds) else None,
         np.concatenate(viewpoints),
     )
 

@@ -1,124 +1,203 @@
-"""One cloud topic, subscribed to in whichever way its publisher needs."""
+"""One camera. It hands out only a frame that is current, or says why it is not."""
 
 import math
 import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+import numpy as np
 from rclpy.serialization import deserialize_message
-from rclpy.validate_topic_name import validate_topic_name
-from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header
 
-from grasp_common.ros import qos
+from grasp_common.geometry.poses import invert
 from grasp_common.ros.diagnostics import OK, WARN
+from grasp_common.ros.geometry import NANOSECOND, seconds_from_ros
 from grasp_common.ros.node import GraphNode
-from grasp_common.runtime.machine import BUFFER_COMMAND, LARGE_BUFFER, largest_socket_buffer
-from grasp_common.types.status import GrasplineError, Status
+from grasp_common.types.arrays import Floats
+from grasp_common.types.cloud import Cloud
+from grasp_common.types.status import GrasplineError, InputError, Status
+from grasp_perception.ros.sources import CloudSource, header_of
+from grasp_perception.ros.timing import CURRENT, FrameClock, FrameTime, Moment
 
-CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
-OWN_CLOUD_TOPICS = ("/perception/cloud", "/grasp_regions")  # graspline's own, never suggested as cameras
 CHECK_PERIOD = 0.25  # s between checks of who publishes
 START_UP_TIME = 5.0  # s that a camera may take to start before its silence is logged
+MAX_SHIFT = 0.005  # m by which a camera may have moved since a frame that is still current
+MAX_TURN = 0.01  # rad, the same for its turning: 5 mm at half a metre
+
+# Gives the pose (4, 4) of a header's frame in the fixed frame, or None if TF does not have it now.
+Locate = Callable[[Header], Floats | None]
 
 
-@dataclass(frozen=True)
+class CameraFrame(NamedTuple):
+    """A frame that a request may use."""
+
+    cloud: Cloud
+    header: Header
+    notes: list[str]  # for the user, unless it is known to be current
+
+
+@dataclass(eq=False)
 class _Frame:
-    arrival: float  # s, on the monotonic clock
+    kind: Any
     data: bytes  # still serialised, because most frames are never used
+    header: Header
+    time: FrameTime
+    T_fixed_camera: Floats | None = None  # at its stamp; it is kept here because TF forgets
+
+
+def moment_now(node: GraphNode) -> Moment:
+    return Moment(time.monotonic(), node.get_clock().now().nanoseconds * NANOSECOND)
 
 
 class CameraSubscription:
-    """Keeps the latest frame of a PointCloud2 topic, and reports in the diagnostics whether frames arrive.
+    """Keeps the latest frame of a topic, and reports in the diagnostics whether frames arrive.
 
     Args:
         node: The node that subscribes.
+        source: `CloudSource` or `DepthSource`.
         topic: The topic's name, before remapping.
-        max_age: A camera with no frame for this long is reported as silent, s.
+        max_age: A camera with no frame for this long is silent, s.
+        locate: Tells where the camera stands.
     """
 
-    def __init__(self, node: GraphNode, topic: str, max_age: float) -> None:
-        validate_topic_name(topic)
-        self.topic = node.resolve_topic_name(topic)
-        self._unresolved_topic = topic
+    def __init__(
+        self, node: GraphNode, source: type[CloudSource], topic: str, max_age: float, locate: Locate
+    ) -> None:
         self._node = node
+        self._source = source(node, topic, self._on_frame)
+        self.topic = self._source.frames.topic
         self._max_age = max_age
-        self._subscription = None
-        self._qos = None
+        self._locate = locate
+        self._clock = FrameClock()
         self._frame: _Frame | None = None
         self._arrived = threading.Condition()
         self._created = time.monotonic()
-        node.every(CHECK_PERIOD, self._check_publishers)
+        self._last_check = self._created
+        node.every(CHECK_PERIOD, self._check)
 
-    def frame(self, since: float, timeout: float, fallback_since: float = math.inf) -> PointCloud2:
-        """Waits for a fresh frame, and returns it.
+    def latest(self, asked: Moment, deadline: float, allow_old: bool = False) -> CameraFrame:
+        """The latest frame, or the next if that one is old or the camera has moved since.
 
         Args:
-            since: A frame is fresh if it arrived after this time, s on the monotonic clock.
-            timeout: How long to wait for one, s.
-            fallback_since: If none comes, a frame that arrived after this earlier time will do.
+            asked: When the request came.
+            deadline: When the wait for another frame ends, s on the monotonic clock.
+            allow_old: Whether any frame up to `max_age` will do. Its notes then tell what is wrong with it.
 
         Raises:
             GrasplineError: There is no such frame. The message gives the likeliest cause.
         """
-        with self._arrived:
-            self._arrived.wait_for(lambda: self._has_frame(since), timeout)
-            frame = self._frame if self._has_frame(min(since, fallback_since)) else None
-        if frame is None:
-            raise GrasplineError(self._explain_silence(), Status.NO_CLOUD)
-        return deserialize_message(frame.data, PointCloud2)
 
-    def _has_frame(self, since: float) -> bool:
-        """Whether a frame came after `since`. A latched one stands until it is replaced, so it counts too."""
-        latched = self._qos is not None and self._qos.durability == qos.LATCHED.durability
-        return self._frame is not None and (latched or self._frame.arrival >= since)
+        def objection(frame: _Frame) -> str:
+            if allow_old:
+                return self._why_old(replace(frame.time, period=None))
+            return self._why_old(frame.time) or ("" if frame.time.is_after(asked) else self._motion(frame))
 
-    def _on_cloud(self, data: bytes) -> None:
+        return self._decoded(self._wait(objection, deadline))
+
+    def next(self, asked: Moment, deadline: float, must_be_new: bool) -> CameraFrame:
+        """The first frame that is taken after `asked`. The arguments and errors are those of `latest`.
+
+        Unless it `must_be_new`, a current or a standing latched frame will do if none comes in time.
+        """
+
+        def too_early(frame: _Frame) -> str:
+            return "" if frame.time.is_after(asked) else self._silence(frame.time)
+
+        def not_current(frame: _Frame) -> str:
+            stands = frame.time.lifetime(self._max_age, self._source.frames.is_latched) == math.inf
+            if stands or frame.time.age(asked.monotonic) <= CURRENT:
+                return self._motion(frame)
+            return too_early(frame)
+
+        try:
+            frame = self._wait(too_early, deadline)
+        except GrasplineError:
+            if must_be_new:
+                raise
+            frame = self._wait(not_current, deadline)
+        return self._decoded(frame)
+
+    def _wait(self, objection: Callable[[_Frame], str], deadline: float) -> _Frame:
+        """Returns the first frame that meets no `objection`, or raises the last one at `deadline`."""
+        while True:
+            frame = self._frame
+            reason = self._no_frame() if frame is None else self._source.why_unusable() or objection(frame)
+            if frame is not None and not reason:
+                return frame
+            remaining = deadline - time.monotonic()
+            if remaining <= 0:
+                raise GrasplineError(self._source.why_unheard() or reason, Status.NO_CLOUD)
+            with self._arrived:
+                if self._frame is frame:
+                    self._arrived.wait(min(remaining, CHECK_PERIOD))
+
+    def _decoded(self, frame: _Frame) -> CameraFrame:
+        notes = frame.time.doubts(self.topic, time.monotonic())
+        if motion := self._motion(frame):
+            notes.append(motion)
+        try:
+            cloud = self._source.decode(deserialize_message(frame.data, frame.kind))
+        except InputError as error:
+            raise InputError(f"{self.topic}: {error}") from None
+        return CameraFrame(cloud, frame.header, notes)
+
+    def _why_old(self, taken: FrameTime) -> str:
+        lifetime = taken.lifetime(self._max_age, self._source.frames.is_latched)
+        return self._silence(taken) if taken.age(time.monotonic()) > lifetime else ""
+
+    def _silence(self, taken: FrameTime) -> str:
+        rate = "" if taken.period is None else f", though it sent one every {taken.period:.2g} s"
+        age = taken.age(time.monotonic())
+        return f"{self.topic} has had no new frame for {age:.1f} s{rate}.{self._source.loss_hint()}"
+
+    def _no_frame(self) -> str:
+        return f"{self.topic} has a publisher, but no frame has arrived.{self._source.loss_hint()}"
+
+    def _motion(self, frame: _Frame) -> str:
+        """A sentence on how far the camera has moved since `frame`, or nothing if TF shows no motion."""
+        then = self._locate(frame.header)
+        then = frame.T_fixed_camera if then is None else then
+        now = self._locate(Header(frame_id=frame.header.frame_id))
+        if then is None or now is None or not frame.time.stamp:
+            return ""
+        T_then_now = invert(then) @ now
+        shift = float(np.linalg.norm(T_then_now[:3, 3]))
+        turn = math.acos(np.clip((np.trace(T_then_now[:3, :3]) - 1) / 2, -1.0, 1.0))
+        if shift <= MAX_SHIFT and turn <= MAX_TURN:
+            return ""
+        return (
+            f"The camera has moved {1000 * shift:.0f} mm and turned {math.degrees(turn):.1f} degrees "
+            f"since the frame of {self.topic}."
+        )
+
+    def _on_frame(self, kind: Any, data: bytes) -> None:
+        header = header_of(data)
+        taken = self._clock.add(moment_now(self._node), seconds_from_ros(header.stamp))
         with self._arrived:
-            self._frame = _Frame(time.monotonic(), data)
+            self._frame = _Frame(kind, data, header, taken)
             self._arrived.notify_all()
 
-    def _check_publishers(self) -> None:
-        """Subscribes again if the publishers need another quality of service, and updates the diagnostics."""
-        publishers = self._node.get_publishers_info_by_topic(self.topic)
-        offered = [publisher.qos_profile for publisher in publishers if publisher.topic_type == CLOUD_TYPE]
-        wanted = qos.matching(offered)
-        if self._qos is None or (offered and wanted != self._qos):
-            if self._subscription is not None:
-                self._node.destroy_subscription(self._subscription)
-            self._qos = wanted
-            self._subscription = self._node.create_subscription(
-                PointCloud2, self._unresolved_topic, self._on_cloud, wanted, raw=True
-            )
+    def _check(self) -> None:
+        """Follows the publishers, remembers where the latest frame was taken, and updates the diagnostics."""
+        frame = self._frame
+        known = self._source.frames.publishers
+        self._source.check()
+        if self._source.frames.publishers - known:  # a new publisher has a rate and a lag of its own
+            self._clock = FrameClock()
+            if frame is not None and frame.time.arrival.monotonic > self._last_check:
+                frame.time = self._clock.add(frame.time.arrival, frame.time.stamp)
+        self._last_check = time.monotonic()
+        if frame is not None and frame.T_fixed_camera is None and frame.time.age(self._last_check) > CURRENT:
+            frame.T_fixed_camera = self._locate(frame.header)
 
-        now = time.monotonic()
-        if self._has_frame(now - self._max_age):
-            self._node.diagnostics.report(self.topic, OK, f"Receiving ({wanted.reliability.name.lower()}).")
-        elif now - self._created > START_UP_TIME:
-            self._node.diagnostics.report(self.topic, WARN, self._explain_silence(), log=bool(offered))
-
-    def _explain_silence(self) -> str:
-        """Tells the user why no frame arrives, and what to try."""
-        types = {publisher.topic_type for publisher in self._node.get_publishers_info_by_topic(self.topic)}
-        if not types:
-            advice = f"Set `cloud_topics`, or send a cloud in the request.{self._other_topics_hint()}"
-            return f"Nobody publishes {self.topic}. {advice}"
-        if CLOUD_TYPE not in types:
-            return f"{self.topic} carries {', '.join(sorted(types))}, not {CLOUD_TYPE}."
-        if self._frame is None:
-            return f"{self.topic} has a publisher, but no cloud has arrived.{self._buffer_hint()}"
-        age = time.monotonic() - self._frame.arrival
-        return f"{self.topic} has been silent for {age:.1f} s.{self._buffer_hint()}"
-
-    def _buffer_hint(self) -> str:
-        best_effort = self._qos is not None and self._qos.reliability != qos.NEWEST.reliability
-        if best_effort and largest_socket_buffer() < LARGE_BUFFER:
-            return f" Best effort loses large clouds here, until: {BUFFER_COMMAND}"
-        return ""
-
-    def _other_topics_hint(self) -> str:
-        others = [
-            name
-            for name, types in self._node.get_topic_names_and_types()
-            if CLOUD_TYPE in types and name != self.topic and not name.endswith(OWN_CLOUD_TOPICS)
-        ]
-        return f" Clouds are on: {', '.join(others)}." if others else ""
+        fault = (
+            self._no_frame() if frame is None else self._source.why_unusable() or self._why_old(frame.time)
+        )
+        if not fault:
+            reliability = "reliable" if self._source.frames.is_reliable else "best_effort"
+            self._node.diagnostics.report(self.topic, OK, f"Receiving ({reliability}).")
+        elif self._last_check - self._created > START_UP_TIME:
+            is_published = bool(self._source.frames.publishers)
+            self._node.diagnostics.report(self.topic, WARN, self._source.why_unheard() or fault, is_published)

@@ -3,7 +3,8 @@
 For each request it gets the scene, asks the planners side by side, and merges, filters and ranks the grasps.
 
 Calls perception/segment and planners/<name>/plan. Publishes grasp_markers and grasp_plan. Subscribes to
-perception/_settings and execution/_settings, so that it perceives and judges reach as those nodes would.
+perception/_settings and execution/_settings, so that it perceives and judges reach as those nodes would,
+and to robot_description and held_object, to take the robot out of a request's cloud.
 """
 
 import time
@@ -23,9 +24,10 @@ from grasp_common.ros.calls import Unavailable, wait_until
 from grasp_common.ros.clouds import cloud_from_ros, is_absent
 from grasp_common.ros.diagnostics import WARN
 from grasp_common.ros.geometry import direction_from_ros
+from grasp_common.ros.images import labels_from_ros
 from grasp_common.ros.node import GraphNode, run_node
 from grasp_common.ros.plans import checked_name, plan_to_ros, request_from_ros, result_to_ros
-from grasp_common.ros.segmentation import SceneClient
+from grasp_common.ros.segmentation import Perceived, SceneClient
 from grasp_common.ros.tf import Transforms
 from grasp_common.runtime.compiling import someone_is_compiling, turn_to_compile
 from grasp_common.types.request import PlanRequest
@@ -36,7 +38,8 @@ from grasp_execution.iiwa import reach
 from grasp_execution.ros.shared_settings import PICK_SETTINGS_TOPIC, pick_settings_from_ros
 from grasp_execution.settings import PickSettings
 from grasp_perception import pipeline
-from grasp_perception.ros.perceiver import SETTINGS_TOPIC, FrameSettings, Perceiver, perceiver_from_ros
+from grasp_perception.ros.perceiver import SETTINGS_TOPIC, FrameSettings, Perceiver, Query, perceiver_from_ros
+from grasp_perception.ros.robot_filter import RobotFilter
 from grasp_planners import registry, warmup
 from grasp_planners.ranking import RankingSettings, Reachable
 from graspline.api import plan_scene
@@ -89,6 +92,7 @@ class RankingNode(GraphNode):
         self._planner_names = registry.planner_names()
         self._planners = PlannerPool(self, self._planner_names)
         self._transforms = Transforms(self, self.diagnostics)
+        self._robot = RobotFilter(self, self._transforms)
         self._scenes = SceneClient(self)
         self._markers = ResultTopic(self, MarkerArray, "grasp_markers", markers_to_ros)
         self._plans = ResultTopic(self, Plan, "grasp_plan", plan_to_ros)
@@ -101,6 +105,7 @@ class RankingNode(GraphNode):
     def start(self) -> None:
         with turn_to_compile():
             pipeline.warm_up()
+            self._robot.warm_up()
             warmup.warm_up_ranking()
             if self._setup.robot != "none":
                 reach.warm_up()
@@ -123,7 +128,7 @@ class RankingNode(GraphNode):
             self.diagnostics.report(f"planner {name}", WARN, f"The planner {name} is not running.")
 
     def _follow_perception(self, message: String) -> None:
-        self._perceiver = perceiver_from_ros(message, self._transforms)
+        self._perceiver = perceiver_from_ros(message, self._transforms, self._robot)
 
     def _follow_execution(self, message: String) -> None:
         self._pick_settings = pick_settings_from_ros(message)
@@ -139,9 +144,10 @@ class RankingNode(GraphNode):
         if started > planners.deadline:
             raise Unavailable(f"Other requests kept {self.get_name()} busy until the deadline.")
 
-        scene, header = self._scene(message, planners.deadline)
+        scene, header, depth_error_left = self._scene(message, request, planners.deadline)
         timings = {"perception": time.monotonic() - started}
-        settings = {"ranking": asdict(self._ranking.value)}
+        ranking = self._ranking.value
+        settings = {"ranking": asdict(ranking) | {"depth_error": ranking.depth_error * depth_error_left}}
         reachable = self._reach_filter(header, gripper, scene)
         result = plan_scene(scene, request, settings, reachable, planners.gather)
 
@@ -160,18 +166,20 @@ class RankingNode(GraphNode):
             raise InputError(f"timeout must be from 0 to {MAX_TIMEOUT:g} s, not {timeout}.")
         return timeout
 
-    def _scene(self, message: PlanGrasp.Request, deadline: float) -> tuple[Scene, Header]:
+    def _scene(self, message: PlanGrasp.Request, request: PlanRequest, deadline: float) -> Perceived:
         """Returns the scene, and the header of the cloud that it was perceived from.
 
         A cloud in the request is perceived here, which saves sending it on. With none, the perception node
         is asked for what its cameras see.
         """
-        up = direction_from_ros(message.up, "up")
+        query = Query(direction_from_ros(message.up, "up"), request.target, labels_from_ros(message.labels))
         perceiver = self._perceiver
         if is_absent(message.cloud) or perceiver is None:
-            return self._scenes.scene(message.cloud, deadline - time.monotonic(), up, message.seed)
+            timeout = deadline - time.monotonic()
+            return self._scenes.perceive(message.cloud, timeout, query.up, message.target, message.labels)
         header = message.cloud.header
-        return perceiver.perceive(cloud_from_ros(message.cloud), header, up, message.seed), header
+        seen = perceiver.without_robot(cloud_from_ros(message.cloud), header)
+        return Perceived(perceiver.perceive(seen, header, query), header)
 
     def _reach_filter(self, header: Header, gripper: Gripper, scene: Scene) -> Reachable | None:
         """Returns the test of which grasps the arm can take, or None if all are to be kept.

@@ -10,14 +10,14 @@ pytest.importorskip("graspline_msgs")
 
 from graspline_msgs.srv import PlanGrasp
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import Image, PointCloud2, PointField
 from std_msgs.msg import Header
 
 import graspline
 from grasp_common.geometry.poses import pose_from_quaternion
 from grasp_common.geometry.primitives import practice_cloud
 from grasp_common.gripper import load_gripper, preset_names
-from grasp_common.ros import arrays, clouds, commands, plans, scenes
+from grasp_common.ros import arrays, clouds, commands, images, plans, scenes
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.commands import Trajectory
 from grasp_common.types.grasp import Candidates, Shape
@@ -37,6 +37,10 @@ def assert_same(arrived, sent):
     for name in (spec.name for spec in fields(sent) if spec.name != "shapes"):
         left = getattr(arrived, name)
         right = getattr(sent, name)
+        if name == "supports":
+            for pair in zip(left, right, strict=True):
+                assert_same(*pair)
+            continue
         np.testing.assert_array_equal(left, right, err_msg=name)
         if isinstance(right, np.ndarray):
             assert (left.dtype, left.flags.writeable) == (right.dtype, True), name
@@ -96,6 +100,55 @@ def test_a_cloud_arrives_exactly(offset, viewpoints):
         np.testing.assert_array_equal(getattr(arrived, name), getattr(sent, name))
 
 
+def test_an_organised_cloud_keeps_its_shape():
+    assert clouds.cloud_from_ros(wired(clouds.cloud_to_ros(Cloud(POINTS.reshape(2, 3, 3))))).shape == (2, 3)
+
+
+def padded_image(pixels, encoding):
+    rows = [row.tobytes() + b"\xff" * 3 for row in pixels]
+    height, width = pixels.shape[:2]
+    message = Image(height=height, width=width, encoding=encoding, step=len(rows[0]))
+    message.is_bigendian = int(pixels.dtype.byteorder == ">")
+    message.data = array("B", b"".join(rows))
+    return wired(message)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "dtype"), [("mono8", "u1"), ("mono16", ">u2"), ("32SC1", "<i4"), ("32FC1", "<f4")]
+)
+def test_masks_and_labels_are_read_in_the_usual_encodings(encoding, dtype):
+    labels = np.array([[0, 7, 0], [7, 0, 9]])
+    arrived = images.labels_from_ros(padded_image(labels.astype(dtype), encoding))
+    np.testing.assert_array_equal(arrived, labels)
+    mask = images.mask_from_ros(padded_image((labels == 7).astype(dtype), encoding))
+    np.testing.assert_array_equal(mask, labels == 7)
+
+
+def test_a_mask_may_be_painted_in_colour_but_labels_may_not():
+    pixels = np.zeros((2, 3, 4), np.uint8)
+    pixels[..., 3] = 255
+    pixels[1, 2, 1] = 200
+    assert np.argwhere(images.mask_from_ros(padded_image(pixels, "bgra8"))).tolist() == [[1, 2]]
+    with pytest.raises(InputError, match="in colour"):
+        images.labels_from_ros(padded_image(pixels, "bgra8"))
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "cause"),
+    [
+        ("encoding", "yuv422", "yuv422"),
+        ("height", 3, "promises"),
+        ("step", 2, "promises"),
+        ("width", 0, "promises"),
+    ],
+)
+def test_a_damaged_image_is_refused_with_its_cause(field, value, cause):
+    message = padded_image(np.ones((2, 3), np.uint8), "mono8")
+    setattr(message, field, value)
+    with pytest.raises(InputError, match=cause):
+        images.mask_from_ros(message)
+
+
 def test_a_cloud_with_no_points_is_not_an_absent_one():
     assert clouds.is_absent(PointCloud2())
     assert not clouds.is_absent(clouds.cloud_to_ros(Cloud(np.empty((0, 3)))))
@@ -146,6 +199,7 @@ def test_a_request_reaches_a_planner(result, gripper):
     pose = pose_from_quaternion((1, 2, 3), (1, 2, 3, 4))
     target = Target(point=(0, 0, 0))
     sent = PlanRequest(load_gripper(gripper), "auto", 7, 2**40, target, Cone((0, 0, -1), 0.5), "mug", (pose,))
+    sent = replace(sent, preshape=True, depth_error=0.0, thorough=True)
     message = plans.proposal_request_to_ros(scenes.scene_to_ros(result.scene), sent, 1.0)
     arrived = plans.proposal_request_from_ros(wired(message))
     assert (arrived.gripper, arrived.max_grasps, arrived.seed, arrived.model) == (
@@ -155,6 +209,7 @@ def test_a_request_reaches_a_planner(result, gripper):
         "mug",
     )
     assert (arrived.target.point.tolist(), arrived.approach.half_angle) == ([0, 0, 0], 0.5)
+    assert (arrived.preshape, arrived.depth_error, arrived.thorough) == (True, 0.0, True)
     np.testing.assert_allclose(arrived.avoid, [pose], atol=1e-12)
 
 

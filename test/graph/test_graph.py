@@ -38,6 +38,7 @@ from graspline import Cloud, GrasplineError, Status, Target
 from graspline.launcher.description import Description
 from graspline.launcher.private import private_graph
 
+from support.cameras import EYE, depth_view
 from support.graphs import (
     PATIENCE,
     assert_diagnosed,
@@ -170,6 +171,17 @@ def test_every_option_arrives(client):
     )
 
 
+def test_a_mask_labels_and_preshape_arrive(client):
+    cloud = depth_view(EYE, [BOX, replace(BOX, at=(-0.07, 0.0))]).cloud()
+    labels = graspline.segment(cloud).labels.reshape(cloud.shape) * 300
+    for options in ({"target": Target(mask=labels == 600)}, {"labels": labels, "preshape": True}):
+        reply = client.plan(cloud, "surface", **options)
+        assert_same_grasps(reply, expected := graspline.plan(cloud, "surface", **options))
+        assert [grasp.opening for grasp in reply.grasps] == [grasp.opening for grasp in expected.grasps]
+    refusal = client.plan(cloud, labels=labels.T)
+    assert (refusal.status, "shape" in refusal.message) == (Status.BAD_INPUT, True)
+
+
 def test_concurrent_callers_each_get_their_own_answer(client):
     clouds = [view_of([replace(BOX, at=(0.01 * index, 0), yaw=index)], pixels=120) for index in range(12)]
     with ThreadPoolExecutor(len(clouds)) as pool:
@@ -222,9 +234,10 @@ def test_a_silent_topic_is_diagnosed_by_name(client):
 
 @pytest.mark.parametrize("reliability", [ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT])
 def test_an_empty_request_plans_on_either_kind_of_camera(client, reliability):
-    with camera(client, (0, -0.4, 0.45), reliability.name, reliability=reliability) as T_world_camera:
+    with camera(client, (0, -0.4, 0.45), reliability.name, 7.5, reliability=reliability) as T_world_camera:
         eventually(lambda: client.plan().frame == reliability.name)
         reply = client.plan()
+    assert reply.stamp == 7.5
     assert np.linalg.norm((T_world_camera @ reply.grasps[0].pose)[:2, 3] - BOX.at) < 0.04
 
 
@@ -254,6 +267,7 @@ def test_views_are_stitched_by_the_transform_at_their_stamp(client, broadcaster)
     assert (reply.status, reply.frame, len(reply.scene.objects)) == (Status.OK, "world", 1)
     viewpoints = Cloud(reply.scene.viewpoints).transformed(reply.scene.T_cloud_scene).points
     np.testing.assert_allclose(viewpoints, list(eyes.values()), atol=1e-6)
+    assert "2 views are stitched" in client.plan(target=Target(mask=[True])).message
     with heard(client, PointCloud2, "perception/cloud", qos.LATCHED) as clouds:
         eventually(lambda: clouds)
     assert np.ptp(cloud_from_ros(clouds[0]).points[:, 2]) == pytest.approx(BOX.size[2], abs=1e-4)
