@@ -46,7 +46,7 @@ THING_HEIGHT = 0.15  # m; shelves lie farther apart than this
 TABLE_HEIGHT = 0.35  # m; a plane this far beneath a table, and reaching out from under it, is the floor
 TABLE_WIDTH = 0.3  # m, the least width of such a table
 FLOOR_OVERHANG = 0.2  # m by which the floor reaches out
-MIN_TABLE_SHARE = 0.2  # of the floor's surfels; a smaller table is off to the side of the work
+MIN_TABLE_SHARE = 0.15  # of the floor's raw points; a smaller table is off to the side of the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ def sort_planes(planes: list[Plane], surfels: Surfels, clues: Clues, find_suppor
         and plane.normal @ main.normal > LEVEL
         and plane.width >= MIN_SUPPORT_WIDTH
         and clues.in_workspace[plane.members].any()
-        and not _is_floor(plane, main)
+        and not _is_floor(plane, main, surfels)
     ]
     walls = [plane for plane in others if plane in large and plane not in supports]
     return Layout([main, *supports], walls, [plane for plane in others if plane not in large])
@@ -132,7 +132,7 @@ def _main_support(planes: list[Plane], large: list[Plane], surfels: Surfels, clu
             merit = prior * _merit(side, plane in large, surfels, weights, clues.side_known)
             if merit > 0:
                 merits[side] = merit
-    floors = [low for low in merits if any(_is_floor(low, high) for high in merits)]
+    floors = [low for low in merits if any(_is_floor(low, high, surfels) for high in merits)]
     return max((plane for plane in merits if plane not in floors), key=merits.__getitem__, default=None)
 
 
@@ -216,9 +216,10 @@ def _is_top_of_a_thing(plane: Plane, support: Plane, large: list[Plane]) -> bool
     return not adjoining_walls(large, [plane])  # with a wall along its side, it is a container's floor
 
 
-def _is_floor(low: Plane, high: Plane) -> bool:
+def _is_floor(low: Plane, high: Plane, surfels: Surfels) -> bool:
     """Whether `high` is a table that stands on `low`."""
     if low.normal @ high.normal < LEVEL or low.heights(high.centre) < TABLE_HEIGHT:
         return False
-    is_table = high.width >= TABLE_WIDTH and len(high.members) >= MIN_TABLE_SHARE * len(low.members)
+    share = surfels.counts[high.members].sum() / surfels.counts[low.members].sum()
+    is_table = high.width >= TABLE_WIDTH and share >= MIN_TABLE_SHARE
     return is_table and bool(high.outside(low.points).max() > FLOOR_OVERHANG)

@@ -12,7 +12,9 @@ from graspline.cli.commands._options import parse_numbers, with_groups, without
 from graspline.cli.commands._plan_options import PlanOptions, SettingsByStage
 
 
-@without("planner", "model", "max_grasps", "approach", "approach_degrees", "preshape", "target_mask", "labels")
+@without(
+    "planner", "model", "max_grasps", "approach", "approach_degrees", "preshape", "target_mask", "labels"
+)
 @with_groups
 def command(
     taught: Annotated[str, Argument(metavar="MODEL", help="What to write: a name, or a .npz file.")],
