@@ -37,6 +37,9 @@ def read_calibration_file(path: Path) -> Any:
 def parse_calibration(text: str) -> Any:
     """The keys and values, or the numbers, in XML, JSON, YAML or plain text."""
     text = "\n".join(text.splitlines()).replace("\N{MINUS SIGN}", "-").rstrip(f"{END_OF_FILE_MARK}\0")
+    text = re.sub(r"(?m)^[ \t]*```.*", "", text)  # Markdown's fences
+    if re.match(r"(\s*//.*\n)*\s*\{", text):
+        text = re.sub(r"(?m)^[ \t]*//.*", "", text)  # comments in JSON
     start = text.lstrip()[:1]
     if not start:
         raise InputError("It is empty.")

@@ -8,7 +8,8 @@ from typing import Any
 
 from grasp_common.camera.calibration import FORMS, Calibration, pinhole
 from grasp_common.camera.calibration_files import parse_calibration, read_calibration_file
-from grasp_common.camera.calibration_keys import MAX_DEPTH, calibration_from_keys, is_group, states_a_camera
+from grasp_common.camera.calibration_keys import MAX_DEPTH, is_group, states_a_camera
+from grasp_common.camera.interpretation import calibration_from_keys
 from grasp_common.types.status import InputError, unknown_name
 
 TOP = "top"  # the name of a camera whose keys are not nested
@@ -70,7 +71,8 @@ def _calibration(content: Any, camera_name: str | None, image_name: str) -> Cali
             f"No camera was found among the keys {_listed(_key_names(content))}. It needs fx, fy, cx and cy, "
             "or a 3 x 3 matrix called K or camera_matrix."
         )
-    if camera_name is None and image_name.isdecimal():
+    is_bop = all("cam_K" in keys for keys in cameras.values())
+    if camera_name is None and is_bop and image_name.isdecimal():
         camera_name = next((name for name in (image_name, str(int(image_name))) if name in cameras), None)
     if camera_name is not None:
         chosen = [name for name in cameras if f"{name}.".startswith(f"{camera_name}.")]

@@ -19,8 +19,9 @@ _SEPARATORS = r"""\s;|=:"'\[\]()"""
 
 def parse_plain_text(text: str) -> Any:
     """The numbers in `text` if it has one run of them, or else each run by its name and its [section]."""
-    lines = [_COMMENT.sub("", line).strip() for line in text.splitlines()]
+    lines = [_without_comment(line).strip() for line in text.splitlines()]
     lines = [line for line in lines if re.search(r"\w", line)]
+    lines = [re.sub(r'(?<=")\s*,|,(?=\s*")', ";", line) for line in lines]  # commas between quoted cells
     cell = re.compile(f"[^{_SEPARATORS}]+" if _has_decimal_commas(lines) else f"[^,{_SEPARATORS}]+")
     rows = [[word.replace(",", ".") for word in cell.findall(line)] for line in lines]
     content: dict[str, Any] = {}
@@ -28,13 +29,11 @@ def parse_plain_text(text: str) -> Any:
     run: list[str] | None = None  # the numbers that a line of numbers goes on with
     names: list[str] = []  # the words of the line above, if it has nothing else
     for line, row in zip(lines, rows, strict=True):
-        is_header = len(names) == len(row) and sum(plain_name(name) in ENTRY_OF for name in names) > 1
         if heading := _SECTION.fullmatch(line):
             section = _put(content, heading[1], {})
             run, names = None, []
-        elif is_header:
-            for name, value in zip(names, row, strict=True):
-                _put(section, name, value)
+        elif _is_header(names):
+            _put_columns(section, names, row)
             run, names = None, []
         elif not any(map(_NUMBER.match, row)):
             is_setting = "=" in line and len(row) > 1  # such as `model = fisheye`
@@ -45,6 +44,26 @@ def parse_plain_text(text: str) -> Any:
             run = _add_numbers(section, row, " ".join(names), run)
             names = []
     return _with_a_camera(content)
+
+
+def _without_comment(line: str) -> str:
+    """The line before any comment. A comment that is a table's header, as NumPy saves it, is kept."""
+    words = re.findall(r"\w+", line)
+    if _is_header(words) and all(plain_name(word) in ENTRY_OF for word in words):
+        return " ".join(words)
+    return _COMMENT.sub("", line)
+
+
+def _is_header(words: list[str]) -> bool:
+    """Whether the words name a table's columns, with the camera's among them."""
+    return {"fx", "cx"} <= {ENTRY_OF.get(plain_name(word)) for word in words}
+
+
+def _put_columns(section: dict[str, Any], names: list[str], values: list[str]) -> None:
+    if len(values) != len(names):
+        raise InputError(f"There are {len(values)} values for the {len(names)} names {', '.join(names)}.")
+    for name, value in zip(names, values, strict=True):
+        _put(section, name, value)
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
@@ -67,6 +86,9 @@ def _add_numbers(
             name = " ".join(cells)
             run = None
             continue
+        if run is None and _is_header(name.split()):
+            _put_columns(section, name.split(), cells)
+            continue
         if run is None:
             run = _put(section, name, [])
         run.extend(cells)
@@ -84,6 +106,8 @@ def _put(section: dict[str, Any], name: str, value: Any) -> Any:
 def _with_a_camera(content: dict[str, Any]) -> Any:
     """`content`, in which the only matrix is the camera's, whatever title stands above it."""
     values = list(content.values())
+    if not values:
+        raise InputError("It holds no numbers.")
     if len(values) == 1 and isinstance(values[0], list):
         return values[0]
     matrices = [name for name, run in content.items() if isinstance(run, list) and len(run) in MATRIX_SHAPES]

@@ -12,7 +12,7 @@ from typing import IO
 
 import numpy as np
 
-from grasp_common.camera.calibration_keys import stated_depth_scale
+from grasp_common.camera.interpretation import stated_depth_scale
 from grasp_common.camera.loading import holds_a_camera, load_calibration
 from grasp_common.types.status import InputError, unknown_name
 from grasp_perception.readers import limits

@@ -51,6 +51,12 @@ PINHOLES = {
     "P.csv": rows(PROJECTION, separator=","),
     "german.csv": ("sep=;\r\nKamera 3;;\r\n" + rows(MATRIX, separator=";", decimal=",")).encode("utf-16"),
     "table.csv": f"cx,cy,fx,fy\n{CX},{CY},{FX},{FY}\n",
+    "quoted.csv": rows(MATRIX, separator='","', before='"', after='"'),
+    "savetxt.txt": f"# cx cy fx fy\n{CX} {CY} {FX} {FY}\n",
+    "one_line.txt": f"cx, cy, fx, fy = {CX}, {CY}, {FX}, {FY}",
+    "titled.txt": "Intrinsic matrix K\n" + rows(MATRIX),
+    "commented.json": "// the wrist camera\n"
+    + json.dumps(KEYS | {"distortion": "none", "image_size": [30, 40]}),
     "pairs.csv": "name,value\n" + "".join(f"{key},{value}\n" for key, value in KEYS.items()),
     "printed.txt": f"Camera matrix:\n{MATRIX}",
     "K.npy": saved(np.save, MATRIX),
@@ -100,6 +106,8 @@ REFUSED = {
     "fov.yaml": (kalibr("cam0", model="fov", terms=[0.9]), "lens model 'fov'"),
     "tilted.json": (json.dumps(KEYS | {"d": [0.01] * 14}), "14 terms"),
     "stereo.yaml": (kalibr("cam0") + kalibr("cam1", 70), "several cameras: cam0, cam1.*FILE:cam0"),
+    "gap.csv": (f"cx,cy,fx,fy,width\n{CX},{CY},,{FY},40\n", "4 values for the 5 names"),
+    "distance.json": (json.dumps(KEYS | {"dist": 0.6}), "'dist' has 1 values"),
     "pose.txt": ("0 -1 0 5\n1 0 0 6\n0 0 1 7\n", "no camera matrix"),
     "typo.csv": (rows(MATRIX, separator=",").replace("62", "6z"), "must be numbers"),
     "pickle.npy": (saved(np.save, np.array(KEYS)), "plain arrays"),
@@ -138,6 +146,11 @@ def test_one_of_several_cameras_by_its_name(put):
     assert isinstance(camera.lens, Fisheye) and list(camera.lens) == D[:4]
 
 
+def test_a_nearly_square_image_keeps_its_width_first():
+    azure_kinect = {"intrinsics": [504, 504, 325, 335], "resolution": [640, 576]}
+    assert load_calibration(azure_kinect).size == (640, 576)
+
+
 def test_a_bop_image_takes_the_camera_of_its_number(put):
     cameras = {"2": {"cam_K": [70, *K[1:]], "depth_scale": 1.0}, "3": {"cam_K": K, "depth_scale": 0.1}}
     calibration = put("scene_camera.json", json.dumps(cameras))
@@ -152,6 +165,8 @@ def test_a_bop_image_takes_the_camera_of_its_number(put):
         (1, {"depth_scale": 1.0}, {}),
         (10, {"depth_scale": 0.1}, {}),
         (10, {"depth_scale": 0.1}, {"units": "mm"}),
+        (1, {"depth_unit": "mm"}, {}),
+        (10, {"depth_scale": 0.0001, "depth_units": "meters"}, {}),
         (10, {"factor_depth": 10000}, {}),
         (5, {"depth_scale": 1.0}, {"depth_scale": 0.0002}),
     ],
