@@ -13,7 +13,7 @@ from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
 from graspline.pictures import parts
 from graspline.viewer import report
-from graspline.viewer.boxes import StatedBoxes, roll_pitch_yaw
+from graspline.viewer.boxes import DECIMALS, StatedBoxes, roll_pitch_yaw
 from graspline.viewer.scene_view import SceneView, place, pose_of
 from graspline.viewer.sources import Answer
 
@@ -24,6 +24,7 @@ NEW_FIXTURE_SIDE = 0.1  # m
 MIN_SIDE = 0.002  # m
 LENGTH_STEP = 0.001  # m
 ANGLE_STEP = 0.1  # degrees
+FIXTURE_SWELL = 0.004  # m by which a fixture is drawn larger, or its own points in the scene would cover it
 FIXTURE_OPACITY = 0.25
 
 
@@ -148,9 +149,9 @@ class BoxEditor:
         for control in (*self.fields, self.remove_button):
             control.visible = box is not None
         if box is not None:
-            self._centre.value = tuple(box.pose[:3, 3].tolist())
-            self._sides.value = tuple((2 * box.half_sides).tolist())
-            self._angles.value = tuple(np.degrees(roll_pitch_yaw(box)).tolist())
+            self._centre.value = tuple(box.pose[:3, 3].round(DECIMALS).tolist())
+            self._sides.value = tuple((2 * box.half_sides).round(DECIMALS).tolist())
+            self._angles.value = tuple(np.degrees(roll_pitch_yaw(box)).round(DECIMALS).tolist())
 
     def _place_handle(self) -> None:
         box = self._boxes.get(self.choice.value)
@@ -162,11 +163,13 @@ class BoxEditor:
         drawn: list[parts.Lines | parts.ColouredMesh] = []
         if self._T_scene_boxes is not None:
             for name, box in self._boxes.items():
-                colour = colours.WORKSPACE if name == WORKSPACE else colours.STATED_FIXTURE
-                solid = parts.box_solid(box.transformed(self._T_scene_boxes), colour)
-                drawn.append(parts.box_edges(solid, darkening=1))
-                if name != WORKSPACE:
-                    drawn.append(solid)
+                placed = box.transformed(self._T_scene_boxes)
+                if name == WORKSPACE:
+                    drawn.append(parts.box_edges(parts.box_solid(placed, colours.WORKSPACE), darkening=1))
+                else:
+                    swollen = OrientedBox(placed.pose, placed.half_sides + FIXTURE_SWELL)
+                    solid = parts.box_solid(swollen, colours.STATED_FIXTURE)
+                    drawn += [solid, parts.box_edges(solid, darkening=1)]
         self._view.layer("boxes", *drawn, opacity=FIXTURE_OPACITY)
         self.workspace_button.disabled = WORKSPACE in self._boxes
         self.apply_button.disabled = not self._edited

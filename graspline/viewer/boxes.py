@@ -1,5 +1,6 @@
 """The boxes that a user states, the workspace and the fixtures, as settings and as things to edit."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +42,8 @@ class StatedBoxes:
 
 def roll_pitch_yaw(box: OrientedBox) -> Floats:
     """The angles (3,) in radians by which `box` is turned, as `OrientedBox.from_corners` takes them."""
-    return np.asarray(Rotation.from_matrix(box.pose[:3, :3]).as_euler("xyz"))
+    with warnings.catch_warnings(action="ignore"):  # In gimbal lock, any of the equal answers serves.
+        return np.asarray(Rotation.from_matrix(box.pose[:3, :3]).as_euler("xyz"))
 
 
 def _rounded(numbers: Floats) -> list[float]:

@@ -18,6 +18,8 @@ REJECTION_REASONS = {
     "approach cone": "approaches from outside the cone",
     "table": "the open hand hits the table",
     "collision": "the open hand hits an object or an obstacle",
+    "unseen space": "the hand comes in through space that no camera saw",
+    "wedge": "the pads would squeeze the object out",
     "finger reach": "a finger cannot reach its contact",
     "closing": "a finger hits something on its way in",
     "friction cones": "the contacts that the fingers reach would slip",
