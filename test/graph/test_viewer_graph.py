@@ -87,10 +87,12 @@ def test_the_page_plans_follows_other_callers_and_moves_the_arm(running, tmp_pat
         page.fill("Centre, m", 5, 5, 5)
         page.says(re.compile(r"workspace: \[4\.\d+, 4\.\d+, 4\."))
         page.press("Apply and plan")
-        assert wait_until(lambda: not running.client.plan(planner="surface").grasps, PATIENCE)
+        page.page.get_by_text("not applied yet").wait_for(state="hidden")
+        assert not running.client.plan(planner="surface").grasps
         page.press("Remove box")
         page.press("Apply and plan")
-        assert wait_until(lambda: running.client.plan(planner="surface").grasps, PATIENCE)
+        page.page.get_by_text("not applied yet").wait_for(state="hidden")
+        assert running.client.plan(planner="surface").grasps
         before = page.shows("before", ARM_ORANGE).mean(axis=0)
         reply = running.client.pick(hold=True)
         assert reply.grasp is not None, reply.message

@@ -37,7 +37,8 @@ class Page:
         return found.inner_text()
 
     def press(self, name):
-        self.page.get_by_role("button", name=name, exact=True).dispatch_event("click")
+        """Presses a button, once it is enabled."""
+        self.page.get_by_role("button", name=name, exact=True, disabled=False).dispatch_event("click")
 
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label).dispatch_event("click")
