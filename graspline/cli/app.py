@@ -8,6 +8,7 @@ import ast
 import inspect
 import os
 import sys
+import traceback
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -39,6 +40,9 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         # Python flushes standard output on the way out, which would raise this again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(EXIT_BROKEN_PIPE)
+    except Exception:  # Python would exit with 1, which here means that there is no grasp.
+        traceback.print_exc()
+        sys.exit(EXIT_FAILED)
     sys.exit(EXIT_OK)
 
 

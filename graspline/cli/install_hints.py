@@ -3,7 +3,13 @@
 import re
 
 # The packages on PyPI that are not named as their modules are.
-DISTRIBUTIONS = {"lzf": "python-neo-lzf", "PIL": "pillow", "yaml": "pyyaml"}
+DISTRIBUTIONS = {
+    "collada": "pycollada",
+    "lzf": "python-neo-lzf",
+    "OpenEXR": "openexr",
+    "PIL": "pillow",
+    "yaml": "pyyaml",
+}
 ROS_MODULE = re.compile(r"rclpy|rosidl_\w+|rpyutils|\w+_(msgs|srvs|interfaces)")
 
 

@@ -67,7 +67,8 @@ def _npy_values(path: Path) -> np.ndarray:
 def _png_values(path: Path, bit_depth: int) -> np.ndarray:
     from PIL import PngImagePlugin
 
-    with warnings.catch_warnings(action="ignore"), PngImagePlugin.PngImageFile(path) as image:
+    with warnings.catch_warnings(), PngImagePlugin.PngImageFile(path) as image:
+        warnings.simplefilter("ignore")  # Pillow warns of a palette's transparency, which is not used
         _check_size(image.width * image.height)
         values = np.asarray(image)
         if image.mode == "P":

@@ -46,6 +46,11 @@ def result_to_text(result: PlanResult, timings: bool = False) -> str:
     return "\n".join(lines).rstrip()
 
 
+def fixed_point(value: float, decimals: int) -> str:
+    """`value` with so many `decimals`, and with no minus sign if it rounds to zero."""
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
 def _grasp_entry(grasp: Grasp) -> dict[str, Any]:
     entry = {
         "position": grasp.pose[:3, 3].tolist(),
@@ -73,8 +78,8 @@ def _grasp_table(grasps: tuple[Grasp, ...]) -> list[str]:
 
 
 def _grasp_row(rank: int, grasp: Grasp) -> tuple[str, ...]:
-    position = " ".join(f"{value:z6.3f}" for value in grasp.pose[:3, 3])
-    approach = " ".join(f"{value:z5.2f}" for value in grasp.pose[:3, 2])
+    position = " ".join(fixed_point(value, 3).rjust(6) for value in grasp.pose[:3, 3])
+    approach = " ".join(fixed_point(value, 2).rjust(5) for value in grasp.pose[:3, 2])
     width = f"{grasp.width * 1000:.1f}"
     opening = "full" if grasp.opening is None else f"{grasp.opening * 1000:.1f}"
     score = f"{grasp.score:.3f}"

@@ -42,7 +42,8 @@ class StatedBoxes:
 
 def roll_pitch_yaw(box: OrientedBox) -> Floats:
     """The angles (3,) in radians by which `box` is turned, as `OrientedBox.from_corners` takes them."""
-    with warnings.catch_warnings(action="ignore"):  # In gimbal lock, any of the equal answers serves.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # In gimbal lock, any of the equal answers serves.
         return np.asarray(Rotation.from_matrix(box.pose[:3, :3]).as_euler("xyz"))
 
 

@@ -4,6 +4,7 @@ from html import escape
 
 from grasp_common import colours
 from grasp_common.types.grasp import Grasp, PlanResult
+from graspline.cli.results import fixed_point
 from graspline.pictures.kinds import Legend
 from graspline.viewer.boxes import StatedBoxes
 
@@ -39,11 +40,11 @@ def grasp_report(rank: int, grasp: Grasp, rejected_by: str = "") -> str:
     """Describes the grasp of a `rank`, or says why the filter `rejected_by` has rejected it."""
     if rejected_by:
         return paragraph(f"Rejected #{rank}: {REJECTION_REASONS.get(rejected_by, rejected_by)}.", alarm=True)
-    x, y, z = grasp.pose[:3, 3]
+    position = ", ".join(fixed_point(value, 3) for value in grasp.pose[:3, 3])
     opening = "" if grasp.opening is None else f", opened to {grasp.opening * 1000:.0f} mm"
     return paragraph(
         f"#{rank} by {grasp.planner}, on object {grasp.object_id}: score {grasp.score:.2f}, "
-        f"{grasp.width * 1000:.0f} mm wide{opening}, at ({x:z.3f}, {y:z.3f}, {z:z.3f}) m."
+        f"{grasp.width * 1000:.0f} mm wide{opening}, at ({position}) m."
     )
 
 

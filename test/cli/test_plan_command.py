@@ -92,6 +92,12 @@ def test_the_hand_opens_fully_unless_preshape_is_given(run, monkeypatch):
     assert [request.preshape for request in requests] == [False, True]
 
 
+def test_an_unforeseen_failure_is_not_reported_as_no_grasp(run, monkeypatch):
+    monkeypatch.setattr("graspline.api.plan", lambda *_, **__: 1 / 0)
+    code, _, errors = run("plan scene.npy")
+    assert code == 3 and "ZeroDivisionError" in errors
+
+
 def test_a_jointed_hand_s_grasps_have_their_joints_and_a_colour_a_finger(run):
     best = grasps_of(run("plan scene.npy --json --gripper robotiq_3f --png hand.png"))[0]
     joints = graspline.load_gripper("robotiq_3f").linkage.joint_names

@@ -49,9 +49,12 @@ def _plan(options: PlanOptions, source: CloudFile, png: Path | None) -> PlanResu
     arguments = options.arguments()
     cloud = source.load()
 
-    from graspline.api import plan  # slow to import, so bad input is refused first
+    # These are slow to import, so bad input is refused first.
+    from grasp_common.runtime.compiling import announcing_compilation
+    from graspline.api import plan
 
-    return plan(cloud, **arguments)
+    with announcing_compilation():
+        return plan(cloud, **arguments)
 
 
 def _print_notes(result: PlanResult) -> None:

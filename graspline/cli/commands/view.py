@@ -25,6 +25,7 @@ def command(
 
     Switch planner and gripper, step through the grasps, click a target, set a workspace or teach a grasp.
     """
+    from grasp_common.runtime.compiling import announcing_compilation
     from graspline.viewer.panel import Panel
     from graspline.viewer.server import Server
     from graspline.viewer.sources import Choice, CloudSource
@@ -33,7 +34,8 @@ def command(
     cloud_source = CloudSource(source.load(), arguments)
     gripper = load_gripper(options.gripper)
     first_choice = Choice(options.planner, gripper, arguments["target"], options.model, options.preshape)
-    answer = cloud_source.plan(first_choice)  # before serving, so that bad input ends the command
+    with announcing_compilation():
+        answer = cloud_source.plan(first_choice)  # before serving, so that bad input ends the command
 
     stop = threading.Event()
     for signal_number in (signal.SIGINT, signal.SIGTERM):
