@@ -9,6 +9,7 @@ from grasp_common.geometry.grid import grouped
 from grasp_common.geometry.poses import unit_frame
 from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.spectgrasp.harmonics import Pattern, turned
+from grasp_planners.spectgrasp.settings import SpectGraspSettings
 
 # Upright walls and tops would fall on the border of two rows and on a pole, so the sphere is set askew.
 ASKEW = unit_frame(np.array([0.48, 0.31, 0.82]))
@@ -39,24 +40,36 @@ class Begi:
         self.image = self.occupied.reshape(side, side).astype(np.float64)
 
 
-def matching_cells(begi: Begi, finger_normals: Floats, t_corr: float) -> Ints:
-    """A cell for each finger (T, F), at the rotations of the hand that match the object.
+class Matches(NamedTuple):
+    """The T rotations of a hand at which each of its F fingers falls on a cell with points."""
 
-    The correlation sums over the fingers, so one finger alone can pass. Every finger's cell must therefore
-    hold points too.
+    cells: Ints  # (T, F); rotations that give the same cells are listed once
+    priorities: Floats  # (T,), falling. With the correlation, each is a share of its peak.
+
+
+def matching_rotations(begi: Begi, finger_normals: Floats, settings: SpectGraspSettings) -> Matches:
+    """The rotations of the hand that match the object, the best correlated first.
+
+    The correlation sums over the fingers, so one finger alone can pass `t_corr`. Every finger's cell must
+    therefore hold points too.
 
     Args:
         begi: The object's.
         finger_normals: (F, 3), of the pads, in the TCP's frame.
-        t_corr: A rotation matches if it correlates above this share of the peak.
+        settings: The threshold, and whether to correlate at all.
     """
     hand = _hand_spectrum(tuple(finger_normals.ravel()), begi.bandwidth)
-    correlation = _in_memory_order(hand.pattern.correlate(begi.image))
-    matches = correlation > t_corr * correlation.max()
-    passed = np.bincount(hand.tuple_ids, matches, len(hand.cell_tuples)) > 0
-    for one_fingers_cells in hand.cell_tuples.T:
-        passed &= begi.occupied[one_fingers_cells]
-    return hand.cell_tuples[passed]
+    passed = begi.occupied[hand.cell_tuples].all(axis=1)
+    if settings.rotations == "correlated":
+        correlation = _in_memory_order(hand.pattern.correlate(begi.image))
+        peaks = np.maximum.reduceat(correlation[hand.rotations], hand.starts)
+        priorities = peaks / peaks.max()
+        passed &= priorities > settings.t_corr
+    else:
+        priorities = np.random.default_rng(0).random(len(passed))
+    rows = np.flatnonzero(passed)
+    rows = rows[np.argsort(-priorities[rows], kind="stable")]
+    return Matches(hand.cell_tuples[rows], priorities[rows])
 
 
 class _HandSpectrum(NamedTuple):
@@ -64,7 +77,8 @@ class _HandSpectrum(NamedTuple):
 
     pattern: Pattern  # the fingers' BEGI, ready to be correlated
     cell_tuples: Ints  # (T, F), each distinct way in which the fingers fall on cells
-    tuple_ids: Ints  # the row of `cell_tuples` that each rotation gives
+    rotations: Ints  # all of them, grouped by the row of `cell_tuples` that they give
+    starts: Ints  # (T,), where each of those groups starts
 
 
 @lru_cache(maxsize=16)
@@ -77,10 +91,12 @@ def _hand_spectrum(flat_normals: tuple[float, ...], bandwidth: int) -> _HandSpec
     for one_fingers_cells in cells.T[::-1]:  # renumbering after each finger keeps the keys from overflowing
         _, keys = np.unique(keys * side**2 + one_fingers_cells, return_inverse=True)
     _, first_rows, tuple_ids = np.unique(keys, return_index=True, return_inverse=True)
+    starts, rotations = grouped(_in_memory_order(tuple_ids.reshape(side, side, side)), len(first_rows))
     return _HandSpectrum(
         pattern=Pattern(Begi(facing, bandwidth).image),
         cell_tuples=cells[first_rows],
-        tuple_ids=_in_memory_order(tuple_ids.reshape(side, side, side)),
+        rotations=rotations,
+        starts=starts[:-1],
     )
 
 

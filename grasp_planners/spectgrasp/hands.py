@@ -1,5 +1,7 @@
 """SpectGRASP for more than two fingers: a normal for each finger, and a contact from each one's cell."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +12,18 @@ from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Bools, Floats, Ints, unit
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.scene import Scene, SceneObject
-from grasp_planners.antipodal.moments import contact_scores
 from grasp_planners.antipodal.pairs import MIN_WIDTH
 from grasp_planners.hands.apertures import why_no_tuples, windows_of
 from grasp_planners.hands.wrist import SAME_APPROACH_COSINE, ContactTuples, hand_candidates
 from grasp_planners.ranking.batch import best_first
-from grasp_planners.spectgrasp.begi import Begi, matching_cells
+from grasp_planners.spectgrasp.begi import Begi, matching_rotations
+from grasp_planners.spectgrasp.scores import bounded_contact_scores
 from grasp_planners.spectgrasp.settings import SpectGraspSettings
 
 CURLS = (0.0, 0.5)  # rad that the outer fingers turn in: a grip for flat sides, and one for round ones
 MAX_BANDWIDTH = 8  # finer cells seldom hold points for several fingers at their distances
 MAX_THUMBS = 150  # about this many of an object's points are tried as the thumb's contact
+MAX_POINTS = 4000  # of an object that are tried as contacts; a fingertip still covers dozens of them
 MAX_TUPLES = 600  # kept of one object
 MAX_RISE = 0.1  # the sine of an approach's slope; a hand that rises more steeply would start in the table
 OFF_VERTICAL = np.array([1e-3, 0.0, 0.0])  # added to down, so that an upright axis has a product with it
@@ -66,11 +69,15 @@ def _best_tuples(
     item: SceneObject, scene: Scene, gripper: Gripper, settings: SpectGraspSettings
 ) -> ContactTuples:
     """One object's best sets of contacts, over every grip."""
-    scores = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
+    scores = bounded_contact_scores(item, scene.spacing, gripper, settings)
+    if (step := math.ceil(len(scores) / MAX_POINTS)) > 1:
+        item = item.every(step)
+        scores = scores[::step]
+        scene = replace(scene, spacing=scene.spacing * step**0.5)
     begi = Begi(item.normals, min(settings.bandwidth, MAX_BANDWIDTH))
     contacts = _possible_contacts(item, scores, begi, scene, gripper)
     cells, frames = _matched_grips(item, begi, scene, gripper, settings)
-    sorted_rows, approaches = _assign_fingers(contacts, cells, frames, scene, gripper)
+    sorted_rows, approaches = _assign_fingers(contacts, cells, frames, settings.wanted, scene, gripper)
     rows = begi.order[sorted_rows]
     quality = scores[rows].prod(axis=1) ** (2 / gripper.fingers)  # on the scale of a pair's product
     best = best_first(quality)[:MAX_TUPLES]
@@ -90,20 +97,24 @@ def _possible_contacts(
     is_thumb = np.zeros(len(scores), bool)
     is_thumb[by_score[first_in_cell(*cell_ids(item.points[by_score], voxel))]] = True
     is_thumb &= scores > 0
-    return _Contacts(begi.starts, item.points[begi.order], scores[begi.order], is_thumb[begi.order])
+    return _Contacts(begi.starts, item.points.take(begi.order, 0), scores[begi.order], is_thumb[begi.order])
 
 
 def _matched_grips(
     item: SceneObject, begi: Begi, scene: Scene, gripper: Gripper, settings: SpectGraspSettings
 ) -> tuple[Ints, Floats]:
-    """Each way for the hand to face the object: its fingers' cells (T, F), and its axes as rows (T, 3, 3)."""
+    """The ways for the hand to face the object, the best correlated first.
+
+    Each has its fingers' cells (T, F), and its axes as rows (T, 3, 3).
+    """
     cell_sizes = np.diff(begi.starts)
     cell_of_point = np.repeat(np.arange(len(cell_sizes)), cell_sizes)
-    cell_normals = unit(cell_means(item.normals[begi.order], cell_of_point, len(cell_sizes)))
+    cell_normals = unit(cell_means(item.normals.take(begi.order, 0), cell_of_point, len(cell_sizes)))
     all_cells = []
     all_frames = []
+    all_priorities = []
     for curl in CURLS:
-        cells = matching_cells(begi, finger_normals(gripper, curl), settings.t_corr)
+        cells, priorities = matching_rotations(begi, finger_normals(gripper, curl), settings)
         y_axes = -cell_normals[cells[:, 0]]
         if curl:  # the outer fingers' normals differ along x
             spread = cell_normals[cells[:, -1]] - cell_normals[cells[:, 1]]
@@ -112,12 +123,15 @@ def _matched_grips(
             x_axes = _turns_about(y_axes, scene.up, settings.turns)
             y_axes = np.tile(y_axes, (settings.turns, 1))
             cells = np.tile(cells, (settings.turns, 1))
+            priorities = np.tile(priorities, settings.turns)
         x_axes = unit(x_axes)
         z_axes = np.cross(x_axes, y_axes)
         usable = slice(None) if scene.table is None else z_axes[:, 2] < MAX_RISE
         all_cells.append(cells[usable])
         all_frames.append(np.stack([x_axes, y_axes, z_axes], axis=1)[usable])
-    return np.concatenate(all_cells), np.concatenate(all_frames)
+        all_priorities.append(priorities[usable])
+    order = np.argsort(-np.concatenate(all_priorities), kind="stable")
+    return np.concatenate(all_cells)[order], np.concatenate(all_frames)[order]
 
 
 def _turns_about(axes: Floats, up: Floats | None, turns: int) -> Floats:
@@ -128,11 +142,14 @@ def _turns_about(axes: Floats, up: Floats | None, turns: int) -> Floats:
 
 
 def _assign_fingers(
-    contacts: _Contacts, cells: Ints, frames: Floats, scene: Scene, gripper: Gripper
+    contacts: _Contacts, cells: Ints, frames: Floats, wanted: int, scene: Scene, gripper: Gripper
 ) -> tuple[Ints, Floats]:
-    """The rows (K, F) of `contacts` that the fingers take in each grip, and the approach (K, 3) of each."""
+    """The rows (K, F) of `contacts` that the fingers take in each grip, and the approach (K, 3) of each.
+
+    The grips are tried in their order, until K reaches `wanted`.
+    """
     thumbs_by_cell = np.diff(np.append(0, np.cumsum(contacts.is_thumb))[contacts.starts])
-    capacity = int(thumbs_by_cell[cells[:, 0]].sum())
+    capacity = min(int(thumbs_by_cell[cells[:, 0]].sum()), wanted)
     rows = np.empty((capacity, gripper.fingers), np.int64)
     grip_ids = np.empty(capacity, np.int64)
     limits = _FingerLimits(windows_of(gripper, scene.spacing), gripper.opening, gripper.tip_size / 2)
@@ -150,7 +167,8 @@ def _complete_thumbs(
 ) -> int:
     """For each grip and thumb, every other finger takes the best point of its cell that it can reach.
 
-    Where all of them find one, their points go into `rows` and the grip into `grip_ids`. Returns the count.
+    Where all of them find one, their points go into `rows` and the grip into `grip_ids`, until those are
+    full. Returns the count.
     """
     starts, points, scores, is_thumb = contacts
     count = 0
@@ -183,4 +201,6 @@ def _complete_thumbs(
                 rows[count, 0] = thumb
                 grip_ids[count] = grip
                 count += 1
+                if count == len(rows):
+                    return count
     return count

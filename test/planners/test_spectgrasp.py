@@ -4,14 +4,18 @@ from scipy.spatial.transform import Rotation
 from scipy.special import factorial, lpmv
 
 from grasp_common.types.arrays import unit
-from grasp_planners.spectgrasp import JAW_NORMALS
+from grasp_planners.spectgrasp import JAW_NORMALS, SpectGraspSettings
 from grasp_planners.spectgrasp import harmonics as h
-from grasp_planners.spectgrasp.begi import ASKEW, Begi, cells_of, matching_cells
+from grasp_planners.spectgrasp.begi import ASKEW, Begi, cells_of, matching_rotations
 from graspline.benchmarks.speed import references
 
 B = 8
 THETA, PHI = np.meshgrid(h.colatitudes(B), h.longitudes(B), indexing="ij")
 GRID = np.stack([np.sin(THETA) * np.cos(PHI), np.sin(THETA) * np.sin(PHI), np.cos(THETA)], axis=-1)
+
+
+def matching_cells(begi, finger_normals, t_corr):
+    return matching_rotations(begi, finger_normals, SpectGraspSettings(t_corr=t_corr)).cells
 
 
 def bumps(seed):

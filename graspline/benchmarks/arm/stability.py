@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grasp_common.iiwa import TASK_CENTRE
+from graspline.api import Sections
 from graspline.benchmarks.rates import causes, grouped, markdown_table, rate
 from graspline.benchmarks.trials import Row, trial_seed
 from graspline.sim.rig import STAGES, stability_trial
@@ -25,18 +26,32 @@ class Location(NamedTuple):
 
 
 LOCATIONS = {1: Location(shift=(0.0, 0.0), yaw=0.0), 2: Location(shift=(0.0, -0.25), yaw=-math.pi / 2)}
+PAPER_VIEWS = 4
 PAPER = {"spectgrasp": "96 / 76 / 76", "locomo": "86 / 57 / 47"}  # per cent, both locations together
 
 
 def trials(
-    planners: Sequence[str], gripper: str, objects: Sequence[str], repeats: int, seed: int, turned: bool
+    planners: Sequence[str],
+    gripper: str,
+    objects: Sequence[str],
+    repeats: int,
+    seed: int,
+    turned: bool,
+    views: int = PAPER_VIEWS,
+    settings: Sections | None = None,
 ) -> list[Row]:
     """`repeats` trials of each object at each location. Every planner meets the same scenes and noise.
 
-    With `turned`, an object's yaw is drawn at random and not taken from its location.
+    With `turned`, an object's yaw is drawn at random and not taken from its location. The camera looks from
+    `views` places, and `settings` are by stage, as `graspline.plan` takes them. The trials come a round of
+    the objects at a time, so that a run that is cut short has tried each about as often.
     """
+    # A row names only what departs from the paper's protocol, so that older results files still resume.
+    departures: Row = {"settings": settings} if settings else {}
+    if views != PAPER_VIEWS:
+        departures["views"] = views
     listed = []
-    for planner, name, location, repeat in product(planners, objects, LOCATIONS, range(1, repeats + 1)):
+    for repeat, location, planner, name in product(range(1, repeats + 1), LOCATIONS, planners, objects):
         scene = f"{Path(name).name}/{location}/{repeat}"
         scene_seed = trial_seed(seed, scene)
         yaw = LOCATIONS[location].yaw
@@ -51,6 +66,7 @@ def trials(
                 "object": name,
                 "location": location,
                 "yaw": round(yaw, 4),
+                **departures,
             }
         )
     return listed
@@ -65,6 +81,8 @@ def run_trial(trial: Row, gui: bool = False) -> Row:
         trial["planner"],
         trial["gripper"],
         trial["seed"],
+        trial.get("views", PAPER_VIEWS),
+        settings=trial.get("settings"),
         gui=gui,
     )
 

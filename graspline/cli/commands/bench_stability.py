@@ -7,6 +7,7 @@ from typer import Option
 
 from graspline.cli.commands._arm import ArmOptions
 from graspline.cli.commands._options import with_groups
+from graspline.cli.commands._plan_options import PlanOptions
 from graspline.cli.commands._trials import RunOptions
 
 
@@ -18,6 +19,10 @@ def command(
     turned: Annotated[
         bool, Option("--turned", help="Turn each object at random about the vertical.")
     ] = False,
+    views: Annotated[int, Option(min=1, max=4, help="Places that the camera looks from.")] = 4,
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="STAGE.NAME=VALUE", help="One setting. May be repeated.")
+    ] = None,
 ) -> None:
     """Tables I and II of the SpectGRASP paper: its 15 objects, at two locations.
 
@@ -35,6 +40,7 @@ def command(
         objects = tuple(name for name, reason in misfits.items() if not reason)
         left_out = [f"{name} ({reason})" for name, reason in misfits.items() if reason]
         print(f"Food items that do not fit {hand.name}: {', '.join(left_out) or 'none'}.\n")
-    listed = stability.trials(*arm.checked(objects, run.replay), trials, arm.seed, turned)
+    settings = PlanOptions(changes=changes).arguments()["settings"]
+    listed = stability.trials(*arm.checked(objects, run.replay), trials, arm.seed, turned, views, settings)
     print(stability.report(run.run("stability", partial(stability.run_trial, gui=arm.gui), listed)))
     print(f"The trials are in {run.path('stability')}. Run one again with --replay ID.")
