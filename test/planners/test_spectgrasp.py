@@ -3,11 +3,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 from scipy.special import factorial, lpmv
 
+from grasp_common.gripper import load_gripper
 from grasp_common.types.arrays import unit
-from grasp_planners.spectgrasp import JAW_NORMALS, SpectGraspSettings
+from grasp_common.types.request import PlanRequest
+from grasp_planners.antipodal.moments import contact_scores
+from grasp_planners.spectgrasp import JAW_NORMALS, SpectGraspSettings, propose
 from grasp_planners.spectgrasp import harmonics as h
 from grasp_planners.spectgrasp.begi import ASKEW, Begi, cells_of, matching_rotations
+from grasp_planners.spectgrasp.scores import bounded_contact_scores
 from graspline.benchmarks.speed import references
+from graspline.benchmarks.speed.inputs import ellipsoid
 
 B = 8
 THETA, PHI = np.meshgrid(h.colatitudes(B), h.longitudes(B), indexing="ij")
@@ -90,3 +95,22 @@ def test_every_way_that_many_fingers_fall_on_cells_is_kept(fingers):
     whole_sphere = Begi(GRID.reshape(-1, 3) @ ASKEW, B)
     plain = cells_of(h.turned(-normals @ ASKEW.T, B), B).reshape(-1, fingers)
     assert set(map(tuple, matching_cells(whole_sphere, normals, 0.0))) == set(map(tuple, plain))
+
+
+@pytest.mark.parametrize("gripper", ["pg70", "robotiq_3f"])
+def test_the_search_stops_at_enough_unless_all_rotations_are_asked_for(gripper):
+    scene, request = ellipsoid(3000), PlanRequest(load_gripper(gripper), "spectgrasp")
+    counts = {
+        rotations: len(propose(scene, request, SpectGraspSettings(rotations=rotations, enough=20)))
+        for rotations in ("correlated", "random", "all")
+    }
+    assert 20 <= counts["correlated"] < counts["all"] / 3
+    assert 20 <= counts["random"] < counts["all"] / 3
+
+
+def test_a_dense_objects_shared_moments_follow_the_exact_ones():
+    scene, gripper, settings = ellipsoid(4000), load_gripper("pg70"), SpectGraspSettings()
+    (item,) = scene.objects
+    exact = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
+    shared = bounded_contact_scores(item, scene.spacing, gripper, settings)
+    assert np.corrcoef(exact, shared)[0, 1] > 0.6
