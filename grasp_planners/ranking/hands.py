@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.types.arrays import Bools, Floats
+from grasp_common.types.arrays import Bools, Floats, unit
 from grasp_common.types.grasp import Grasp
 from grasp_planners.hands.closure import cone_wrenches, ferrari_canny
 from grasp_planners.hands.fingers import Reach, reach_for, squeeze
@@ -21,6 +21,8 @@ MAX_MISS = 0.003  # m along the closing axis by which a fingertip may miss; the 
 MAX_OVERLAP = 0.001  # m by which neighbouring fingers may press into each other
 EDGE_SLOPE = 0.3  # the sine of the slope from which a flat pad touches with its very edge
 HALF_QUALITY = 0.08  # the Ferrari-Canny quality at which a grasp is half as likely to hold
+# The cosine of an approach towards the camera, 17 degrees past the side, at which a score is halved.
+HALF_FROM_BEHIND = 0.3
 OVERSAMPLING = 4  # candidates taken for each one wanted, since most are duplicates or collide
 
 
@@ -74,7 +76,7 @@ class HandRanking:
         filters = context.filters
         candidates = context.proposals[proposal_id]
         stability = context.stability.of_hand(candidates.poses, candidates.contacts, candidates.object_ids)
-        waiting = best_first(candidates.quality * stability)
+        waiting = best_first(candidates.quality * stability * self._seen_approach(candidates.poses))
 
         passed: list[GraspBatch] = []
         total = 0
@@ -109,10 +111,23 @@ class HandRanking:
 
         quality = self._ferrari_canny(batch, touch.contacts[rows], touch.normals[rows])
         stability = self._context.stability.of_hand(batch.poses, batch.contacts, batch.object_ids)
-        scores = stability * (1 - soft_threshold(quality, HALF_QUALITY))
+        scores = stability * (1 - soft_threshold(quality, HALF_QUALITY)) * self._seen_approach(batch.poses)
         if not self._context.refine_poses:  # the planner's own metric counts too
             scores = batch.scores * scores
         return filters.keep(replace(batch, scores=scores), quality > 0, "friction cones")
+
+    def _seen_approach(self, poses: Floats) -> Floats:
+        """A factor (K,) against `poses` (K, 4, 4) that come in from behind, as every camera sees it.
+
+        The filter `unseen space` keeps only the body out of the shadow. A wide palm and long fingers would
+        still sweep through it, round a back that is only estimated.
+        """
+        viewpoints = self._context.scene.viewpoints
+        if not len(viewpoints):
+            return np.ones(len(poses))
+        to_cameras = unit(viewpoints - poses[:, None, :3, 3])
+        cosines = np.einsum("kvi,ki->kv", to_cameras, poses[:, :3, 2])
+        return soft_threshold(cosines.min(axis=1), HALF_FROM_BEHIND)
 
     def _touch(self, batch: GraspBatch) -> Touch:
         """Solves the fingers' inverse kinematics for the contacts of `batch`."""

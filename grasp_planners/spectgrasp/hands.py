@@ -18,12 +18,14 @@ from grasp_planners.hands.wrist import SAME_APPROACH_COSINE, ContactTuples, hand
 from grasp_planners.ranking.batch import best_first
 from grasp_planners.spectgrasp.begi import Begi, matching_rotations
 from grasp_planners.spectgrasp.scores import bounded_contact_scores
-from grasp_planners.spectgrasp.settings import SpectGraspSettings
+from grasp_planners.spectgrasp.settings import MIN_BANDWIDTH, SpectGraspSettings
 
 CURLS = (0.0, 0.5)  # rad that the outer fingers turn in: a grip for flat sides, and one for round ones
 MAX_BANDWIDTH = 8  # finer cells seldom hold points for several fingers at their distances
 MAX_THUMBS = 150  # about this many of an object's points are tried as the thumb's contact
 MAX_POINTS = 4000  # of an object that are tried as contacts; a fingertip still covers dozens of them
+TUPLES_PER_PAIR = 3  # wanted for each pair of a jaw: a pair stands for many wrist poses, and a tuple for one
+MIN_TUPLES = 60  # with fewer, the cells were too fine for the object's normals
 MAX_TUPLES = 600  # kept of one object
 MAX_RISE = 0.1  # the sine of an approach's slope; a hand that rises more steeply would start in the table
 OFF_VERTICAL = np.array([1e-3, 0.0, 0.0])  # added to down, so that an upright axis has a product with it
@@ -74,16 +76,34 @@ def _best_tuples(
         item = item.every(step)
         scores = scores[::step]
         scene = replace(scene, spacing=scene.spacing * step**0.5)
-    begi = Begi(item.normals, min(settings.bandwidth, MAX_BANDWIDTH))
-    contacts = _possible_contacts(item, scores, begi, scene, gripper)
-    cells, frames = _matched_grips(item, begi, scene, gripper, settings)
-    sorted_rows, approaches = _assign_fingers(contacts, cells, frames, settings.wanted, scene, gripper)
-    rows = begi.order[sorted_rows]
+    bandwidth = min(settings.bandwidth, MAX_BANDWIDTH)
+    rows, approaches = _matched_tuples(item, scores, bandwidth, scene, gripper, settings)
+    if len(rows) < min(MIN_TUPLES, settings.wanted) and bandwidth // 2 >= MIN_BANDWIDTH:
+        more_rows, more_approaches = _matched_tuples(item, scores, bandwidth // 2, scene, gripper, settings)
+        rows = np.concatenate([rows, more_rows])
+        approaches = np.concatenate([approaches, more_approaches])
     quality = scores[rows].prod(axis=1) ** (2 / gripper.fingers)  # on the scale of a pair's product
     best = best_first(quality)[:MAX_TUPLES]
     return ContactTuples(
         item.id, item.points[rows[best]], item.normals[rows[best]], approaches[best], quality[best]
     )
+
+
+def _matched_tuples(
+    item: SceneObject,
+    scores: Floats,
+    bandwidth: int,
+    scene: Scene,
+    gripper: Gripper,
+    settings: SpectGraspSettings,
+) -> tuple[Ints, Floats]:
+    """Section II-D: the object's rows (K, F) that the fingers take, and the approach (K, 3) of each set."""
+    begi = Begi(item.normals, bandwidth)
+    contacts = _possible_contacts(item, scores, begi, scene, gripper)
+    cells, frames = _matched_grips(item, begi, scene, gripper, settings)
+    wanted = TUPLES_PER_PAIR * settings.wanted
+    sorted_rows, approaches = _assign_fingers(contacts, cells, frames, wanted, scene, gripper)
+    return begi.order[sorted_rows], approaches
 
 
 def _possible_contacts(

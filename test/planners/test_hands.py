@@ -135,6 +135,21 @@ def test_every_grasp_is_free_and_touches_its_contacts(cloud, name, planner):
             assert not ((own > box[:3]) & (own < box[3:])).all(axis=1).any()
 
 
+@pytest.mark.parametrize("name", ["robotiq_3f", "allegro"])
+@pytest.mark.parametrize(
+    ("solid", "camera"),
+    [
+        (Primitive("cylinder", (0.07, 0.07, 0.2)), (0.0, -0.6, 0.25)),
+        (Primitive("box", (0.16, 0.05, 0.2), yaw=0.2), (0.0, -0.4, 0.45)),
+    ],
+)
+def test_the_best_grasps_from_one_view_do_not_come_in_from_behind(name, solid, camera):
+    grasps = graspline.plan(view_of([solid], camera, noise=0.0005, pixels=160), "auto", name).grasps[:2]
+    assert grasps
+    for grasp in grasps:
+        assert grasp.pose[:3, 2] @ unit(camera - grasp.pose[:3, 3]) < np.sin(np.radians(15))
+
+
 def test_ranked_grasps_resist_every_wrench_and_slippery_ones_are_dropped(cloud):
     scene, request = perceive(cloud), PlanRequest(load_gripper("allegro"), "geograsp")
     found = registry.propose("geograsp", scene, request)

@@ -61,15 +61,15 @@ def locomo_scores_the_middle_of_a_face_above_its_rim():
 
 
 def superquadric_tells_a_square_section_from_a_round_one():
-    """The farthest point of a square lies 1.41 half widths from its axis, and that of a circle 1."""
-    reaches = []
+    """A square's outline lies 1 to 1.41 half widths from its middle, and a circle's 1."""
+    ranges = []
     for kind in ("box", "cylinder"):
         scene = perceive(view_of([Primitive(kind, (0.05, 0.05, 0.1), yaw=0.6)], pixels=160))
         (shape,) = propose("superquadric", scene).shapes
-        reaches.append(
-            np.linalg.norm(shape.points[:, :2] - shape.points[:, :2].mean(axis=0), axis=1).max() / 0.025
-        )
-    return np.allclose(reaches, (1.41, 1.0), atol=0.15)
+        offsets = shape.points - shape.points.mean(axis=0)
+        radii = np.linalg.norm(offsets[np.abs(offsets[:, 2]) < 0.04, :2], axis=1) / 0.025
+        ranges.append((radii.min(), radii.max()))
+    return np.allclose(ranges, [(1.0, 1.41), (1.0, 1.0)], atol=0.15)
 
 
 def geograsp_on_a_bar():

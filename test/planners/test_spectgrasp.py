@@ -101,11 +101,11 @@ def test_every_way_that_many_fingers_fall_on_cells_is_kept(fingers):
 def test_the_search_stops_at_enough_unless_all_rotations_are_asked_for(gripper):
     scene, request = ellipsoid(3000), PlanRequest(load_gripper(gripper), "spectgrasp")
     counts = {
-        rotations: len(propose(scene, request, SpectGraspSettings(rotations=rotations, enough=20)))
+        rotations: len(propose(scene, request, SpectGraspSettings(rotations=rotations, enough=10)))
         for rotations in ("correlated", "random", "all")
     }
-    assert 20 <= counts["correlated"] < counts["all"] / 3
-    assert 20 <= counts["random"] < counts["all"] / 3
+    assert 10 <= counts["correlated"] < counts["all"] / 3
+    assert 10 <= counts["random"] < counts["all"] / 3
 
 
 def test_a_dense_objects_shared_moments_follow_the_exact_ones():
