@@ -192,9 +192,9 @@ class CameraSubscription:
         if frame is not None and frame.T_fixed_camera is None and frame.time.age(self._last_check) > CURRENT:
             frame.T_fixed_camera = self._locate(frame.header)
 
-        fault = (
-            self._no_frame() if frame is None else self._source.why_unusable() or self._why_old(frame.time)
-        )
+        fault = self._no_frame() if frame is None else self._source.why_unusable()
+        if frame is not None and frame.time.age(self._last_check) > self._max_age:
+            fault = fault or self._why_old(frame.time)
         if not fault:
             reliability = "reliable" if self._source.frames.is_reliable else "best_effort"
             self._node.diagnostics.report(self.topic, OK, f"Receiving ({reliability}).")

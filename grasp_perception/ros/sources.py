@@ -13,7 +13,8 @@ from std_msgs.msg import Header
 from grasp_common.io.depth_messages import cloud_from_depth_message, is_rectified, raw_topic
 from grasp_common.ros.clouds import HELD_OBJECT_TOPIC, cloud_from_ros
 from grasp_common.ros.matched import MatchedSubscription
-from grasp_common.runtime.machine import BUFFER_COMMAND, LARGE_BUFFER, largest_socket_buffer
+from grasp_common.ros.transport import MAX_RECEIVE_BUFFER
+from grasp_common.runtime.machine import BUFFER_COMMAND, largest_socket_buffer
 from grasp_common.types.cloud import Cloud
 
 OWN_CLOUD_TOPICS = ("/perception/cloud", "/grasp_regions", HELD_OBJECT_TOPIC)  # never suggested as cameras
@@ -60,7 +61,7 @@ class CloudSource:
         if self.frames.is_reliable:
             return ""
         hints = [] if self.parameter == DepthSource.parameter else ["give the depth image in `depth_topics`"]
-        if largest_socket_buffer() < LARGE_BUFFER:
+        if largest_socket_buffer() < MAX_RECEIVE_BUFFER:
             hints.append(f"run: {BUFFER_COMMAND}")
         return f" Best effort loses large frames, so {', or '.join(hints)}" if hints else ""
 
