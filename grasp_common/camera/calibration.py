@@ -71,8 +71,8 @@ def sight_lines(camera: Calibration, width: int, height: int) -> tuple[Floats, F
     """x / z and y / z of each pixel, each (height, width) and shared between callers. NaN for no line."""
     _check_resolution(camera, width, height)
     rows, columns = np.indices((height, width))
-    y = (rows - camera.cy) / camera.fy
-    x = (columns - camera.cx - camera.skew * y) / camera.fx
+    y: Floats = (rows - camera.cy) / camera.fy
+    x: Floats = (columns - camera.cx - camera.skew * y) / camera.fx
     if camera.lens is not None:
         x, y = undistort(camera.lens, x.ravel(), y.ravel())
     return x.reshape(height, width), y.reshape(height, width)
