@@ -102,6 +102,7 @@ def _kinds(evidence: Evidence, verdicts: Ints, labels: Ints) -> Ints:
     kinds = evidence.structure.kinds.copy()
     is_open = kinds == Kind.OBJECT
     kinds[is_open] = of_segment[evidence.segments.of_voxel[is_open]]
+    kinds[is_open & ~evidence.segments.eligible] = Kind.FIXTURE
     kinds = _as_container(evidence, evidence.points, kinds)
     kinds[labels > 0] = Kind.OBJECT
     return kinds

@@ -46,7 +46,8 @@ def _supports(scene: Scene, evidence: Evidence) -> str:
     for index in in_use:
         plane = evidence.structure.supports[index].plane
         if not plane.area:
-            phrases.append("the stated plane")
+            was_stated = evidence.survey.statements.table_point is not None
+            phrases.append("the stated plane" if was_stated else "a hidden floor between two walls")
             continue
         what = "a container's floor" if index >= len(evidence.survey.supports) else "a surface"
         phrase = f"{what} of {plane.length:.2f} x {plane.width:.2f} m"

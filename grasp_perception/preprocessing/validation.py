@@ -82,9 +82,7 @@ def _check_metres(points: Floats, rows: Ints) -> None:
     """Refuses `rows` of `points` that spread too far, or both far and thinly, to be in metres."""
     sample = _without_repeats(points[rows[:: len(rows) // SAMPLE_SIZE + 1]])
     spread = _median_distance(sample, sample.mean(axis=0))
-    if (
-        spread > MAX_OBJECT_SPREAD
-    ):  # far strays may have carried the mean off; the median is slower but robust
+    if spread > MAX_OBJECT_SPREAD:  # far strays may have carried the mean off; the median is robust
         spread = _median_distance(sample, np.median(sample, axis=0))
     if spread > MAX_SPREAD:
         fault = "far too large for metres"
@@ -95,7 +93,8 @@ def _check_metres(points: Floats, rows: Ints) -> None:
     across = 2 * spread
     raise InputError(
         f"The cloud is some {across:,.0f} units across, {fault}, so it seems to be in centimetres or "
-        f"millimetres, or to have the wrong depth scale. With --units cm it is {across / 100:.2g} m across, "
+        f"millimetres, or to have the wrong depth scale. If it is 10 times too large it is "
+        f"{across / 10:.2g} m across, with --units cm {across / 100:.2g} m, "
         f"and with --units mm {across / 1000:.2g} m."
     )
 

@@ -17,6 +17,7 @@ class Segments:
 
     of_voxel: Ints  # (M,)
     count: int  # with row 0
+    eligible: Bools  # (M,), the voxels that were segmented
 
     @cached_property
     def sizes(self) -> Ints:
@@ -69,7 +70,7 @@ def cut_into_segments(
     of_voxel = np.zeros(len(eligible), np.int32)
     rows = np.flatnonzero(eligible)
     if not len(rows):
-        return Segments(of_voxel, 1)
+        return Segments(of_voxel, 1, eligible)
     if by_convexity:
         from grasp_perception.segmentation.convexity import convex_segments
 
@@ -85,7 +86,7 @@ def cut_into_segments(
     numbers = np.zeros(len(sizes), np.int32)
     numbers[largest_first] = np.arange(1, len(largest_first) + 1)
     of_voxel[rows] = numbers[parts]
-    return Segments(of_voxel, len(largest_first) + 1)
+    return Segments(of_voxel, len(largest_first) + 1, eligible)
 
 
 def connected_parts(graph: NeighbourGraph, chosen: Bools) -> Ints:

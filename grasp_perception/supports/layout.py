@@ -6,6 +6,7 @@ import numpy as np
 
 from grasp_common.geometry.grid import cell_ids
 from grasp_common.types.arrays import Bools, Floats, unit
+from grasp_perception.supports.hidden_floor import MAX_APART, hidden_floor
 from grasp_perception.supports.planes import Plane, sight_lines_through
 from grasp_perception.supports.recesses import (
     MIN_BOTTOM_LENGTH,
@@ -32,6 +33,7 @@ FOOT_FALLOFF = 3  # the power by which a higher surfel counts for less
 CREASE_WEIGHT = 0.15  # of a surfel in a large plane's blurred edge
 BARE_EVIDENCE = 1.0  # surfels' worth of evidence that a large plane has with nothing on it
 UNLIKELY = 0.25  # on the merit of a plane that needs the camera to be beneath it, on its side or upside down
+MAX_RIVAL = 0.4  # of a support's merit, that the plane which faces it may have
 VIEW_SPREAD = 0.45  # rad off the middle of the view, at which evidence counts half: cameras aim at the work
 MIN_SHARE = 0.15  # of the cloud that a support must be, or else of the loose things that it must lie under
 MIN_CARRIED = 0.6  # the share of all else that must stand on a small plane, for it to be a support
@@ -82,7 +84,10 @@ def sort_planes(planes: list[Plane], surfels: Surfels, clues: Clues, find_suppor
     large = [plane for plane in planes if plane in recesses or _is_large(plane, clues)]
     main = _main_support(planes, large, surfels, clues) if find_supports else None
     if main is None:
-        return Layout([], large, [plane for plane in planes if plane not in large])
+        floor = hidden_floor(large, surfels, clues.up) if find_supports and surfels.cameras_known else None
+        return Layout(
+            [] if floor is None else [floor], large, [plane for plane in planes if plane not in large]
+        )
     others = [plane for plane in planes if plane.members is not main.members]
     large = [plane for plane in large if not _is_top_of_a_thing(plane, main, large)]
     large += adjoining_walls(others, [main, *large])
@@ -123,17 +128,33 @@ def _main_support(planes: list[Plane], large: list[Plane], surfels: Surfels, clu
         if plane.width < MIN_SUPPORT_WIDTH or not clues.in_workspace[plane.members].any():
             continue
         for side, prior in _possible_sides(plane, clues):
-            if (
-                prior <= UNLIKELY
-                and clues.side_known
-                and any(face_each_other(plane, other) for other in large)
-            ):
-                continue  # the side of a container, a shelf or a corridor
-            merit = prior * _merit(side, plane in large, surfels, weights, clues.side_known)
-            if merit > 0:
-                merits[side] = merit
+            merit = _merit(side, plane in large, surfels, weights, clues.side_known)
+            if merit > 0 and not _is_a_side(side, prior, merit, large, surfels, weights, clues):
+                merits[side] = prior * merit
     floors = [low for low in merits if any(_is_floor(low, high, surfels) for high in merits)]
     return max((plane for plane in merits if plane not in floors), key=merits.__getitem__, default=None)
+
+
+def _is_a_side(
+    plane: Plane,
+    prior: float,
+    merit: float,
+    large: list[Plane],
+    surfels: Surfels,
+    weights: Floats,
+    clues: Clues,
+) -> bool:
+    """Whether `plane` is one of two walls that face each other, and no floor under a ceiling.
+
+    Things rest on a floor and keep clear of the ceiling, but a bin's contents touch both its walls.
+    """
+    if clues.up is not None or not clues.side_known:
+        return False
+    opposite = [other for other in large if face_each_other(plane, other)]
+    if prior <= UNLIKELY:
+        return bool(opposite)
+    near = [other for other in opposite if plane.heights(other.centre) < MAX_APART]
+    return any(_merit(other, True, surfels, weights, True) > MAX_RIVAL * merit for other in near)
 
 
 def _evidence_weights(large: list[Plane], surfels: Surfels, clues: Clues) -> Floats:

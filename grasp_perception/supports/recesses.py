@@ -17,6 +17,7 @@ MIN_WALL_LENGTH = 0.12  # m
 UPRIGHT = np.sin(np.radians(22))  # the greatest cosine between the normals of a bottom and its wall
 OPPOSED = -np.cos(np.radians(35))  # the greatest cosine between the normals of two walls that face each other
 OVERSHOOT = 0.035  # m that a bottom may seem to reach past its wall
+STRAYS = 0.02  # the share of its surfels that may lie farther out still
 FILLET = 0.06  # m that it may stop short of it
 MIN_SPAN = 0.65  # of the bottom's extent along a wall, that the wall must run along
 MIN_GLIMPSED_SPAN = 0.3  # the same, for a wall that things hide
@@ -70,12 +71,16 @@ def _span_along_edge(wall: Plane, bottom: Plane) -> float:
     """The share of a side of `bottom` along which `wall` stands and looks inwards."""
     if abs(wall.normal @ bottom.normal) > UPRIGHT or wall.length < MIN_WALL_LENGTH:
         return 0.0
-    if bottom.heights(wall.centre) < 0 or not -OVERSHOOT < wall.heights(bottom.points).min() < FILLET:
+    if bottom.heights(wall.centre) < 0:
+        return 0.0
+    clearances = wall.heights(bottom.points)
+    strays = int(STRAYS * len(clearances))
+    if not -OVERSHOOT < np.partition(clearances, strays)[strays] < FILLET:
         return 0.0
     crease = cross(wall.normal, bottom.normal)
     along_wall = wall.points @ crease
     along_bottom = bottom.points @ crease
-    beside = along_bottom[wall.heights(bottom.points) < 2 * FILLET]
+    beside = along_bottom[clearances < 2 * FILLET]
     if np.ptp(along_wall) > MIN_BOTTOM_LENGTH and np.ptp(beside) > np.ptp(along_bottom) / 2:
         along_bottom = beside  # the bottom may be wider elsewhere
     shared = min(along_wall.max(), along_bottom.max()) - max(along_wall.min(), along_bottom.min())

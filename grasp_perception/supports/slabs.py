@@ -116,7 +116,7 @@ def settled(plane: Plane, surfels: Surfels) -> Plane:
 
 def fit_slab(plane: Plane, surfels: Surfels) -> Slab:
     """The warp and the noise of `plane`, from the raw points of its `surfels`."""
-    if not len(plane.members):  # the user stated it, and no camera saw it
+    if not len(plane.members):  # no camera saw it
         return Slab(
             plane, np.zeros(SLAB["warp"].shape), plane.centre, RangeNoise(0.0, 0.0), RangeNoise(0.0, 0.0)
         )

@@ -61,7 +61,8 @@ class CameraView:
 
         self.borders = self._find_borders(drawn > 0, grid, has_background)
         typical_depth = float(np.median(depths[:: len(depths) // AXES_SAMPLE + 1]))
-        self._depths = _fill_small_holes(drawn, SMALL_HOLE / typical_depth / self._cell)
+        self._hole_size = 2 * int(np.clip(SMALL_HOLE / typical_depth / self._cell / 2, 1, MAX_CELLS)) + 1
+        self._depths = _fill_small_holes(drawn, self._hole_size)
 
     def transformed(self, T_new_old: Floats) -> "CameraView":
         moved = copy(self)
@@ -87,6 +88,13 @@ class CameraView:
         found[(seen == 0) | (depths < NEAREST)] = Sighting.NO_READING
         found[self.inset(points) < 0] = Sighting.OUTSIDE
         return found
+
+    def beside_a_hole(self, points: Floats) -> Bools:
+        """Which points (N, 3) lie at the edge of a wide part of the image that has no depth."""
+        nearest = ndimage.minimum_filter(self._depths, self._hole_size, mode="nearest")
+        seen = np.zeros(len(points))
+        _look_up((self._project(points)[0] - self._corner[:, None]) / self._cell, nearest, seen)
+        return seen == 0
 
     def _project(self, points: Floats) -> tuple[Floats, Floats]:
         """The two tangents (2, N) of each point's sight line, and its depth (N,)."""
@@ -164,9 +172,8 @@ def _draw_farthest(cells: Floats, depths: Floats, drawn: Floats) -> None:
         drawn[row, column] = max(drawn[row, column], depths[i])
 
 
-def _fill_small_holes(depths: Floats, cells: float) -> Floats:
-    """Gives the holes that are narrower than `cells` the greatest depth round them."""
-    size = 2 * int(np.clip(cells / 2, 1, MAX_CELLS)) + 1
+def _fill_small_holes(depths: Floats, size: int) -> Floats:
+    """Gives the holes that are narrower than `size` cells the greatest depth round them."""
     farthest = ndimage.maximum_filter(depths, size, mode="nearest")
     wide_holes = ndimage.maximum_filter(farthest == 0, size, mode="nearest")
     return np.where((depths > 0) | wide_holes, depths, farthest)

@@ -21,7 +21,7 @@ def check(points):
 @pytest.mark.parametrize("points", [BALL, TABLE], ids=["one small object", "a table"])
 def test_centimetres_are_noticed(points):
     check(points)
-    with pytest.raises(InputError, match=r"--units cm it is 0\.0?6\d? m across"):
+    with pytest.raises(InputError, match=r"--units cm 0\.0?6\d? m,"):
         check(100 * points)
 
 

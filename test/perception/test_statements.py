@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import graspline
+from grasp_common.types.scene import Kind
 from graspline import Cloud, InputError, Target
 
 from support.workcells import block, can, grasped, photograph, strikes, table
@@ -103,6 +104,11 @@ def test_a_workspace_may_be_turned():
     box = [0.11, -0.25, -0.01, 0.21, 0.25, 0.2]  # it holds the can alone, until it is turned across the boxes
     assert len(plan(perception={"workspace": box}).scene.objects) == 1
     assert len(plan(perception={"workspace": box, "workspace_rpy": [0, 0, np.pi / 2]}).scene.objects) > 1
+
+
+def test_what_lies_outside_the_workspace_is_a_fixture():
+    scene = plan(perception={"workspace": [0.11, -0.25, -0.01, 0.21, 0.25, 0.2]}).scene
+    assert np.count_nonzero(scene.kinds == Kind.FIXTURE) > 500
 
 
 def test_a_stated_fixture_is_solid_and_is_not_grasped():

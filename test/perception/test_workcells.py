@@ -8,7 +8,19 @@ from grasp_common.geometry.poses import transform_points
 from grasp_common.types.scene import Kind
 from grasp_perception.pipeline import perceive
 
-from support.workcells import arm, block, can, grasped, photograph, shelving, strikes, table, tote, turned
+from support.workcells import (
+    arm,
+    block,
+    can,
+    grasped,
+    photograph,
+    rod,
+    shelving,
+    strikes,
+    table,
+    tote,
+    turned,
+)
 
 ABOVE = (0.05, -0.2, 0.72)
 FRONT = (0.0, -0.45, 0.5)
@@ -54,6 +66,20 @@ def test_a_totes_raised_floor_is_the_support():
 def test_an_empty_tote_has_no_objects(eye):
     result = graspline.plan(photograph([*tote(ribs=4, draft=0.08), table()], eye).cloud)
     assert result.status == graspline.Status.NO_OBJECTS
+
+
+def test_a_full_bin_with_no_floor_in_view_gets_one_beneath_its_contents():
+    places = [(x, y) for x in np.linspace(-0.21, 0.21, 7) for y in np.linspace(-0.1, 0.1, 4)]
+    offsets = np.random.default_rng(0).uniform((-0.03, -0.03, 0.02), (0.03, 0.03, 0.06), (len(places), 2, 3))
+    things = [
+        rod(*(np.add(offset, (*place, 0))), 0.06) for place, offset in zip(places, offsets, strict=True)
+    ]
+    result = graspline.plan(
+        photograph([*things, *tote((0.5, 0.28, 0.2), draft=0.1)[1:]], (0, 0.01, 0.8)).cloud
+    )
+    assert "hidden floor" in result.message
+    assert result.scene.T_cloud_scene[2, 2] > 0.99
+    assert abs(result.scene.T_cloud_scene[2, 3]) < 0.025
 
 
 def test_the_wall_between_two_totes_is_no_object():
@@ -182,8 +208,10 @@ def test_the_scene_does_not_depend_on_the_seed():
 
 
 def test_a_scene_ten_times_too_large_is_named():
-    photo = photograph([*two_things(), table()], FRONT)
-    assert (
-        "10 times too large"
-        in graspline.plan(graspline.Cloud(10 * photo.points, viewpoints=10 * photo.eye)).message
-    )
+    def enlarged(**camera):
+        photo = photograph([*two_things(), table()], FRONT, **camera)
+        return graspline.Cloud(10 * photo.points, viewpoints=10 * photo.eye)
+
+    assert "10 times too large" in graspline.plan(enlarged(field=0.1)).message
+    with pytest.raises(graspline.InputError, match="10 times too large"):
+        graspline.plan(enlarged())
