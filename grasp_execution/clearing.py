@@ -3,12 +3,17 @@
 from dataclasses import replace
 from threading import Event
 
+import numpy as np
+
 from grasp_common.types.arrays import Floats
 from grasp_execution.grasp_source import GraspSource
-from grasp_execution.outcomes import ClearResult, Outcome, Progress, Report
+from grasp_execution.outcomes import ClearResult, Outcome, PickResult, Progress, Report
 from grasp_execution.pick import look_and_pick
 from grasp_execution.robot import Robot
 from grasp_execution.settings import PickSettings
+from grasp_execution.surroundings import is_still_there, points_in_base
+
+MIN_CONFIDENCE = 0.5  # of perception in an object, for it to be missed when a later look does not find it
 
 
 def clear_table(
@@ -20,7 +25,8 @@ def clear_table(
 ) -> ClearResult:
     """Picks one object after another, until the table is clear or a limit in `settings` is reached.
 
-    Every attempt begins with a new look, and a grasp that has failed is not chosen again.
+    Every attempt begins with a new look, and a grasp that has failed is not chosen again. A look that
+    finds nothing is not believed at once if the one before it saw objects that were not taken.
 
     Args:
         robot: The arm and its gripper.
@@ -34,6 +40,8 @@ def clear_table(
     attempts = 0
     failures_in_a_row = 0
     failed_poses: list[Floats] = []
+    expected: list[Floats] = []  # the points of each object that the last look saw and the arm left
+    has_looked_twice = False
 
     def report_with_counts(progress: Progress) -> None:
         if report is not None:
@@ -42,7 +50,12 @@ def clear_table(
     while True:
         result = look_and_pick(robot, eyes, settings, cancel, report_with_counts, avoid=failed_poses)
         if result.outcome == Outcome.NO_OBJECTS:
-            return ClearResult(Outcome.CLEARED, f"The table is clear: {picked} picked.", picked, attempts)
+            if not expected or has_looked_twice:
+                return _end_with_no_objects(result, expected, picked, attempts)
+            has_looked_twice = True
+            continue
+        expected = _objects_left(result)
+        has_looked_twice = False
         if result.grasp is not None:
             attempts += 1
         if result.outcome in (Outcome.CANCELLED, Outcome.FAULT):
@@ -63,3 +76,27 @@ def clear_table(
         if picked == settings.most_picks:
             message = f"Stopped after most_picks, {picked}. Objects may be left on the table."
             return ClearResult(Outcome.PICK_LIMIT, message, picked, attempts)
+
+
+def _objects_left(result: PickResult) -> list[Floats]:
+    """Returns the seen points (N, 3), in the base frame, of each object that a pick has not carried off."""
+    scene = result.scene
+    if scene is None:
+        return []
+    ids = np.array([item.id for item in scene.objects], int)
+    ids = ids[scene.confidence_of(ids) >= MIN_CONFIDENCE]
+    if result.outcome == Outcome.PLACED and result.grasp is not None:
+        ids = ids[ids != result.grasp.object_id]
+    points = points_in_base(scene)
+    return [points[(scene.labels == object_id) & ~scene.estimated] for object_id in ids]
+
+
+def _end_with_no_objects(last: PickResult, expected: list[Floats], picked: int, attempts: int) -> ClearResult:
+    """The table is clear, unless an `expected` object has only been taken for a part of the furniture."""
+    if last.scene is not None and any(is_still_there(points, last.scene) for points in expected):
+        message = f"What was an object is still there, and now counts as a fixture. {last.message}"
+        return ClearResult(Outcome.NO_GRASP, message, picked, attempts)
+    message = f"The table is clear: {picked} picked."
+    if expected:
+        message += " An earlier look saw more objects than that, which two more looks have not found."
+    return ClearResult(Outcome.CLEARED, message, picked, attempts)

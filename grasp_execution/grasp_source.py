@@ -1,9 +1,10 @@
 """All that the pick sequence knows of the camera and the grasp planner."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from grasp_common.types.arrays import Floats
 from grasp_common.types.grasp import PlanResult
+from grasp_execution.settings import PickSettings
 
 
 class GraspSource(Protocol):
@@ -21,3 +22,11 @@ class GraspSource(Protocol):
         Args:
             avoid: The TCP poses, each (4, 4), of the grasps that have just failed.
         """
+
+
+@runtime_checkable
+class FollowsSettings(Protocol):
+    """A `GraspSource` that filters grasps by reach itself, and so must know the pick's distances."""
+
+    def follow(self, settings: PickSettings) -> None:
+        """Takes the settings of the pick that is about to ask for a plan."""

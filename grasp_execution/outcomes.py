@@ -1,10 +1,11 @@
 """How a pick and the clearing of a table end, and what they report on the way."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from grasp_common.types.grasp import Grasp
+from grasp_common.types.scene import Scene
 
 
 class Outcome(str, Enum):
@@ -31,7 +32,8 @@ class Outcome(str, Enum):
 class Progress:
     """A stage is about to begin: look, plan, open, pregrasp, approach, close, lift, place or release.
 
-    While clearing, the stage `result` follows each attempt with its message.
+    The stage `retreat` takes the hand out from where an interrupted pick left it. While clearing,
+    the stage `result` follows each attempt with its message.
     """
 
     stage: str
@@ -50,6 +52,7 @@ class PickResult:
     outcome: Outcome
     message: str
     grasp: Grasp | None = None  # the one that the arm set out for, as it was given
+    scene: Scene | None = field(default=None, repr=False)  # what the pick was planned on
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ Poses are the TCP's, in the robot's base frame. A call that moves something retu
 from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Event
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Floats
+from grasp_common.types.arrays import Bools, Floats
 from grasp_common.types.commands import GripperCommand, GripperState
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError
@@ -28,6 +28,7 @@ class Move:
     speed: float = 0.1  # m/s, the TCP's top speed along a straight move
     touching: int = 0  # the id of an object that the hand may touch, or 0
     carrying: int = 0  # the id of an object that moves with the hand from the start of this move, or 0
+    opening: float | None = None  # m between the pads during the move; None: as the fingers are now
 
 
 class Robot(Protocol):
@@ -61,3 +62,11 @@ class Robot(Protocol):
 
     def stop(self) -> None:
         """Halts the arm. The fingers keep their grip. Never raises."""
+
+
+@runtime_checkable
+class KnowsReach(Protocol):
+    """A `Robot` that can tell its reach without planning. Any other is asked for a path to each view."""
+
+    def reaches_with_ease(self, poses: Floats) -> Bools:
+        """Returns which TCP poses (K, 4, 4) the arm reaches in a posture well within its limits, (K,)."""

@@ -1,37 +1,28 @@
-"""The steps of a pick, for any `Robot`: open, pre-grasp, approach, close, check, lift and place."""
+"""The order of a pick, for any `Robot`: look, open, pre-grasp, approach, close, check, lift and place."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from threading import Event
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from grasp_common.types.arrays import Floats
-from grasp_common.types.commands import GripperCommand, GripperState, close_commands, open_command
+from grasp_common.types.commands import close_commands
 from grasp_common.types.grasp import Grasp, PlanResult
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene
 from grasp_common.types.status import GrasplineError, Status
-from grasp_execution.grasp_source import GraspSource
-from grasp_execution.outcomes import Outcome, PickResult, Progress, Report
+from grasp_execution.choice import PlannedPick, choose_grasp
+from grasp_execution.exits import blind_exits
+from grasp_execution.grasp_source import FollowsSettings, GraspSource
+from grasp_execution.outcomes import Outcome, PickResult, Report
 from grasp_execution.robot import Move, NoPath, Robot
 from grasp_execution.settings import PickSettings
+from grasp_execution.steps import Cancelled, Steps
+from grasp_execution.surroundings import arm_blocks_view, obstacle_scene, points_in_base
 from grasp_execution.views import look
-from grasp_execution.waypoints import UNKNOWN_OBJECT, drop_poses, hand_symmetries, points_in_hand, waypoints
+from grasp_execution.waypoints import UNKNOWN_OBJECT, drop_poses, points_in_hand
 
-
-class _Cancelled(Exception):
-    """Unwinds the sequence once its cancel event is set."""
-
-
-class _PlannedPick(NamedTuple):
-    """A grasp that has a path, with the robot's own motions for it."""
-
-    grasp: Grasp
-    pose: Floats  # (4, 4): the grasp's pose, or its half turn if that is the one with a path
-    to_pregrasp: Any
-    approach: Any
-    lift: Any
+AT_DROP = 0.25  # m from the drop, measured level, within which the arm has stepped aside already
+FINGER_ROOM = 0.03  # m beyond the open fingers that must be free, for the hand to open fully at the drop
 
 
 class PickSequence:
@@ -48,16 +39,17 @@ class PickSequence:
     ) -> None:
         self._robot = robot
         self._settings = settings or PickSettings()
-        self._cancel = cancel or Event()
-        self._report = report
+        self._steps = Steps(robot, cancel or Event(), report)
+        self._memory = self._steps.memory
         self._should_place = place
         self._grasp: Grasp | None = None  # the chosen grasp, once there is one
+        self._scene: Scene | None = None  # the last one that was seen or given
 
     def run(self, steps: Callable[[], PickResult]) -> PickResult:
         """Runs `steps`. Whatever interrupts them, the arm stops and the fingers keep their grip."""
         try:
             return steps()
-        except _Cancelled:
+        except Cancelled:
             self._robot.stop()
             return self._result(Outcome.CANCELLED, "Cancelled. The arm has stopped.")
         except NoPath as error:
@@ -71,53 +63,88 @@ class PickSequence:
 
     def pick(self, scene: Scene | None, grasps: Sequence[Grasp]) -> PickResult:
         """Takes the first of `grasps` that has a path."""
+        steps = self._steps
+        self._scene = scene
         if not grasps:
             return self._result(Outcome.NO_GRASP, "There is no grasp to try.")
-        self._empty_hand()
-        planned = self._choose_grasp(scene, grasps)
-        grasp = planned.grasp
-        name = f"object {grasp.object_id}"
+        self._finish_last_pick()
+        planned = self._choose_grasp(grasps)
+        name = steps.subject
 
-        self._grip("open", open_command(self._robot.gripper, grasp))
-        self._move("pregrasp", planned.to_pregrasp)
-        self._move("approach", planned.approach)
-        if not self._close_on(grasp).holding:
-            self._release_and_retreat(planned)
+        steps.begin("open")
+        steps.open_hand(planned.grasp)
+        steps.begin("pregrasp")
+        steps.execute(planned.to_pregrasp)
+        self._memory.grasp = planned.grasp
+        self._remember_retreat(planned, [planned.back_to_pregrasp])
+        steps.begin("approach")
+        steps.execute(planned.approach)
+        if not self._close_on(planned):
+            steps.release(planned.grasp)
+            steps.try_retreat()
             return self._result(Outcome.MISSED, f"The fingers closed on nothing at {name}.")
 
-        self._robot.attach(grasp.object_id)
-        self._move("lift", planned.lift)
-        if not self._still_holding():
+        steps.begin("lift")
+        for motion in planned.way_out:
+            steps.execute(motion)
+            self._memory.note_move_done()
+        if not steps.still_holding():
             return self._result(Outcome.DROPPED, f"The hand lost {name} in the lift.")
         if not self._should_place:
             return self._result(Outcome.HELD, f"Holding {name}.")
-        return self._place(name, planned, points_in_hand(scene, grasp.object_id, planned.pose))
+        return self._place(name, planned)
 
     def look_and_pick(self, grasp_source: GraspSource, avoid: tuple[Floats, ...]) -> PickResult:
         """Tours the views, plans grasps other than those at `avoid`, and picks."""
-        self._empty_hand()
-        look(self._robot, grasp_source, self._settings, self._cancel, self._report)
-        plan = self._plan_grasps(grasp_source, avoid)
+        camera_stays = not (self._settings.views or self._settings.view_poses)
+        self._finish_last_pick()
+        if not camera_stays:
+            self._leave_objects()
+        plan = self._look_and_plan(grasp_source, avoid)
+        if camera_stays and plan.scene is not None and self._should_step_aside(plan.scene):
+            if self._step_aside(plan.scene):
+                plan = self._look_and_plan(grasp_source, avoid)
+            elif plan.status == Status.NO_OBJECTS:
+                raise NoPath("The arm hides a part of the table, and has no path to the drop.")
         if plan.status != Status.OK:
             return self._result_of_failed_plan(plan)
         return self.pick(plan.scene, plan.grasps)
 
     def plan_only(self, grasp_source: GraspSource) -> PickResult:
         """Takes one view, plans grasps and finds a path to one of them, without moving."""
-        self._begin("look")
+        self._steps.begin("look")
         grasp_source.clear()
         grasp_source.capture()
         plan = self._plan_grasps(grasp_source, avoid=())
         if plan.status != Status.OK:
             return self._result_of_failed_plan(plan)
-        grasp = self._choose_grasp(plan.scene, plan.grasps).grasp
+        grasp = self._choose_grasp(plan.grasps).grasp
         return self._result(Outcome.PLANNED, f"Object {grasp.object_id} has a path. Nothing has moved.")
 
+    def _look_and_plan(self, grasp_source: GraspSource, avoid: tuple[Floats, ...]) -> PlanResult:
+        look(self._robot, grasp_source, self._settings, self._steps.cancel, self._steps.report)
+        return self._plan_grasps(grasp_source, avoid)
+
     def _plan_grasps(self, grasp_source: GraspSource, avoid: tuple[Floats, ...]) -> PlanResult:
-        self._begin("plan")
+        self._steps.begin("plan")
+        if isinstance(grasp_source, FollowsSettings):
+            grasp_source.follow(self._settings)
         plan = grasp_source.plan(avoid)
-        self._check_cancel()
+        self._scene = plan.scene
+        self._steps.check_cancel()
         return plan
+
+    def _should_step_aside(self, scene: Scene) -> bool:
+        pose = self._robot.tcp_pose()
+        from_drop = np.linalg.norm(pose[:2, 3] - self._settings.drop[:2])
+        return bool(from_drop > AT_DROP) and arm_blocks_view(scene, pose)
+
+    def _step_aside(self, scene: Scene) -> bool:
+        """Takes the arm out of a fixed camera's view, to the drop. Returns whether it had a path."""
+        self._steps.begin("look", "the arm steps out of the camera's view")
+        self._steps.set_scene(obstacle_scene(scene, object_id=0))
+        self._leave_objects()
+        return self._go_to_drop(UNKNOWN_OBJECT)
 
     def _result_of_failed_plan(self, plan: PlanResult) -> PickResult:
         if plan.status == Status.NO_GRASPS:
@@ -129,126 +156,111 @@ class PickSequence:
             return self._result(Outcome.FAULT, message)
         return self._result(Outcome.NO_OBJECTS, plan.message)
 
-    def _choose_grasp(self, scene: Scene | None, grasps: Sequence[Grasp]) -> _PlannedPick:
-        """Gives the robot the scene, and plans the motions of the best grasp that has a path."""
-        self._robot.set_scene(scene)
-        candidates = grasps[: self._settings.most_grasps_tried]
-        present_x_axis = self._robot.tcp_pose()[:3, 0]
-        reasons = []
-        for grasp in candidates:
-            poses = [grasp.pose @ symmetry for symmetry in hand_symmetries(self._robot.gripper)]
-            poses.sort(key=lambda pose: -pose[:3, 0] @ present_x_axis)  # the smaller turn of the wrist first
-            for pose in poses:
-                self._check_cancel()
-                try:
-                    planned = self._plan_motions(grasp, pose)
-                except NoPath as error:
-                    reasons.append(str(error).rstrip("."))
-                    continue
-                self._grasp = grasp
-                return planned
-        raise NoPath(f"None of {len(candidates)} grasps has a path. For the best, {reasons[0]}.")
+    def _choose_grasp(self, grasps: Sequence[Grasp]) -> PlannedPick:
+        planned = choose_grasp(self._steps, self._scene, grasps, self._settings)
+        self._grasp = planned.grasp
+        self._steps.subject = f"object {planned.grasp.object_id}"
+        return planned
 
-    def _plan_motions(self, grasp: Grasp, pose: Floats) -> _PlannedPick:
-        settings = self._settings
-        poses = waypoints(pose, settings)
-        moves = [
-            Move(poses.pregrasp),
-            Move(poses.grasp, straight=True, speed=settings.approach_speed, touching=grasp.object_id),
-            Move(poses.lifted, straight=True, speed=settings.lift_speed, carrying=grasp.object_id),
-        ]
-        to_pregrasp, approach, lift = self._robot.plan(moves)
-        return _PlannedPick(grasp, pose, to_pregrasp, approach, lift)
-
-    def _close_on(self, grasp: Grasp) -> GripperState:
+    def _close_on(self, planned: PlannedPick) -> bool:
+        """Closes the fingers, and returns whether they hold something."""
+        self._steps.begin("close")
         try:
-            return self._grip("close", *close_commands(self._robot.gripper, grasp))
-        except _Cancelled:
-            if self._still_holding():  # The next pick carries the object away, and must plan around it.
-                self._robot.attach(grasp.object_id)
+            holding = self._steps.grip(*close_commands(self._robot.gripper, planned.grasp)).holding
+        except Cancelled:
+            if self._steps.still_holding():  # The next pick carries the object away, and must plan around it.
+                self._take_load(planned)
             raise
+        if holding:
+            self._take_load(planned)
+        return holding
 
-    def _place(self, name: str, planned: _PlannedPick, held_points: Floats) -> PickResult:
+    def _take_load(self, planned: PlannedPick) -> None:
+        object_id = planned.grasp.object_id
+        self._robot.attach(object_id)
+        self._memory.held_points = points_in_hand(self._scene, object_id, planned.pose)
+        self._remember_retreat(planned, planned.exit_moves)
+
+    def _remember_retreat(self, planned: PlannedPick, moves: Sequence[Move]) -> None:
+        self._memory.retreat_start = planned.pose
+        self._memory.retreat = list(moves)
+
+    def _place(self, name: str, planned: PlannedPick) -> PickResult:
         """Carries the object to the drop, or puts it back if there is no way there."""
-        self._begin("place")
-        poses = self._drop_poses(held_points)
-        arrived = any(self._still_holding() and self._try_move(Move(pose)) for pose in poses)
-        if not arrived and self._still_holding():
-            return self._put_back(name, planned)
-        if not self._still_holding():
+        steps = self._steps
+        steps.begin("place")
+        poses = self._drop_poses(points_in_hand(self._scene, planned.grasp.object_id, planned.pose))
+        arrived = any(steps.still_holding() and steps.try_move(Move(pose)) for pose in poses)
+        if not steps.still_holding():
             return self._result(Outcome.DROPPED, f"The hand lost {name} on the way to the drop.")
-        self._release()
+        if not arrived:
+            return self._put_back(name, planned)
+        steps.release(None if self._has_room_to_open() else planned.grasp)
         return self._result(Outcome.PLACED, f"Placed {name}.")
 
-    def _put_back(self, name: str, planned: _PlannedPick) -> PickResult:
-        if not self._try_move(Move(planned.pose, straight=True, speed=self._settings.lift_speed)):
-            return self._result(Outcome.FAULT, f"There is no path to the drop, nor back. Holding {name}.")
-        self._release_and_retreat(planned)
+    def _put_back(self, name: str, planned: PlannedPick) -> PickResult:
+        """Goes in again by the way out, lets go, and leaves by the way in."""
+        starts = [planned.pose, *(move.pose for move in planned.exit_moves[:-1])]
+        for start, move in reversed(list(zip(starts, planned.exit_moves, strict=True))):
+            self._memory.retreat_start = start
+            self._memory.retreat.insert(0, move)
+            if not self._steps.try_move(Move(start, straight=True, speed=move.speed)):
+                message = f"There is no path to the drop, nor back. Holding {name}."
+                return self._result(Outcome.FAULT, message)
+        self._steps.release(planned.grasp)
+        self._remember_retreat(planned, [planned.back_to_pregrasp])
+        self._steps.try_retreat()
         return self._result(Outcome.NO_PATH, f"There is no path to the drop, so {name} was put back.")
 
-    def _empty_hand(self) -> None:
-        """Takes whatever an earlier pick left in the hand to the drop. It is never let fall where it is."""
-        if not self._still_holding():
+    def _finish_last_pick(self) -> None:
+        """Leaves the objects as an interrupted pick would have, and takes what the hand holds to the drop.
+
+        A held object is never let fall where it is.
+        """
+        steps = self._steps
+        holding = steps.still_holding()
+        if self._memory.is_on_retreat(self._robot.tcp_pose()):
+            steps.begin("retreat", "from where the last pick ended")
+            if not holding:
+                steps.open_hand(self._memory.grasp)
+            steps.try_retreat()
+        self._memory.retreat = []
+        if not steps.still_holding():
             return
-        self._begin("place", "what the hand already holds")
-        if not any(self._try_move(Move(pose)) for pose in self._drop_poses(UNKNOWN_OBJECT)):
+        self._leave_objects()
+        steps.begin("place", "what the hand already holds")
+        held_points = self._memory.held_points
+        if not self._go_to_drop(UNKNOWN_OBJECT if held_points is None else held_points):
             raise NoPath("The hand already holds something, and there is no path to the drop.")
-        self._release()
+        steps.release(None)
+
+    def _leave_objects(self) -> None:
+        """Moves a hand that is down among the objects straight out, since a free move would sweep them."""
+        ends = blind_exits(self._robot.tcp_pose(), self._settings)
+        if not ends:
+            return
+        self._steps.begin("retreat", "from among the objects")
+        speed = self._settings.lift_speed
+        has_left = any(self._steps.try_move(Move(end, straight=True, speed=speed)) for end in ends)
+        if not has_left and not self._memory.has_scene:
+            raise NoPath(
+                "The hand is among objects that it has not seen, with no straight way out. Jog it clear."
+            )
+
+    def _go_to_drop(self, held_points: Floats) -> bool:
+        return any(self._steps.try_move(Move(pose)) for pose in self._drop_poses(held_points))
 
     def _drop_poses(self, held_points: Floats) -> list[Floats]:
         return drop_poses(self._robot.tcp_pose(), held_points, np.array(self._settings.drop))
 
-    def _release_and_retreat(self, planned: _PlannedPick) -> None:
-        """Opens the fingers, and backs out to the pre-grasp if the way is free."""
-        self._release()
-        pregrasp = waypoints(planned.pose, self._settings).pregrasp
-        speed = self._settings.approach_speed
-        self._try_move(Move(pregrasp, straight=True, speed=speed, touching=planned.grasp.object_id))
-
-    def _release(self) -> None:
-        self._grip("release", open_command(self._robot.gripper, self._grasp))
-        self._robot.detach()
-
-    def _still_holding(self) -> bool:
-        """Returns whether the fingers hold something. If not, the robot forgets its attached object."""
-        holding = self._robot.gripper_state().holding
-        if not holding:
-            self._robot.detach()
-        return holding
-
-    def _try_move(self, move: Move) -> bool:
-        """Plans and runs one move, and returns whether it had a path."""
-        moved = False
-        with suppress(NoPath):
-            (motion,) = self._robot.plan([move])
-            self._robot.execute(motion, self._cancel)
-            moved = True
-        self._check_cancel()
-        return moved
-
-    def _move(self, stage: str, motion: Any) -> None:
-        self._begin(stage)
-        self._robot.execute(motion, self._cancel)
-        self._check_cancel()
-
-    def _grip(self, stage: str, *commands: GripperCommand) -> GripperState:
-        self._begin(stage)
-        for command in commands:
-            state = self._robot.grip(command, self._cancel)
-            self._check_cancel()
-        return state
-
-    def _begin(self, stage: str, message: str = "") -> None:
-        """Reports that a stage begins. By default the message names the chosen object."""
-        if not message and self._grasp is not None:
-            message = f"object {self._grasp.object_id}"
-        if self._report is not None:
-            self._report(Progress(stage, message))
-        self._check_cancel()
-
-    def _check_cancel(self) -> None:
-        if self._cancel.is_set():
-            raise _Cancelled
+    def _has_room_to_open(self) -> bool:
+        """Returns whether the camera saw nothing near where the fingers are now."""
+        if self._scene is None:
+            return True
+        gripper = self._robot.gripper
+        radius = gripper.opening / 2 + gripper.finger_thickness + FINGER_ROOM
+        points = points_in_base(self._scene)[self._scene.kinds != Kind.UNKNOWN]
+        return bool((np.linalg.norm(points - self._robot.tcp_pose()[:3, 3], axis=1) > radius).all())
 
     def _result(self, outcome: Outcome, message: str) -> PickResult:
-        return PickResult(outcome, message, self._grasp)
+        return PickResult(outcome, message, self._grasp, self._scene)

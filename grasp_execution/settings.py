@@ -25,12 +25,18 @@ class PickSettings(Settings):
 
     approach_distance: float = setting(0.08, "Metres from the pre-grasp to the grasp.", 0.01, 0.5)
     approach_speed: float = setting(0.15, "Metres a second along the approach.", 0.001, 1.0)
-    lift_height: float = setting(0.2, "Metres of the straight lift.", 0.01, 0.6)
+    lift_height: float = setting(0.2, "Metres of the straight lift, or more to clear a rim.", 0.01, 0.6)
     lift_speed: float = setting(0.1, "Metres a second during the lift.", 0.001, 1.0)
     drop: tuple[float, ...] = setting((-0.11, 0.61, 0.15), "x, y, z of the object's underside when let go.")
     look_at: tuple[float, ...] = setting((*TASK_CENTRE, 0.05), "x, y, z that the wrist camera faces.")
     views: int = setting(
         4, "Places to look from. 0 looks once without moving, as a fixed camera does.", 0, 32
+    )
+    view_from: str = setting(
+        "above", "Whether the views ring look_at, or face a shelf from the base.", choices=("above", "front")
+    )
+    camera_on_flange: tuple[float, ...] = setting(
+        (), "The wrist camera's optical frame: x, y, z, qx, qy, qz, qw. Empty: the simulated camera's."
     )
     view_poses: tuple[float, ...] = setting(
         (), "TCP poses to look from instead: x, y, z, qx, qy, qz, qw each."
@@ -44,5 +50,7 @@ class PickSettings(Settings):
         for name in ("drop", "look_at"):
             if len(getattr(self, name)) != 3:
                 raise InputError(f"{name} must be x, y and z, not {getattr(self, name)}.")
+        if len(self.camera_on_flange) not in (0, NUMBERS_PER_POSE):
+            raise InputError(f"camera_on_flange needs seven numbers, and has {len(self.camera_on_flange)}.")
         if len(self.view_poses) % NUMBERS_PER_POSE:
             raise InputError(f"view_poses needs seven numbers a pose, and has {len(self.view_poses)}.")

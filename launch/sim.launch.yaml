@@ -6,6 +6,8 @@ launch:
       default: "$(find-pkg-share graspline)/config/nodes.yaml"
       description: "The parameter file. What it sets wins over these arguments."
   - arg: {name: gripper, default: pg70, description: "A preset, or the path of a gripper file."}
+  - arg: {name: scene, default: table, description: "What the objects are on or in: table, tote or shelf."}
+  - arg: {name: camera, default: wrist, description: "wrist, or fixed for one that looks on and sees the arm."}
   - arg: {name: objects, default: "", description: "YCB names, mesh files or folders, with commas between them."}
   - arg: {name: count, default: "0", description: "How many of them to draw at random. 0: one of each."}
   - arg: {name: seed, default: "0", description: "Seeds the scene and the camera's noise."}
@@ -36,6 +38,8 @@ launch:
           output: screen
           param:
             - {name: gripper, value: "$(var gripper)", type: str}
+            - {name: scene, value: "$(var scene)", type: str}
+            - {name: camera, value: "$(var camera)", type: str}
             - {name: objects, value: "$(var objects)", type: str}
             - {name: count, value: "$(var count)"}
             - {name: seed, value: "$(var seed)"}
@@ -53,5 +57,7 @@ launch:
           output: screen
           param:
             - {name: gripper, value: "$(var gripper)", type: str}
+            - {name: scene, value: "$(var scene)", type: str}
+            - {name: camera, value: "$(var camera)", type: str}
             - {name: use_sim_time, value: true}
             - {from: "$(var params)"}

@@ -2,33 +2,24 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from grasp_common.iiwa import look_at
 from grasp_common.io.files import written_atomically
-from grasp_common.io.urdf import Box, Geometry, Mesh, Sphere, parse_urdf, resolve_path
-from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.commands import RobotError
 from grasp_common.types.status import InputError
 from sim_bridge.sensors.camera import Camera, VisibleMesh, picture
 from sim_bridge.simulation import Simulation
 from sim_bridge.world.physics import RATE
-from sim_bridge.world.world import box_mesh
 
 ONLOOKER = Camera(width=480, height=360, fx=490.0, fy=490.0, cx=240.0, cy=180.0)
 T_WORLD_ONLOOKER = look_at(eye=(1.65, 1.05, 1.05), target=(0.25, 0.12, 0.3))
+T_WORLD_SHELF_ONLOOKER = look_at(eye=(-0.45, 1.5, 1.0), target=(0.4, 0.12, 0.25))  # it sees into the shelf
 FRAME_STEPS = RATE // 5  # between frames, at first
 MAX_FRAMES = 300  # past this every second frame goes, so that a long run plays faster
 FRAME_TIME = 80  # ms on the screen
 MIN_MOTION = 1e-3  # m or rad; a frame is left out if nothing has moved this much
-WHITE = (1.0, 1.0, 1.0, 1.0)  # the rgba of a shape that has no colour
-
-
-class LinkVisual(NamedTuple):
-    link: str
-    mesh: VisibleMesh  # its pose is in the link's frame
 
 
 class Recorder:
@@ -37,15 +28,8 @@ class Recorder:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
         self._frame_steps = FRAME_STEPS
-        self._visuals = _link_visuals(simulation.urdf)
-        self._frames = [self.surfaces()]
+        self._frames = [simulation.surfaces()]
         simulation.world.on_step.append(self._after_step)
-
-    def surfaces(self) -> list[VisibleMesh]:
-        """The robot's meshes and then the world's, where they are now."""
-        poses = self._simulation.link_poses()
-        robot = [mesh._replace(pose=poses[link] @ mesh.pose) for link, mesh in self._visuals]
-        return robot + self._simulation.world.surfaces()
 
     def save(self, path: Path) -> None:
         """Writes the frames so far, and the present one, to the GIF file `path`."""
@@ -55,8 +39,9 @@ class Recorder:
             raise InputError(f"An animation is a .gif file, which {path} is not.")
         frames = list(self._frames)
         with suppress(RobotError):  # the run up to a simulator's death is worth seeing
-            frames.append(self.surfaces())
-        images = (Image.fromarray(picture(frame, T_WORLD_ONLOOKER, ONLOOKER)) for frame in frames)
+            frames.append(self._simulation.surfaces())
+        T_world_onlooker = T_WORLD_SHELF_ONLOOKER if self._simulation.scene == "shelf" else T_WORLD_ONLOOKER
+        images = (Image.fromarray(picture(frame, T_world_onlooker, ONLOOKER)) for frame in frames)
         first = next(images).quantize(255, Image.Quantize.MAXCOVERAGE)
         rest = [image.quantize(palette=first, dither=Image.Dither.NONE) for image in images]
         with written_atomically(path) as scratch:
@@ -67,7 +52,7 @@ class Recorder:
     def _after_step(self) -> None:
         if self._simulation.world.steps % self._frame_steps:
             return
-        frame = self.surfaces()
+        frame = self._simulation.surfaces()
         if _has_changed(self._frames[-1], frame):
             self._frames.append(frame)
         if len(self._frames) > MAX_FRAMES:
@@ -80,31 +65,3 @@ def _has_changed(before: list[VisibleMesh], now: list[VisibleMesh]) -> bool:
         return True
     changes = np.subtract([mesh.pose for mesh in now], [mesh.pose for mesh in before])
     return bool(np.abs(changes).max() > MIN_MOTION)
-
-
-def _link_visuals(urdf: str) -> list[LinkVisual]:
-    """Each visual shape of the description, as triangles."""
-    visuals = []
-    for link in parse_urdf(urdf).links.values():
-        for shape in link.visuals:
-            vertices, faces = _triangles(shape.geometry)
-            red, green, blue, _ = shape.rgba or WHITE
-            mesh = VisibleMesh(vertices, faces, shape.origin.pose, colour=(red, green, blue))
-            visuals.append(LinkVisual(link.name, mesh))
-    return visuals
-
-
-def _triangles(geometry: Geometry) -> tuple[Floats, Ints]:
-    import trimesh
-
-    if isinstance(geometry, Box):
-        half = np.array(geometry.size) / 2
-        return box_mesh([*-half, *half])
-    if isinstance(geometry, Mesh):
-        mesh = trimesh.load_mesh(resolve_path(geometry.filename))
-        return np.asarray(mesh.vertices) * np.array(geometry.scale), np.asarray(mesh.faces)
-    if isinstance(geometry, Sphere):
-        mesh = trimesh.creation.icosphere(subdivisions=1, radius=geometry.radius)
-    else:
-        mesh = trimesh.creation.cylinder(geometry.radius, geometry.length)
-    return np.asarray(mesh.vertices), np.asarray(mesh.faces)

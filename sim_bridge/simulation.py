@@ -1,4 +1,4 @@
-"""The whole cell: the world, the iiwa, a hand and the wrist camera. It is a `Driver`."""
+"""The whole cell: the world, the iiwa, a hand and a camera. It is a `Driver`."""
 
 from functools import cached_property
 from threading import Event
@@ -9,7 +9,16 @@ from typing_extensions import Self
 
 from grasp_common.geometry.poses import invert
 from grasp_common.gripper import Gripper, load_gripper
-from grasp_common.iiwa import BASE_FRAME, CAMERA_FRAME, HOME, JOINT_NAMES, TCP_FRAME
+from grasp_common.iiwa import (
+    BASE_FRAME,
+    CAMERA_FRAME,
+    HOME,
+    JOINT_NAMES,
+    SHELF_CENTRE,
+    TASK_CENTRE,
+    TCP_FRAME,
+    look_at,
+)
 from grasp_common.io.urdf import Joint, parse_urdf
 from grasp_common.types.arrays import Floats
 from grasp_common.types.commands import GripperCommand, GripperState, RobotError, Trajectory, open_command
@@ -17,12 +26,22 @@ from sim_bridge.robot.arm import Arm
 from sim_bridge.robot.carrying import CarryingCorrections
 from sim_bridge.robot.description import load, robot_urdf
 from sim_bridge.robot.hand_factory import make_hand
-from sim_bridge.sensors.camera import WRIST_CAMERA, Camera, Frame
+from sim_bridge.robot.visuals import link_visuals
+from sim_bridge.sensors.camera import D435, WRIST_CAMERA, Camera, Frame, VisibleMesh, render
 from sim_bridge.settings import SimSettings
+from sim_bridge.world.containers import CONTAINERS, fill
 from sim_bridge.world.layouts import scatter
 from sim_bridge.world.objects import load_object, object_names
 from sim_bridge.world.queries import joint_readings, link_names, link_pose
 from sim_bridge.world.world import World
+
+# T_world_camera of the fixed camera in each scene. It has no body, and hangs where the arm does not pass.
+_OVER_TABLE = look_at(eye=(0.8, 0.0, 0.8), target=(*TASK_CENTRE, 0.0))
+FIXED_CAMERA_POSES = {
+    "table": _OVER_TABLE,
+    "tote": _OVER_TABLE,
+    "shelf": look_at(eye=(0.3, -0.3, 0.52), target=SHELF_CENTRE),
+}
 
 
 class RobotJointState(NamedTuple):
@@ -54,7 +73,10 @@ class Simulation:
     ) -> None:
         """The table starts empty. `gui` opens PyBullet's window, and `seed` decides the camera's noise."""
         self.gripper = gripper
-        self.camera = camera
+        self.camera = camera  # on the wrist
+        self.T_world_fixed_camera: Floats | None = None  # if it is set, that camera is the one that looks
+        self.scene = "table"
+        self._container_walls: list[int] = []
         self.rng = np.random.default_rng(seed)  # of the camera's noise
         self.world = World(gui)
         self.urdf = robot_urdf(gripper)
@@ -86,7 +108,7 @@ class Simulation:
         self.world.close()
 
     def reset(self, settings: SimSettings) -> None:
-        """Sends the arm home and lays the objects of `settings` anew. The gripper and the window stay."""
+        """Sends the arm home and lays the scene of `settings` anew. The gripper and the window stay."""
         names = object_names(settings.objects)
         rng = np.random.default_rng(settings.seed)
         if settings.count:
@@ -94,14 +116,30 @@ class Simulation:
         models = [load_object(str(name)) for name in names]
         for body in list(self.world.objects):
             self.world.remove(body)
+        while self._container_walls:
+            self.world.remove_box(self._container_walls.pop())
         self.arm.reset(HOME)
         self.hand.reset(open_command(self.gripper))
         self.rng = rng
-        scatter(self.world, models, settings.seed)
+        self.scene = settings.scene
+        self.T_world_fixed_camera = FIXED_CAMERA_POSES[settings.scene] if settings.camera == "fixed" else None
+        if container := CONTAINERS.get(settings.scene):
+            self._container_walls = container.add_to(self.world)
+            fill(self.world, container, models, np.random.default_rng(settings.seed))
+        else:
+            scatter(self.world, models, settings.seed)
 
     def capture(self) -> Frame:
-        """What the wrist camera sees. The robot is left out, as a self-filter would leave it."""
-        return self.world.render(self.link_pose(CAMERA_FRAME), self.rng, self.camera)
+        """What the camera sees. The fixed one sees the robot, and the one on the wrist does not."""
+        if self.T_world_fixed_camera is None:
+            return self.world.render(self.link_pose(CAMERA_FRAME), self.rng, self.camera)
+        return render(self.surfaces(), self.T_world_fixed_camera, D435, self.rng)
+
+    def surfaces(self) -> list[VisibleMesh]:
+        """The robot's meshes and then the world's, where they are now."""
+        poses = self.link_poses()
+        robot = [mesh._replace(pose=poses[link] @ mesh.pose) for link, mesh in link_visuals(self.urdf)]
+        return robot + self.world.surfaces()
 
     def link_pose(self, name: str) -> Floats:
         """T_base_link, (4, 4), of any link but the base."""

@@ -74,6 +74,7 @@ class CollisionChecker:
                 rules[(obstacles.labels == object_id) & (rules < rule)] = rule
         self._grid = _PointGrid(obstacles.cell_centres, obstacles.cell_starts, obstacles.points, rules)
         self._support_plane = obstacles.plane
+        self._board = obstacles.board
         self._T_flange_tcp = T_flange_tcp
         self._hand_corners = np.vstack([np.empty((0, 3)), *(solid.corners for solid in solids)])
         self._hand = _Hand(
@@ -109,12 +110,18 @@ class CollisionChecker:
         return _Placement(SPHERE_WEIGHTS @ arm.points, arm.flange_poses @ self._T_flange_tcp)
 
     def _heights(self, placement: _Placement) -> Floats:
-        """Returns the height (N,) of the lowest moving part above the support plane, m."""
-        plane = self._support_plane
-        sphere_heights = placement.sphere_centres @ plane[:3] + plane[3] - SPHERE_RADII
-        planes_in_tcp = plane @ placement.tcp_poses
-        corner_heights = planes_in_tcp[:, :3] @ self._hand_corners.T + planes_in_tcp[:, 3:]
-        return np.asarray(np.hstack([sphere_heights[:, FIXED_SPHERES:], corner_heights]).min(axis=1))
+        """Returns the height (N,) of the lowest moving part above the support, m."""
+        heights = self._distances_to(self._support_plane[None], placement)
+        if self._board is None:
+            return heights
+        return np.asarray(np.minimum(heights, self._distances_to(self._board, placement)))
+
+    def _distances_to(self, planes: Floats, placement: _Placement) -> Floats:
+        """Returns how far (N,) the nearest moving part is outside the solid behind all `planes` (P, 4), m."""
+        spheres = (placement.sphere_centres @ planes[:, :3].T + planes[:, 3]).max(axis=2) - SPHERE_RADII
+        planes_in_tcp = planes @ placement.tcp_poses
+        corners = (planes_in_tcp[..., :3] @ self._hand_corners.T + planes_in_tcp[..., 3:]).max(axis=1)
+        return np.asarray(np.hstack([spheres[:, FIXED_SPHERES:], corners]).min(axis=1))
 
     def _hits_itself(self, placement: _Placement) -> Bools:
         """Returns whether the wrist is folded onto the base, or the hand onto the arm."""

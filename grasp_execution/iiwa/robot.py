@@ -11,7 +11,7 @@ import numpy as np
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.gripper import Gripper
 from grasp_common.iiwa import HOME, limits
-from grasp_common.types.arrays import Floats
+from grasp_common.types.arrays import Bools, Floats
 from grasp_common.types.commands import GripperCommand, GripperState, RobotError, Trajectory
 from grasp_common.types.scene import Scene
 from grasp_execution.iiwa.collisions import CollisionChecker
@@ -19,16 +19,19 @@ from grasp_execution.iiwa.driver import Driver
 from grasp_execution.iiwa.kinematics import JOINT_COUNT, forward, inverse
 from grasp_execution.iiwa.obstacles import ArmObstacles
 from grasp_execution.iiwa.paths import ALLOWED_OVERLAP, free_path, line_path
-from grasp_execution.iiwa.solids import ConvexSolid, hand_solids, solid_around
+from grasp_execution.iiwa.solids import ConvexSolid, hand_solids, shrunk, solid_around
 from grasp_execution.iiwa.timing import time_curve, time_waypoints
 from grasp_execution.robot import Move, NoPath
 from grasp_execution.settings import MotionSettings
 
 ELBOW_ANGLES = np.radians(np.arange(-150.0, 151.0, 10.0))  # at which a goal's configurations are sought
 LIMIT_MARGIN = 0.03  # rad that a goal keeps from the ends of each joint's range
+EASY_ELBOW_ANGLES = np.radians([0.0, 30.0, -30.0, 60.0, -60.0])
+EASY_LIMIT_MARGIN = 0.1  # rad
 MAX_GOALS = 12  # configurations that are tried for one free move
 MAX_SEARCHES = 2  # of those get a search for a free path, which is the slow step
 START_TOLERANCE = 0.02  # rad between the arm and the start of a motion
+BRUSH_DEPTH = 0.012  # m; in a lift, an object slides along the walls and neighbours that it lay against
 MIN_LINE_LENGTH = 1e-9  # m; this guards a division when a straight move only turns the hand
 
 # Goal configurations are ranked by a cost in seconds: the time to get there, plus the following.
@@ -42,6 +45,7 @@ class _Load(NamedTuple):
     """What the hand carries."""
 
     solids: list[ConvexSolid]  # of the closed hand and of the object, in the TCP's frame
+    brushing: list[ConvexSolid]  # the same for a lift, with only the core of what was seen
     object_id: int = 0  # the object's id while it is still among the obstacles, and 0 once it is removed
 
 
@@ -58,6 +62,10 @@ class IiwaRobot:
 
     def tcp_pose(self) -> Floats:
         return self._tcp_pose_at(self.driver.joint_positions())
+
+    def reaches_with_ease(self, poses: Floats) -> Bools:
+        solutions = inverse(poses @ invert(self.gripper.T_flange_tcp), EASY_ELBOW_ANGLES, EASY_LIMIT_MARGIN)
+        return np.asarray(np.isfinite(solutions).any(axis=(1, 2, 3)))
 
     def set_scene(self, scene: Scene | None) -> None:
         self._obstacles = ArmObstacles(scene)
@@ -88,7 +96,7 @@ class IiwaRobot:
         return self.driver.gripper_state()
 
     def attach(self, object_id: int) -> None:
-        self._load = _Load(self._solids_holding(object_id, self.driver.joint_positions()))
+        self._load = self._load_of(object_id, self.driver.joint_positions())._replace(object_id=0)
         self._obstacles.remove(object_id)
 
     def detach(self) -> None:
@@ -104,8 +112,8 @@ class IiwaRobot:
             return []
         move, *later_moves = moves
         if move.carrying and load is None:
-            load = _Load(self._solids_holding(move.carrying, start), move.carrying)
-        checker = self._checker(start, load, move.touching)
+            load = self._load_of(move.carrying, start)
+        checker = self._checker(start, load, move)
 
         if move.straight:
             path = line_path(start, move.pose, self.gripper.T_flange_tcp, checker)
@@ -160,20 +168,36 @@ class IiwaRobot:
         costs += CRAMPED_COST * checker.hits(goals, self.settings.clearance)
         return np.asarray(goals[np.argsort(costs, kind="stable")])
 
-    def _checker(self, start: Floats, load: _Load | None, touching: int = 0) -> CollisionChecker:
-        solids = self._open_hand if load is None else load.solids
+    def _checker(self, start: Floats, load: _Load | None, move: Move | None = None) -> CollisionChecker:
+        """Returns the collision test of `move`, or without one of a free move."""
+        touching = 0 if move is None else move.touching
+        if load is None:
+            solids = self._empty_hand(None if move is None else move.opening)
+        else:
+            solids = load.brushing if move is not None and self._is_plumb(start, move) else load.solids
         carrying = 0 if load is None else load.object_id
         checker = CollisionChecker(self._obstacles, self.gripper.T_flange_tcp, solids, touching, carrying)
         checker.allow_start(start)
         return checker
 
-    def _solids_holding(self, object_id: int, joints: Floats) -> list[ConvexSolid]:
-        """Returns the solids of the hand, closed on an object with the arm at `joints`, and of the object."""
+    def _is_plumb(self, start: Floats, move: Move) -> bool:
+        """Returns whether `move` goes straight up or down from the configuration `start`."""
+        level_shift = move.pose[:2, 3] - self._tcp_pose_at(start)[:2, 3]
+        return move.straight and bool(np.linalg.norm(level_shift) < BRUSH_DEPTH)
+
+    def _empty_hand(self, opening: float | None) -> list[ConvexSolid]:
+        """Returns the hand's solids with its pads `opening` metres apart, or with None as they are now."""
+        if not self.gripper.is_parallel:
+            return self._open_hand
+        return hand_solids(self.gripper, self.gripper_state().width if opening is None else opening)
+
+    def _load_of(self, object_id: int, joints: Floats) -> _Load:
+        """Returns the hand, closed on an object with the arm at `joints`, and the object."""
         gripper = self.gripper
         T_tcp_base = invert(self._tcp_pose_at(joints))
         points = transform_points(T_tcp_base, self._obstacles.points_of(object_id))
         if not len(points):
-            return self._open_hand
+            return _Load(self._open_hand, self._open_hand, object_id)
         x, y, z = points.T
         between_fingers = (
             (np.abs(x) < gripper.finger_width / 2)
@@ -182,7 +206,10 @@ class IiwaRobot:
             & (z < gripper.finger_tip)
         )
         gap = 2 * np.abs(y[between_fingers]).max(initial=0.0)
-        return [*hand_solids(gripper, float(gap)), solid_around(points)]
+        hand = hand_solids(gripper, float(gap))
+        seen = transform_points(T_tcp_base, self._obstacles.points_of(object_id, seen_only=True))
+        core = shrunk(solid_around(seen if len(seen) else points), BRUSH_DEPTH)
+        return _Load([*hand, solid_around(points)], [*hand, core], object_id)
 
     def _tcp_pose_at(self, joints: Floats) -> Floats:
         return forward(joints) @ self.gripper.T_flange_tcp

@@ -63,6 +63,11 @@ def solid_around(points: Floats) -> ConvexSolid:
     return ConvexSolid(planes, corners=points[outermost])
 
 
+def shrunk(solid: ConvexSolid, depth: float) -> ConvexSolid:
+    """Returns `solid` with every face `depth` metres farther in. Its corners, which meet the table, stay."""
+    return ConvexSolid(solid.planes + np.array([0, 0, 0, depth]), solid.corners)
+
+
 def _box_solid(box: Floats, T_tcp_box: Floats) -> ConvexSolid:
     """Returns the solid of a box (6,), given as its lowest corner and its highest in its own frame."""
     x_ends, y_ends, z_ends = box.reshape(2, 3).T

@@ -3,7 +3,9 @@
 import copy
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 
+from graspline_msgs.msg import Target
 from graspline_msgs.srv import PlanGrasp
 from std_srvs.srv import Trigger
 
@@ -15,7 +17,7 @@ from grasp_common.ros.plans import result_from_ros
 from grasp_common.types.arrays import Floats
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.grasp import PlanResult
-from grasp_common.types.status import InputError, Status
+from grasp_common.types.status import GrasplineError, InputError, Status
 
 VIEW_TIMEOUT = 30.0  # s for the perception node to add a view, or to forget its views
 RESTART_TIMEOUT = 15.0  # s that plan_grasp may be away, as it is while its node restarts
@@ -30,6 +32,7 @@ class GraphGraspSource:
         self.captured_at = 0.0  # s on the monotonic clock, when the last view was asked for
         self._base_frame = base_frame
         self._request = PlanGrasp.Request()
+        self._has_views = False
         self._clear_client = node.connect(Trigger, "perception/clear")
         self._add_view_client = node.connect(Trigger, "perception/add_view")
         self._plan_client = node.connect(PlanGrasp, "plan_grasp")
@@ -46,12 +49,22 @@ class GraphGraspSource:
         self._request = request
         trial = copy.copy(request)
         trial.cloud = cloud_to_ros(Cloud([[0.0, 0.0, 1.0]]))
+        target = request.target  # without its mask, which fits the camera's image and no single point
+        trial.target = Target(object_id=target.object_id, point=target.point, box=target.box)
         self._call_plan_grasp(trial)
 
     def clear(self) -> None:
         succeeded(call(self._clear_client, Trigger.Request(), VIEW_TIMEOUT))
+        self._has_views = False
+
+    def discard_views(self) -> None:
+        """Takes back the views that were added here, so that no later request plans on them. Never raises."""
+        if self._has_views:
+            with suppress(GrasplineError):
+                self.clear()
 
     def capture(self) -> None:
+        self._has_views = True
         self.captured_at = time.monotonic()
         succeeded(call(self._add_view_client, Trigger.Request(), VIEW_TIMEOUT))
 

@@ -60,6 +60,11 @@ class TopicDriver:
         listening = self._arm.get_subscription_count() and self._hand.get_subscription_count()
         return bool(listening) and not self._silence()
 
+    def wait_for_new_state(self) -> None:
+        """Waits until both topics have spoken again, as the arm may have been moved since they last did."""
+        asked_at = time.monotonic()
+        self._wait_until(lambda _: min(self._heard_at.values()) > asked_at, 0.0, Event())
+
     def joint_positions(self) -> Floats:
         self._check_alive()
         joints = self._joints
@@ -154,14 +159,18 @@ class TopicDriver:
             self._changed.notify_all()
 
     def _silence(self) -> str:
-        """Returns a message that names a topic which has been silent too long, or "" if none has."""
-        for topic, heard_at in self._heard_at.items():
-            age = time.monotonic() - heard_at
-            if age > self._settings.value.state_timeout:
-                span = f"for {age:.1f} s" if age < np.inf else "since the start"
-                name = self._node.resolve_topic_name(topic)
-                return f"{name} has been silent {span}. Is the simulator running?"
-        return ""
+        """Returns "" unless a topic has been silent too long, and then a message.
+
+        It gives the silence of both, since a dead simulator's two topics time out a moment apart.
+        """
+        ages = {topic: time.monotonic() - heard_at for topic, heard_at in self._heard_at.items()}
+        if max(ages.values()) <= self._settings.value.state_timeout:
+            return ""
+        silences = []
+        for topic, age in ages.items():
+            span = f"for {age:.1f} s" if age < np.inf else "since the start"
+            silences.append(f"{self._node.resolve_topic_name(topic)} has been silent {span}")
+        return f"{', and '.join(silences)}. Is the simulator running?"
 
     def _check_alive(self) -> None:
         if silence := self._silence():

@@ -1,7 +1,8 @@
 """What every execution node does, whichever arm it drives.
 
 Serves the actions pick and clear_table, one goal at a time. Calls perception/clear, perception/add_view and
-plan_grasp. Publishes its pick settings on execution/_settings.
+plan_grasp. Publishes its pick settings on execution/_settings, and the points of what the hand holds on
+held_object, for perception to take out of the cloud.
 """
 
 from collections.abc import Callable
@@ -11,21 +12,28 @@ from functools import partial
 from threading import Event
 from typing import Any
 
+import numpy as np
 from graspline_msgs.action import ClearTable, Pick
 from graspline_msgs.srv import PlanGrasp
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.action.server import ServerGoalHandle
-from std_msgs.msg import String
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header, String
 
+from grasp_common.geometry.poses import transform_points
 from grasp_common.gripper import load_gripper
-from grasp_common.iiwa import BASE_FRAME
+from grasp_common.iiwa import BASE_FRAME, FLANGE_FRAME
 from grasp_common.ros import qos
 from grasp_common.ros.calls import wait_until
+from grasp_common.ros.clouds import HELD_OBJECT_TOPIC, points_to_ros
 from grasp_common.ros.diagnostics import OK, WARN
+from grasp_common.ros.images import is_absent_image
 from grasp_common.ros.node import GraphNode
 from grasp_common.ros.plans import grasps_to_ros
+from grasp_common.types.arrays import Floats
 from grasp_common.types.settings import Settings, setting
 from grasp_execution.clearing import clear_table
+from grasp_execution.memory import memory_of
 from grasp_execution.outcomes import Outcome, PickResult, Progress, Report
 from grasp_execution.pick import look_and_pick
 from grasp_execution.robot import Robot
@@ -61,10 +69,15 @@ class ExecutionNode(GraphNode):
         self.grasp_source = GraphGraspSource(self, self.cell.base_frame)
         self.cancel = Event()  # set to stop the present goal
 
-        self.pick_settings = self.declare(PickSettings())
+        self.pick_settings = self.declare(self.default_pick_settings())
         self._settings_publisher = self.create_publisher(String, PICK_SETTINGS_TOPIC, qos.LATCHED)
         self.pick_settings.on_change = self._share_pick_settings
         self._share_pick_settings()
+
+        self.flange_frame = FLANGE_FRAME  # on TF; a subclass sets its own arm's
+        self._held_points: Floats | None = None  # as last published
+        self._held_publisher = self.create_publisher(PointCloud2, HELD_OBJECT_TOPIC, qos.LATCHED)
+        self._target_has_mask = False
 
         self._worker = ThreadPoolExecutor(1)
         self._active_goal: ServerGoalHandle | None = None
@@ -75,9 +88,18 @@ class ExecutionNode(GraphNode):
         """Returns the robot. It is called once, on the main thread while the node spins, and may wait."""
         raise NotImplementedError
 
+    def default_pick_settings(self) -> PickSettings:
+        """Returns the pick settings that hold where no parameter is given."""
+        return PickSettings()
+
+    def prepare_robot(self) -> None:
+        """A subclass does here what must come before each goal."""
+
     def pick_once(self, report: Report, place: bool) -> PickResult:
         """Runs one pick. `report` hears its progress, and `place` says whether it ends at the drop."""
         settings = self.pick_settings.value
+        if self._target_has_mask:  # It marks pixels of the view from where the camera is now.
+            settings = settings.updated({"views": 0, "view_poses": ()})
         return look_and_pick(self.robot, self.grasp_source, settings, self.cancel, report, place=place)
 
     def check_may_clear_table(self) -> None:
@@ -94,6 +116,7 @@ class ExecutionNode(GraphNode):
 
     def start(self) -> None:
         self.robot = self.connect_robot()
+        self._publish_held_points()
         self.wait_for("plan_grasp and the perception node", self.grasp_source.is_connected)
         self._servers = [
             self._serve_action(Pick, "pick", self._pick),
@@ -107,6 +130,18 @@ class ExecutionNode(GraphNode):
 
     def _share_pick_settings(self) -> None:
         self._settings_publisher.publish(pick_settings_to_ros(self.pick_settings.value))
+
+    def _announce_load(self) -> None:
+        """Publishes what the hand holds, if that has changed."""
+        held_points = memory_of(self.robot).held_points
+        if held_points is not self._held_points:
+            self._held_points = held_points
+            self._publish_held_points()
+
+    def _publish_held_points(self) -> None:
+        in_tcp = np.empty((0, 3)) if self._held_points is None else self._held_points
+        in_flange = transform_points(self.gripper.T_flange_tcp, in_tcp)
+        self._held_publisher.publish(points_to_ros(in_flange, Header(frame_id=self.flange_frame)))
 
     def _serve_action(self, action_type: Any, name: str, handler: GoalHandler) -> ActionServer:
         return ActionServer(
@@ -143,9 +178,13 @@ class ExecutionNode(GraphNode):
 
         def result_or_fault() -> Any:
             try:
+                self.prepare_robot()
                 return handler(handle)
             except Exception as error:
                 return self.failure(action_type.Result(outcome=str(Outcome.FAULT)), error)
+            finally:
+                self._announce_load()
+                self.grasp_source.discard_views()
 
         try:
             result = await self.in_thread(self._worker, result_or_fault)
@@ -163,9 +202,11 @@ class ExecutionNode(GraphNode):
 
     def _pick(self, handle: ServerGoalHandle) -> Pick.Result:
         def report(progress: Progress) -> None:
+            self._announce_load()
             handle.publish_feedback(Pick.Feedback(phase=progress.stage, message=progress.message))
 
         goal = handle.request
+        self._target_has_mask = not is_absent_image(goal.target.mask)
         self._set_plan_request(planner=goal.planner, seed=goal.seed, target=goal.target, model=goal.model)
         ended = self.pick_once(report, place=not goal.hold)
         result = Pick.Result(outcome=str(ended.outcome), message=ended.message)
@@ -175,6 +216,7 @@ class ExecutionNode(GraphNode):
 
     def _clear_table(self, handle: ServerGoalHandle) -> ClearTable.Result:
         def report(progress: Progress) -> None:
+            self._announce_load()
             feedback = ClearTable.Feedback(
                 phase=progress.stage,
                 message=progress.message,
@@ -196,6 +238,7 @@ class ExecutionNode(GraphNode):
             gripper=self.gripper.name,
             max_grasps=self.pick_settings.value.most_grasps_tried,
             timeout=self.cell.plan_timeout,
+            preshape=True,
             **fields,
         )
         self.grasp_source.set_request(request)

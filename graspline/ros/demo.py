@@ -1,4 +1,4 @@
-"""The demo: the launched graph clears the simulated table."""
+"""The demo: the launched graph clears the simulated table, tote or shelf."""
 
 import time
 from collections.abc import Mapping
@@ -20,9 +20,11 @@ from graspline.client import GraspClient, TaskReply
 from graspline.launcher.graph import interrupt_on_termination
 from graspline.launcher.private import private_graph
 from graspline.launcher.scope import BOOLEANS
+from sim_bridge.settings import SimSettings
 
 ANIMATION_TIMEOUT = 600.0  # s allowed for drawing the animation
 LIVE_VIEWS = ("gui", "rviz", "viewer")  # with any of these launch arguments the arm moves in real time
+PLACES = {"table": "on the table", "tote": "in the tote", "shelf": "on the shelf"}
 DEFAULT_VIEWER_PORT = "8080"  # as in planning.launch.yaml
 
 
@@ -37,6 +39,10 @@ def run_demo(arguments: Mapping[str, str], planner: str, animation: Path) -> boo
     # These two refuse a missing package, or a planner that cannot serve the gripper, before anything starts.
     import_module("sim_bridge.simulation")
     planners_for(PlanRequest(load_gripper(arguments.get("gripper", "pg70")), planner))
+    layout = SimSettings().updated(
+        {name: arguments[name] for name in ("scene", "camera") if name in arguments}
+    )
+    place = PLACES[layout.scene]
     values = _launch_values(arguments, animation)
     console = Console(highlight=False, markup=False, soft_wrap=True)
     started = time.monotonic()
@@ -48,7 +54,9 @@ def run_demo(arguments: Mapping[str, str], planner: str, animation: Path) -> boo
         if "viewer" in running.graph.pids:
             console.print(f"Watch at http://127.0.0.1:{values.get('viewer_port', DEFAULT_VIEWER_PORT)}")
         names = _whereabouts(client).on_table
-        console.print(f"Ready after {time.monotonic() - started:.0f} s. On the table: {', '.join(names)}.")
+        console.print(
+            f"Ready after {time.monotonic() - started:.0f} s. {place.capitalize()}: {', '.join(names)}."
+        )
         reply = _clear_with_progress_bar(client, planner, len(names), console)
         console.print(reply.message)
         if "sim" not in running.graph.pids:
@@ -60,7 +68,7 @@ def run_demo(arguments: Mapping[str, str], planner: str, animation: Path) -> boo
             )
             console.print(f"Animation: {saved.message}")
         objects = _whereabouts(client)
-    _print_summary(console, objects, reply.attempts, time.monotonic() - started)
+    _print_summary(console, objects, place, reply.attempts, time.monotonic() - started)
     return reply.success and not objects.on_table and not objects.elsewhere
 
 
@@ -98,9 +106,11 @@ def _clear_with_progress_bar(client: GraspClient, planner: str, count: int, cons
         return client.clear_table(planner, feedback=show)
 
 
-def _print_summary(console: Console, objects: GetObjects.Response, attempts: int, seconds: float) -> None:
+def _print_summary(
+    console: Console, objects: GetObjects.Response, place: str, attempts: int, seconds: float
+) -> None:
     if objects.on_table:
-        console.print(f"Still on the table: {', '.join(objects.on_table)}.")
+        console.print(f"Still {place}: {', '.join(objects.on_table)}.")
     if objects.elsewhere:
         console.print(f"Fallen: {', '.join(objects.elsewhere)}.")
     total = len(objects.in_bin) + len(objects.on_table) + len(objects.elsewhere)

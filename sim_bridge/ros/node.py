@@ -32,7 +32,7 @@ from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import InputError, Status
 from sim_bridge.animation import Recorder
 from sim_bridge.ros.publishers import CellPublishers
-from sim_bridge.settings import SimSettings
+from sim_bridge.settings import SHELF_OBJECTS, SimSettings
 from sim_bridge.simulation import Simulation
 from sim_bridge.world.objects import object_names, ycb_object
 from sim_bridge.world.physics import RATE
@@ -60,7 +60,8 @@ class SimNode(GraphNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("sim", **options)
         scene = self.declare(SimSettings(), live=False).value
-        self._scene = replace(scene, objects=scene.objects or SimSettings.objects)
+        default_objects = SHELF_OBJECTS if scene.scene == "shelf" else SimSettings.objects
+        self._scene = replace(scene, objects=scene.objects or default_objects)
         self._pace = self.declare(PaceSettings())
         self._animation = self.declare(RecordingSettings(), live=False).value.animation
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
@@ -190,6 +191,7 @@ class SimNode(GraphNode):
             changes |= {"objects": ",".join(chosen), "count": request.count}
             self._scene.updated({"count": len(chosen)})  # checks that they are not too many
         self.simulation.reset(self._scene.updated(changes))
+        self._publish_state()  # before the reply, or the caller's next goal would start from the old posture
         names = [model.name for model in self.simulation.world.objects.values()]
         return ResetScene.Response(
             status=int(Status.OK), message=f"Objects laid: {len(names)}.", objects=names

@@ -7,7 +7,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, JointState, PointCloud2
 from std_msgs.msg import Header, String
 
-from grasp_common.iiwa import CAMERA_FRAME
+from grasp_common.iiwa import BASE_FRAME, CAMERA_FRAME, FIXED_CAMERA_FRAME
 from grasp_common.ros import qos
 from grasp_common.ros.clouds import points_to_ros
 from grasp_common.ros.geometry import seconds_to_ros
@@ -31,7 +31,12 @@ class CellPublishers:
         self._info = node.create_publisher(CameraInfo, "camera/camera_info", qos.NEWEST)
         self._last_stamp = Time()
         node.create_publisher(String, "robot_description", qos.LATCHED).publish(String(data=simulation.urdf))
-        self._frames.send_static(self._transforms(fixed=True), self.stamp())
+        fixed_frames = self._transforms(fixed=True)
+        self._camera_frame = CAMERA_FRAME
+        if simulation.T_world_fixed_camera is not None:
+            self._camera_frame = FIXED_CAMERA_FRAME
+            fixed_frames[BASE_FRAME, FIXED_CAMERA_FRAME] = simulation.T_world_fixed_camera
+        self._frames.send_static(fixed_frames, self.stamp())
 
     def stamp(self) -> Time:
         """The simulated time now."""
@@ -54,7 +59,7 @@ class CellPublishers:
         """Publishes a cloud, after the transforms of the same moment."""
         self.publish_state()
         frame = self._simulation.capture()
-        header = Header(stamp=self.stamp(), frame_id=CAMERA_FRAME)
+        header = Header(stamp=self.stamp(), frame_id=self._camera_frame)
         self._info.publish(camera_to_ros(frame.camera, header))
         self._points.publish(points_to_ros(frame.points(), header))
 

@@ -154,7 +154,7 @@ def test_a_move_with_no_path_says_why_and_moves_nothing(robot):
 def test_every_view_can_be_reached_and_faces_the_target(robot, count):
     settings = PickSettings(views=count)
     sim = robot.driver
-    poses = view_poses(PG70, settings)
+    poses = view_poses(PG70, settings, robot.reaches_with_ease)
     assert len(poses) == count
     for pose in poses:
         sim.arm.reset(robot.plan([Move(pose)])[0].positions[-1])

@@ -28,7 +28,7 @@ from grasp_common.ros.tf import Transforms
 from grasp_common.types.commands import Trajectory
 from grasp_execution.outcomes import Outcome
 from grasp_execution.settings import PickSettings
-from graspline import Cloud, Status
+from graspline import Cloud, Status, Target
 from graspline.client import GraspClient
 from graspline.launcher.description import Description
 from graspline.launcher.private import private_graph
@@ -118,8 +118,23 @@ def test_one_pick_succeeds(client):
     assert (reply.success, reply.outcome) == (True, Outcome.PLACED), reply.message
     assert reply.grasp.width > 0 and {"look", "plan", "approach", "close", "lift"} <= set(phases)
     eventually(lambda: client.call(GetObjects, "sim/objects", GetObjects.Request()).in_bin)
+    assert not client.plan(timeout=PATIENCE).grasps, "The pick's views still show the object that is gone."
+    assert latest(client, PointCloud2, "held_object", qos.LATCHED).width == 0
     cleared = client.clear_table()
     assert (cleared.success, cleared.outcome, cleared.picked) == (True, Outcome.CLEARED, 0)
+
+
+def test_a_masked_pick_looks_once_and_announces_what_it_holds(client):
+    transforms = Transforms(client.node)
+    T_base_camera = transforms.lookup(BASE_FRAME, CAMERA_FRAME, timeout=PATIENCE)
+    message = latest(client, PointCloud2, "camera/points")
+    x, y, z = transform_points(T_base_camera, cloud_from_ros(message).points).T
+    on_object = (z > 0.01) & (np.hypot(x - 0.55, y) < 0.3)
+    target = Target(mask=on_object.reshape(message.height, message.width))
+    phases = []
+    reply = client.pick(target=target, hold=True, feedback=lambda now: phases.append(now.phase))
+    assert reply.outcome == Outcome.HELD and "look" not in phases, reply.message
+    assert latest(client, PointCloud2, "held_object", qos.LATCHED).width > 0
 
 
 def test_a_second_goal_is_refused_and_cancelling_stops_the_arm(running, client):

@@ -9,7 +9,9 @@ import typer
 def command(
     arguments: Annotated[
         list[str] | None,
-        typer.Argument(help="Arguments of the sim launch file: gui:=true, gripper:=panda, seed:=3."),
+        typer.Argument(
+            help="Arguments of the sim launch file: scene:=tote, camera:=fixed, gui:=true, seed:=3."
+        ),
     ] = None,
     planner: Annotated[str, typer.Option(help="The planner to ask.")] = "auto",
     animation: Annotated[Path, typer.Option(help="The GIF file to write.")] = Path("out/demo.gif"),
