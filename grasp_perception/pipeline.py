@@ -15,7 +15,6 @@ from grasp_common.types.scene import Kind, Scene
 from grasp_perception.assembly import seen_scene, with_background
 from grasp_perception.completion import far_side
 from grasp_perception.description import describe
-from grasp_perception.fixtures.confidence import object_confidences
 from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import judge_segments
 from grasp_perception.fixtures.structure import find_structure
@@ -111,8 +110,7 @@ def _understand(
     )
     footing = find_footing(surface.points, structure.supports, foreground.thinning)
     evidence = Evidence(survey, foreground, structure, segments, footing, normals)
-    confidences = object_confidences(evidence)
-    verdicts = judge_segments(evidence, confidences, settings)
+    verdicts, confidences = judge_segments(evidence, settings)
     naming = name_objects(foreground, segments, verdicts, survey.statements)
 
     scene = seen_scene(evidence, verdicts, confidences, naming)
