@@ -14,10 +14,11 @@ from graspline.launcher import hardware
 from launch import LaunchDescription
 
 ARGUMENTS = {
-    "cell": ("iiwa14", "iiwa14, panda, or your copy of one of those parameter files."),
+    "cell": ("iiwa14", "iiwa14, panda, ur5e, or your copy of one of those parameter files."),
     "plan_only": ("", "false lets the arm move. Empty: as the cell's file says, or else true."),
     "gripper": ("pg70", "A preset or a gripper file, unless the cell's file names one."),
-    "cloud_topics": ("camera/points", "The cameras' topics, with commas between them."),
+    "depth_topics": ("", "The cameras' depth images, with commas between them."),
+    "cloud_topics": ("camera/points", "The cameras' clouds, with commas between them."),
     "camera_pose": ("", "The hand-eye transform: x y z qx qy qz qw. Empty: from the cell's file, or TF."),
     "sim": ("false", "Run the simulator in place of the iiwa's driver and the camera."),
     "use_sim_time": ("false", "Follow /clock. sim:=true implies it."),
@@ -66,7 +67,7 @@ def nodes(context):
 
 
 def planning_graph(arguments, driver_namespace):
-    """Includes planning.launch.yaml, whose viewers draw the robot that the driver describes."""
+    """Includes planning.launch.yaml, which needs the driver's description to take the robot out of a view."""
     source = AnyLaunchDescriptionSource(str(share_dir() / "launch" / "planning.launch.yaml"))
     remap = SetRemap("robot_description", f"{driver_namespace}/robot_description")
     return GroupAction([remap, IncludeLaunchDescription(source, launch_arguments=arguments.items())])

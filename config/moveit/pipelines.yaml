@@ -26,5 +26,19 @@ pilz_industrial_motion_planner:
     - default_planning_response_adapters/ValidateSolution
     - default_planning_response_adapters/DisplayMotionPath
 
+# Each plan sets these itself. MoveIt warns of any that is missing here.
+plan_request_params:
+  planning_pipeline: ompl
+  planner_id: ""
+  planning_time: 2.0
+  planning_attempts: 1
+  max_velocity_scaling_factor: 0.1
+  max_acceleration_scaling_factor: 0.1
+
+# No octomap is used. MoveIt logs an error without a sensor, and skips one whose plugin begins with ~.
+sensors: [no_sensor]
+no_sensor: {sensor_plugin: "~"}
+octomap_resolution: 0.1  # m
+
 # For MoveIt's displays in RViz.
 publish_robot_description_semantic: true

@@ -1,89 +1,128 @@
-"""A perceived scene and the workspace as axis-aligned boxes, which MoveIt tests quickly.
+"""Covers points with a few turned boxes, which MoveIt tests quickly.
 
-A box is six numbers in metres: its lowest x, y and z, and then its highest. Several boxes are (B, 6).
+The box that bulges farthest from the points is split again and again, so a flat wall stays one box and a
+tote stays hollow. trimesh fits only a single box, and convex decompositions need a closed mesh.
 """
 
+import heapq
+from itertools import count
+from typing import NamedTuple
+
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
-from grasp_common.geometry.poses import invert
-from grasp_common.types.arrays import Bools, Floats
-from grasp_common.types.scene import Scene
+from grasp_common.geometry.boxes import OrientedBox
+from grasp_common.geometry.poses import make_pose, transform_points
+from grasp_common.types.arrays import Floats
 
-LOW = slice(0, 3)  # a box's lowest corner
-HIGH = slice(3, 6)  # a box's highest corner
+SKIN = 0.001  # m around the points, so that no box is flat
+MAX_BULGE = 0.004  # m that a box may stand off its points, if there are boxes to spare
+SMALLEST_SIDE = 0.015  # m; a box with no longer side is not split
+PROBE_SPACING = 0.005  # m between the places at which a small box's bulge is measured
+MAX_PROBES = 11  # along each side of a large box
+SURFACE_NEIGHBOURS = 4  # of a point; the distance to the last of them is the spacing there
+MAX_SPACING = 0.04  # m; points that are farther apart are not taken for one surface
+MID_CELL = np.sqrt(0.5)  # spacings from the middle of a grid's cell to its corners
+PADDING = 0.005  # m added to each side where volumes are compared, so that flat boxes have one
+WORTHWHILE = 0.8  # a turn or an uneven cut must shrink the volume to this share
+FIT_POINTS = 500  # are enough to choose a box's axes by
+YAWS = Rotation.from_rotvec(np.outer(np.radians(np.arange(90)), (0, 0, 1))).as_matrix()
 
-CELL_SIZE = 0.02  # m; a box spans the points of one cell, so it bulges from a curved surface by millimetres
-MAX_BOXES = 300  # of one object; a larger one gets larger cells
-CELL_GROWTH = 1.25  # the factor by which the cells grow until there are few enough boxes
-SLAB_THICKNESS = 0.2  # m, so that no step of a collision check passes through the table or a wall
-TABLE_REACH = 3.0  # m from the base, beyond any arm's reach
-TABLE_RIM = 0.1  # m added around the seen part of a raised table
-RAISED_TABLE_HEIGHT = 0.05  # m above the base; a higher table cannot be the one that the arm stands on
+
+class _Part(NamedTuple):
+    """Some of the points, and their box. Parts sort by their first two fields."""
+
+    tightness: float  # minus the box's bulge, m
+    number: int
+    box: OrientedBox
+    points: Floats
 
 
-def boxes_around(
-    points: Floats, margin: float, cell_size: float = CELL_SIZE, max_boxes: int = MAX_BOXES
-) -> Floats:
-    """Returns boxes (B, 6) that hold every point: one for each cell of a grid that has points.
-
-    Args:
-        points: (N, 3), m.
-        margin: The room that each box has around its points, m.
-        cell_size: The edge of the smallest cells to try, m.
-        max_boxes: The cells are enlarged until there are no more boxes than this.
-    """
+def boxes_around(points: Floats, max_boxes: int) -> list[OrientedBox]:
+    """Returns at most `max_boxes` boxes that together hold all of `points` (N, 3), m."""
     if not len(points):
-        return np.empty((0, 6))
-    while True:
-        cells = np.floor((points - points.min(axis=0)) / cell_size).astype(np.int64)
-        keys = np.ravel_multi_index(tuple(cells.T), cells.max(axis=0) + 1)
-        order = np.argsort(keys)
-        _, first_of_cell = np.unique(keys[order], return_index=True)
-        if len(first_of_cell) <= max_boxes:
-            low = np.minimum.reduceat(points[order], first_of_cell)
-            high = np.maximum.reduceat(points[order], first_of_cell)
-            return np.hstack([low - margin, high + margin])
-        cell_size *= CELL_GROWTH
+        return []
+    tree = KDTree(points)
+    distances, _ = tree.query(points, [SURFACE_NEIGHBOURS + 1])  # The nearest is the point itself.
+    spacings = np.minimum(distances[:, 0], MAX_SPACING)
+    numbers = count()
+
+    def part(own_points: Floats, axes: Floats) -> _Part:
+        box = _fitted(own_points, axes)
+        gaps, nearest = tree.query(_probes(box))
+        bulge = (gaps - MID_CELL * spacings[nearest]).max()
+        is_small = 2 * box.half_sides.max() <= SMALLEST_SIDE
+        return _Part(0.0 if is_small else -bulge, next(numbers), box, own_points)
+
+    parts = [part(points, np.eye(3))]
+    while len(parts) < max_boxes and -parts[0].tightness > MAX_BULGE:
+        loosest = heapq.heappop(parts)
+        for half in _halves(loosest.points, loosest.box):
+            heapq.heappush(parts, part(half, loosest.box.pose[:3, :3]))
+    return [grown(part.box, SKIN) for part in parts]
 
 
-def grown(boxes: Floats, margin: float) -> Floats:
-    """Returns boxes (..., 6) that are `margin` metres larger on every side."""
-    return boxes + np.repeat([-margin, margin], 3)
+def grown(box: OrientedBox, margin: float) -> OrientedBox:
+    """Returns a box that is `margin` metres larger on every side."""
+    return OrientedBox(box.pose, box.half_sides + margin)
 
 
-def any_overlap(boxes: Floats, others: Floats) -> bool:
-    """Returns whether any of `boxes` (B, 6) touches any of `others` (C, 6)."""
-    apart_on_axis = (boxes[:, None, LOW] > others[:, HIGH]) | (boxes[:, None, HIGH] < others[:, LOW])
-    return not apart_on_axis.any(axis=2).all()
+def upright_box(points: Floats) -> OrientedBox:
+    """Returns the smallest box around `points` (N, 3) that is turned only about z."""
+    return _box_along(points, YAWS[_volumes(points, YAWS).argmin()])
 
 
-def inside(points: Floats, box: Floats) -> Bools:
-    """Returns whether each of `points` (..., 3) is in `box` (6,) or on its surface."""
-    return np.asarray(((box[LOW] <= points) & (points <= box[HIGH])).all(axis=-1))
+def _fitted(points: Floats, given_axes: Floats) -> OrientedBox:
+    """Returns the points' box along `given_axes` (3, 3), unless an upright or a principal one is smaller."""
+    sample = points[:: len(points) // FIT_POINTS + 1]
+    offsets = sample - sample.mean(axis=0)
+    _, principal = np.linalg.eigh(offsets.T @ offsets)
+    principal[:, 2] = np.cross(principal[:, 0], principal[:, 1])
+    candidates = np.concatenate([[given_axes, principal], YAWS])
+    volumes = _volumes(sample, candidates)
+    volumes[0] *= WORTHWHILE
+    return _box_along(points, candidates[volumes.argmin()])
 
 
-def table_box(scene: Scene) -> Floats:
-    """Returns the table as one box (1, 6) in the scene's frame. The scene's cloud is in the base frame.
-
-    The box goes on beyond what was seen of the table, unless it would then cut through the arm.
-    """
-    assert scene.table is not None
-    base = invert(scene.T_cloud_scene)[:3, 3]
-    table_is_raised = base[2] < -RAISED_TABLE_HEIGHT
-    if table_is_raised and len(scene.table):
-        low = scene.table.min(axis=0) - TABLE_RIM
-        high = scene.table.max(axis=0) + TABLE_RIM
-    else:
-        low = base[:2] - TABLE_REACH
-        high = base[:2] + TABLE_REACH
-    return np.array([[*low, -SLAB_THICKNESS, *high, 0.0]])
+def _volumes(points: Floats, rotations: Floats) -> Floats:
+    """Returns the padded volume (R,) of the points' box along the axes of each of `rotations` (R, 3, 3)."""
+    along_axes = rotations.transpose(0, 2, 1) @ points.T
+    return np.asarray((np.ptp(along_axes, axis=2) + PADDING).prod(axis=1))
 
 
-def walls_around(box: Floats) -> Floats:
-    """Returns six slabs (6, 6) that enclose `box` (6,)."""
-    walls = np.tile(grown(box, SLAB_THICKNESS), (6, 1))
-    for face in range(6):
-        # Each wall is the grown box, with its opposite face moved up to this face of the box.
-        opposite_face = (face + 3) % 6
-        walls[face, opposite_face] = box[face]
-    return walls
+def _box_along(points: Floats, axes: Floats) -> OrientedBox:
+    local = points @ axes
+    low = local.min(axis=0)
+    high = local.max(axis=0)
+    return OrientedBox(make_pose(axes, axes @ (low + high) / 2), (high - low) / 2)
+
+
+def _probes(box: OrientedBox) -> Floats:
+    """Returns a grid of places (P, 3) that fills the box."""
+    counts = np.minimum(np.ceil(2 * box.half_sides / PROBE_SPACING).astype(int) + 1, MAX_PROBES)
+    steps = [np.linspace(-half, half, number) for half, number in zip(box.half_sides, counts, strict=True)]
+    return transform_points(box.pose, np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 3))
+
+
+def _halves(points: Floats, box: OrientedBox) -> tuple[Floats, Floats]:
+    """Cuts the points across one of the box's axes: where that saves most volume, or else in the middle."""
+    local = (points - box.pose[:3, 3]) @ box.pose[:3, :3]
+    in_first = local[:, box.half_sides.argmax()] < 0
+    least_volume = WORTHWHILE * (2 * box.half_sides + PADDING).prod()
+    for axis in range(3):
+        order = np.argsort(local[:, axis])
+        before = _running_volumes(local[order])
+        after = _running_volumes(local[order[::-1]])[::-1]
+        volumes = before[:-1] + after[1:]
+        if volumes.min() < least_volume:
+            least_volume = volumes.min()
+            in_first = np.zeros(len(points), bool)
+            in_first[order[: volumes.argmin() + 1]] = True
+    return points[in_first], points[~in_first]
+
+
+def _running_volumes(points: Floats) -> Floats:
+    """Returns the padded volume (N,) of the box around the first point, the first two, and so on."""
+    sides = np.maximum.accumulate(points) - np.minimum.accumulate(points)
+    return np.asarray((sides + PADDING).prod(axis=1))

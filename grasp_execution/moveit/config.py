@@ -1,9 +1,10 @@
 """Reads a MoveIt configuration, laid out as the Setup Assistant writes it, into moveit_py's parameters."""
 
+import math
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from grasp_common.io.files import read_small_text, read_yaml, share_dir
 from grasp_common.io.parameter_files import flattened
@@ -27,6 +28,21 @@ FLOAT_NAMES = re.compile(
 # Of the sum of the joints' ranges: about 0.04 rad between collision checks. MoveIt's default is ten times
 # that, and most of the paths found with it then fail the finer check at the end.
 SEGMENT_FRACTION = 0.001
+CONTROLLERS_PREFIX = "moveit_simple_controller_manager."
+# MoveIt's own defaults for what a configuration may set under `trajectory_execution`.
+EXECUTION_DEFAULTS = {
+    "allowed_start_tolerance": 0.01,  # rad
+    "execution_duration_monitoring": True,
+    "allowed_execution_duration_scaling": 1.1,
+    "allowed_goal_duration_margin": 0.5,  # s
+}
+
+
+class ArmAction(NamedTuple):
+    """A FollowJointTrajectory action, and the joints of the arm that it moves."""
+
+    name: str
+    joints: list[str]
 
 
 class MoveItConfig:
@@ -36,6 +52,7 @@ class MoveItConfig:
         folder: Where its files are.
         srdf: The text of its semantic description.
         top_line_speed: The tool's top speed along a line, m/s.
+        joint_tolerance: How far a joint may be from a motion's start, rad.
     """
 
     def __init__(self, name: str) -> None:
@@ -49,6 +66,10 @@ class MoveItConfig:
         for file_name, prefix in FILE_PREFIXES.items():
             self._values |= _read_parameters(self.folder / file_name, prefix)
         self.top_line_speed = float(self._required(f"{LIMITS_PREFIX}cartesian_limits.max_trans_vel"))
+        # Zero tells MoveIt to skip its check, but a motion is free only from where it was planned.
+        self.joint_tolerance = float(
+            self._execution("allowed_start_tolerance") or EXECUTION_DEFAULTS["allowed_start_tolerance"]
+        )
 
     def parameters(self, description: RobotDescription, use_sim_time: bool) -> dict[str, Any]:
         """Returns all the parameters of moveit_py's node, by their dotted names."""
@@ -68,6 +89,38 @@ class MoveItConfig:
         for joint in joints:
             for name in ("has_acceleration_limits", "max_acceleration"):
                 self._required(f"{LIMITS_PREFIX}joint_limits.{joint}.{name}")
+
+    def arm_actions(self, joints: list[str]) -> list[ArmAction]:
+        """Returns the actions that move the named joints between them, or raises `InputError`.
+
+        Where several controllers have a joint, the one that is marked `default` is taken.
+        """
+        names = self._values.get(f"{CONTROLLERS_PREFIX}controller_names", [])
+        left = list(joints)
+        actions = []
+        for name in sorted(names, key=lambda name: not self._controller(name, "default")):
+            own = [joint for joint in left if joint in (self._controller(name, "joints") or [])]
+            if own and self._controller(name, "type") == "FollowJointTrajectory":
+                action = "/".join(filter(None, [name, self._controller(name, "action_ns")]))
+                actions.append(ArmAction(action, own))
+                left = [joint for joint in left if joint not in own]
+        if left:
+            path = self.folder / "moveit_controllers.yaml"
+            raise InputError(f"{path} lists no FollowJointTrajectory controller for {', '.join(left)}.")
+        return actions
+
+    def allowed_duration(self, planned: float) -> float:
+        """Returns how long a motion of `planned` seconds may take, s."""
+        if not self._execution("execution_duration_monitoring"):
+            return math.inf
+        scaled = planned * self._execution("allowed_execution_duration_scaling")
+        return float(scaled + self._execution("allowed_goal_duration_margin"))
+
+    def _controller(self, name: str, key: str) -> Any:
+        return self._values.get(f"{CONTROLLERS_PREFIX}{name}.{key}")
+
+    def _execution(self, key: str) -> Any:
+        return self._values.get(f"trajectory_execution.{key}", EXECUTION_DEFAULTS[key])
 
     def _required(self, key: str) -> Any:
         if not self._values.get(key):

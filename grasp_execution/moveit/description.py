@@ -21,6 +21,7 @@ from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSe
 
 HAND_LINK = "hand"
 CAMERA_LINK = "camera_body"
+FINGER_COUNT = 2  # The fingers come first among a parallel gripper's boxes.
 
 
 class RobotDescription:
@@ -31,6 +32,7 @@ class RobotDescription:
         self.group = arm.group
         self.flange = arm.flange_link
         self.base = base_frame
+        self.has_added_hand = False  # If so, it lacks its fingers, which each plan adds at its own gap.
         self._model = parse_urdf(urdf, "robot_description")
         self._urdf_root = parse_xml(urdf, "robot_description")
         self._srdf_root = parse_xml(srdf, "The SRDF")
@@ -68,9 +70,10 @@ class RobotDescription:
         return self._model.rigid_with(self.base)
 
     def equip(self, gripper: Gripper, hand: HandSettings, camera: HandEyeSettings) -> None:
-        """Adds the open hand if the robot has none, and a ball around a camera on the flange."""
+        """Adds the hand's body if the robot has none, and a ball around a camera on the flange."""
         if hand.gripper_joint not in self.joints and HAND_LINK not in self.links:
             self._mount_hand(gripper)
+            self.has_added_hand = True
         camera_on_flange = camera.camera_pose and camera.camera_parent in ("", self.flange)
         if camera_on_flange and camera.camera_radius:
             position = Origin(xyz=tuple(camera.camera_pose[:3]))
@@ -79,7 +82,7 @@ class RobotDescription:
 
     def _mount_hand(self, gripper: Gripper) -> None:
         shapes: list[tuple[Box | Sphere, Numbers]] = []
-        for low, high in gripper.boxes().reshape(-1, 2, 3):
+        for low, high in gripper.boxes()[FINGER_COUNT:].reshape(-1, 2, 3):
             shapes.append((Box(tuple(high - low)), tuple((low + high) / 2)))
         tcp = Origin(xyz=(0, 0, gripper.flange_to_tcp), rpy=(0, 0, gripper.flange_yaw))
         self._mount(HAND_LINK, tcp, shapes)

@@ -14,6 +14,7 @@ from grasp_common.geometry.poses import invert
 from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.ros.geometry import direction_to_ros, pose_to_ros, seconds_to_ros
 from grasp_common.types.arrays import as_direction
+from grasp_common.types.commands import open_command
 from grasp_common.types.grasp import Grasp
 from grasp_common.types.status import InputError
 from grasp_execution.moveit.settings import HandSettings
@@ -34,7 +35,7 @@ def grasp_to_moveit(
     """Returns a grasp as MoveIt's message. Its `grasp_pose` is the mounting link's, not the TCP's.
 
     Args:
-        grasp: The planned grasp.
+        grasp: The planned grasp. Its `opening`, if it has one, is the gap of the `pre_grasp_posture`.
         gripper: The gripper that it was planned for: a preset's name, a gripper file or a `Gripper`.
         frame: The name of the frame that the grasp is in.
         up: The direction of the lift in that frame, (3,).
@@ -47,7 +48,7 @@ def grasp_to_moveit(
     if gripper.linkage is None:
         hand = HandSettings(gripper_joint=gripper_joint, gripper_range=tuple(gripper_range))
         joint_names = [gripper_joint]
-        opened = [hand.joint_position(gripper.opening, gripper.opening)]
+        opened = [hand.joint_position(open_command(gripper, grasp).width, gripper.opening)]
         closed = [hand.joint_position(0.0, gripper.opening)]
         efforts = [float(gripper.force)]
     else:

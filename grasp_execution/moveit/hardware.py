@@ -1,8 +1,8 @@
-"""What `MoveItRobot` needs of the hardware besides MoveIt: the joint states and the fingers."""
+"""What `MoveItRobot` needs of the hardware besides MoveIt: the joint states, the arm and the fingers."""
 
 from collections.abc import Sequence
 from threading import Event
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 from grasp_common.types.arrays import Floats
 from grasp_common.types.commands import GripperCommand, GripperState
@@ -20,6 +20,19 @@ class Joints(Protocol):
         """Returns what is wrong if one of the joints has not been heard of lately, else "". Never waits."""
 
 
+class Arm(Protocol):
+    """The arm's controller. A fault raises `RobotError`."""
+
+    def start(self, trajectory: Any) -> None:
+        """Sets the arm off along MoveIt's RobotTrajectory."""
+
+    def has_finished(self, timeout: float) -> bool:
+        """Waits about `timeout` seconds for the motion to end, and returns whether it has."""
+
+    def halt(self) -> bool:
+        """Stops the motion, if one is running, and returns whether the controller has confirmed that."""
+
+
 class Fingers(Protocol):
     """The gripper's controller."""
 
@@ -28,3 +41,9 @@ class Fingers(Protocol):
 
     def gripper_state(self) -> GripperState:
         """Returns the gap between the fingers, and whether they hold something."""
+
+
+class Hardware(NamedTuple):
+    joints: Joints
+    arm: Arm
+    fingers: Fingers

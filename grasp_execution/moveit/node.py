@@ -1,8 +1,8 @@
 """The execution node for a real arm: `ros2 run graspline node moveit`.
 
 It offers all that `grasp_execution.ros.node` lists. In `robot_namespace` it subscribes to
-robot_description and joint_states, calls the gripper's action, and runs MoveIt, which calls the arm's
-controller. It publishes the hand-eye transform on /tf_static.
+robot_description and joint_states, runs MoveIt, and calls the actions of the arm's and the gripper's
+controllers. It publishes the hand-eye transform on /tf_static.
 """
 
 import signal
@@ -20,10 +20,16 @@ from grasp_common.ros.diagnostics import ERROR, OK, PERIOD
 from grasp_common.ros.node import run_node
 from grasp_common.ros.tf import Broadcaster
 from grasp_common.types.status import InputError
+from grasp_execution.moveit.arm import ActionArm
+from grasp_execution.moveit.backlog import Backlog
 from grasp_execution.moveit.config import MoveItConfig
+from grasp_execution.moveit.controller import Controller
 from grasp_execution.moveit.description import RobotDescription
 from grasp_execution.moveit.fingers import ActionFingers
+from grasp_execution.moveit.hardware import Hardware
 from grasp_execution.moveit.joints import JointWatcher
+from grasp_execution.moveit.model import ArmModel
+from grasp_execution.moveit.planner import MotionPlanner
 from grasp_execution.moveit.robot import MoveItRobot
 from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSettings, SafetySettings
 from grasp_execution.outcomes import PickResult, Report
@@ -40,6 +46,7 @@ class MoveItNode(ExecutionNode):
         if not self.gripper.is_parallel:
             raise InputError(f"A gripper action drives one joint, which is too few for {self.gripper.name}.")
         self._arm = self.declare(ArmSettings(), live=False).value
+        self.flange_frame = self._arm.flange_link
         self._hand = self.declare(HandSettings(), live=False).value
         self._camera = self.declare(HandEyeSettings(), live=False).value
         self._safety = self.declare(SafetySettings())
@@ -49,6 +56,7 @@ class MoveItNode(ExecutionNode):
         self._joints = JointWatcher(self, joint_topic, lambda: self._safety.value.state_timeout)
         gripper_action = self._arm.in_namespace(self._hand.gripper_action)
         self._fingers = ActionFingers(self, gripper_action, self.gripper, self._hand, self._joints)
+        self._backlog = Backlog(self)
         self._urdf = ""
         self._urdf_subscription = self.create_subscription(
             String, self._arm.in_namespace("robot_description"), self._on_urdf, qos.LATCHED
@@ -62,15 +70,19 @@ class MoveItNode(ExecutionNode):
         description.equip(self.gripper, self._hand, self._camera)
         # The node keeps it for good, as MoveItPy's destructor crashes.
         self._moveit = self._start_moveit(description)
+        model = ArmModel(self._moveit.get_robot_model(), description, self.gripper, self._hand)
+        self._config.check_limits(model.limits.names)
+        actions = [
+            action._replace(name=self._arm.in_namespace(action.name))
+            for action in self._config.arm_actions(model.limits.names)
+        ]
+        arm = ActionArm(self, actions, self._config)
         robot = MoveItRobot(
-            self._moveit,
-            self._config,
-            description,
-            self.gripper,
-            self._hand,
-            self._joints,
-            self._fingers,
+            MotionPlanner(self._moveit, model, self._config.top_line_speed),
+            Hardware(self._joints, arm, self._fingers),
+            self._config.joint_tolerance,
             last_view_time=lambda: self.grasp_source.captured_at,
+            catch_up=self._backlog.work_off,
         )
 
         def apply_settings() -> None:
@@ -79,11 +91,13 @@ class MoveItNode(ExecutionNode):
         self._safety.on_change = apply_settings
         apply_settings()
 
-        joint_names = [*robot.joint_names, self._hand.gripper_joint]
+        joint_names = [*model.limits.names, self._hand.gripper_joint]
         for name in joint_names:
             self.wait_for(f"{name} on {self._joints.topic}", partial(self._joints.has_heard, name))
-        self.wait_for(f"{self._fingers.name} ({self._hand.gripper_interface})", self._fingers.is_connected)
-        self.every(PERIOD, lambda: self._diagnose(joint_names))
+        controllers = [*arm.controllers, self._fingers.controller]
+        for controller in controllers:
+            self.wait_for(controller.label, controller.is_connected)
+        self.every(PERIOD, lambda: self._diagnose(joint_names, controllers))
         return robot
 
     def close(self) -> None:
@@ -130,10 +144,11 @@ class MoveItNode(ExecutionNode):
     def _on_urdf(self, message: String) -> None:
         self._urdf = message.data
 
-    def _diagnose(self, joint_names: list[str]) -> None:
-        stale = self._joints.staleness(joint_names)
+    def _diagnose(self, joint_names: list[str], controllers: list[Controller]) -> None:
+        faults = [self._joints.staleness(joint_names), *(controller.absence() for controller in controllers)]
+        fault = " ".join(filter(None, faults))
         mode = "plan only" if self._safety.value.plan_only else "live"
-        self.diagnostics.report("robot", ERROR if stale else OK, stale or f"Connected, {mode}.", log=False)
+        self.diagnostics.report("robot", ERROR if fault else OK, fault or f"Connected, {mode}.", log=False)
 
 
 def main() -> NoReturn:

@@ -1,7 +1,7 @@
 """Plans moves with MoveIt: checked IK and OMPL for a free move, and Pilz's LIN for a straight one."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,8 +14,7 @@ from std_msgs.msg import Header
 from grasp_common.geometry.poses import invert
 from grasp_common.ros.geometry import pose_to_ros
 from grasp_common.types.arrays import Floats
-from grasp_execution.moveit.boxes import inside
-from grasp_execution.moveit.description import RobotDescription
+from grasp_execution.moveit.model import ArmModel
 from grasp_execution.moveit.settings import SafetySettings
 from grasp_execution.moveit.world import CollisionWorld
 from grasp_execution.robot import Move, NoPath
@@ -32,7 +31,7 @@ LINE_ATTEMPTS = 3  # times that a line is planned, each slower than the last
 MIN_STEP_TIME = 1e-6  # s; this guards a division where two points of a trajectory coincide
 # Why a plan failed, by the name of MoveIt's error code.
 REASONS = {
-    "START_STATE_IN_COLLISION": "the arm is in collision: it is outside the workspace, or the camera sees it",
+    "START_STATE_IN_COLLISION": "the arm is in collision: it is outside the workspace, or touches something",
     "START_STATE_INVALID": "a joint starts past its limit",
     "INVALID_MOTION_PLAN": "the way is blocked",
     "NO_IK_SOLUTION": "the way leaves the arm's reach",
@@ -62,7 +61,7 @@ class Motion:
 
 
 @dataclass(frozen=True, eq=False)
-class _MoveStart:
+class MoveStart:
     """The world as it will be when a move starts."""
 
     scene: Any  # MoveIt's PlanningScene
@@ -75,74 +74,68 @@ class MotionPlanner:
 
     Args:
         moveit: The `MoveItPy`.
-        world: Our part of its planning scene.
-        description: The names of the arm's group and links.
-        T_flange_tcp: The TCP's pose on the flange, (4, 4).
+        model: The arm and its hand.
         top_line_speed: The tool's speed, m/s, that Pilz's scaling factor multiplies.
     """
 
-    def __init__(
-        self,
-        moveit: Any,
-        world: CollisionWorld,
-        description: RobotDescription,
-        T_flange_tcp: Floats,
-        top_line_speed: float,
-    ) -> None:
-        self._world = world
-        self._description = description
-        self._T_flange_tcp = T_flange_tcp
+    def __init__(self, moveit: Any, model: ArmModel, top_line_speed: float) -> None:
+        self.model = model
+        self._description = model.description
+        self._monitor = moveit.get_planning_scene_monitor()
+        self.world = CollisionWorld(self._monitor, model.description)
         self._top_line_speed = top_line_speed
         self._settings = SafetySettings()  # those of the present call to `plan`
-        self._component = moveit.get_planning_component(description.group)
+        self._component = moveit.get_planning_component(model.description.group)
         self._parameters = PlanRequestParameters(moveit, "")
+        with self._monitor.read_only() as scene:
+            model.check_closing_axis(model.moved(scene.current_state, model.joints(scene.current_state)))
 
-        model = moveit.get_robot_model()
-        group = model.get_joint_model_group(description.group)
-        bounds = [variables[0] for variables in group.active_joint_model_bounds]
-        self.joint_names: list[str] = list(group.active_joint_model_names)
-        self._model_frame = model.model_frame
-        self._min_positions = np.array([bound.min_position for bound in bounds])
-        self._max_positions = np.array([bound.max_position for bound in bounds])
-        self._top_speeds = np.array(
-            [bound.max_velocity if bound.velocity_bounded else np.inf for bound in bounds]
-        )
-
-    def tcp_pose(self, state: Any, joints: Mapping[str, float]) -> Floats:
-        """Returns the TCP's pose (4, 4) in the base frame, for MoveIt's `state` moved to `joints`, rad."""
-        state = _at_rest(state, joints)
-        T_model_flange = state.get_global_link_transform(self._description.flange)
-        return invert(self._T_model_base(state)) @ T_model_flange @ self._T_flange_tcp
+    def tcp_pose(self, joints: Floats) -> Floats:
+        """Returns the TCP's pose (4, 4) in the base frame, with the arm at `joints`, rad."""
+        with self._monitor.read_only() as scene:
+            state = self.model.moved(scene.current_state, joints)
+        return invert(self.model.T_model_base(state)) @ self.model.T_model_tcp(state)
 
     def plan(
-        self, joints: Mapping[str, float], moves: Sequence[Move], settings: SafetySettings
+        self, joints: Floats, gap: float, moves: Sequence[Move], settings: SafetySettings
     ) -> list[Motion]:
-        """Returns a motion for each move, the first from `joints` (rad, by name), or raises `NoPath`."""
+        """Returns a motion for each move, or raises `NoPath`.
+
+        Args:
+            joints: Where the first move starts, rad.
+            gap: The distance between the pads throughout, m.
+            moves: The moves, in turn.
+            settings: The speeds, the clearance and the workspace.
+        """
         self._settings = settings
-        workspace = np.array(settings.workspace)
-        if not all(inside(move.pose[:3, 3], workspace) for move in moves):
+        if not settings.workspace_box.contains(np.array([move.pose[:3, 3] for move in moves])).all():
             raise NoPath("the pose is outside the workspace")
-        scene = self._world.snapshot(workspace)
-        state = _at_rest(scene.current_state, joints)
-        return self._plan(_MoveStart(scene, state, self._world.attached), moves)
+        return self._plan(self.start_at(joints, gap, settings), moves)
 
-    def is_free(self, joints: Mapping[str, float], settings: SafetySettings) -> bool:
-        """Returns whether the arm at `joints` (rad, by name) is in the workspace and touches nothing."""
-        scene = self._world.snapshot(np.array(settings.workspace))
-        return bool(scene.is_state_valid(_at_rest(scene.current_state, joints), self._description.group))
+    def start_at(self, joints: Floats, gap: float, settings: SafetySettings) -> MoveStart:
+        """Returns the world as it is now, with the arm at `joints`, rad, and the pads `gap` metres apart."""
+        scene = self.world.snapshot(settings.workspace_box)
+        if self._description.has_added_hand:
+            self.world.add_fingers(scene, self.model.finger_boxes(gap))
+        state = self.model.moved(scene.current_state, self.model.limits.start_from(joints))
+        return MoveStart(scene, self.model.opened(state, gap), self.world.attached)
 
-    def _plan(self, start: _MoveStart, moves: Sequence[Move]) -> list[Motion]:
+    def is_free(self, start: MoveStart) -> bool:
+        """Returns whether the arm is in the workspace and touches nothing."""
+        return bool(start.scene.is_state_valid(start.state, self._description.group))
+
+    def _plan(self, start: MoveStart, moves: Sequence[Move]) -> list[Motion]:
         """Plans the first move, and by recursion the later ones from where it ends."""
         if not moves:
             return []
         move, *later_moves = moves
         if move.carrying and not start.carried:
-            scene, carried = self._world.with_load(start.scene, start.state, move.carrying)
-            start = _MoveStart(scene, copy.copy(scene.current_state), carried)
+            scene, carried = self.world.with_load(start.scene, start.state, move.carrying)
+            start = MoveStart(scene, copy.copy(scene.current_state), carried)
 
         if move.straight:
             motion = self._straight_motion(start, move)
-            end = replace(start, state=self._state_at(start, motion.end))
+            end = replace(start, state=self.model.moved(start.state, motion.end))
             return [motion, *self._plan(end, later_moves)]
 
         # The later moves are planned first, since they rule a goal out more cheaply than a search does.
@@ -159,55 +152,63 @@ class MotionPlanner:
                 break
         raise failure
 
-    def _goals(self, start: _MoveStart, move: Move) -> list[Any]:
+    def _goals(self, start: MoveStart, move: Move) -> list[Any]:
         """Returns the valid states that reach `move`, nearest first. MoveIt's IK ignores collisions."""
         group = self._description.group
-        start_joints = self._joints(start.state)
+        limits = self.model.limits
+        start_joints = self.model.joints(start.state)
         flange_pose = self._flange_goal(start, move).pose
         rng = np.random.default_rng(0)
         solutions: list[Any] = []
         for seeds_tried, spread in enumerate(SEED_SPREADS, 1):
-            seed = np.clip(rng.normal(start_joints, spread), self._min_positions, self._max_positions)
-            state = self._state_at(start, seed)
+            seed = np.clip(rng.normal(start_joints, spread), limits.low, limits.high)
+            state = self.model.moved(start.state, seed)
             if state.set_from_ik(group, flange_pose, self._description.flange, IK_TIMEOUT):
                 state.update()
                 if not any(self._same_posture(state, known) for known in solutions):
                     solutions.append(state)
             elif seeds_tried == MAX_FAILED_SEEDS and not solutions:
                 raise NoPath("the pose is out of reach")
-        valid = [state for state in solutions if start.scene.is_state_valid(state, group)]
+        inside = [state for state in solutions if limits.allow_goal(self.model.joints(state))]
+        if not inside:
+            raise NoPath("the pose needs a joint at its limit")
+        valid = [state for state in inside if start.scene.is_state_valid(state, group)]
         if not valid:
             raise NoPath("the pose is blocked")
-        return sorted(valid, key=lambda state: float(np.linalg.norm(self._joints(state) - start_joints)))
+        return sorted(valid, key=lambda state: float(np.linalg.norm(self.model.joints(state) - start_joints)))
 
-    def _free_motion(self, start: _MoveStart, goal: Any) -> Motion:
+    def _free_motion(self, start: MoveStart, goal: Any) -> Motion:
         """OMPL's paths graze what they pass, so it searches among enlarged obstacles where the ends allow."""
         if self._same_posture(start.state, goal):
-            joints = self._joints(start.state)
+            joints = self.model.joints(start.state)
             return Motion(None, joints, joints)
         group = self._description.group
-        scene = self._world.with_margin(start.scene, self._settings.clearance, start.carried)
+        scene = self.world.with_margin(start.scene, self._settings.clearance, start.carried)
         if not (scene.is_state_valid(start.state, group) and scene.is_state_valid(goal, group)):
             scene = copy.copy(start.scene)
         self._component.set_goal_state(robot_state=goal)
         return self._solve(start, scene, OMPL, self._settings.speed_scale)
 
-    def _straight_motion(self, start: _MoveStart, move: Move) -> Motion:
+    def _straight_motion(self, start: MoveStart, move: Move) -> Motion:
         """Pilz scales the tool's speed alone. If that leaves a joint too fast, the line is planned slower."""
-        scene = self._world.with_contact(start.scene, move.touching, start.carried)
+        scene = self.world.with_contact(start.scene, move.touching, start.carried)
         goal = self._flange_goal(start, move)
         self._component.set_goal_state(pose_stamped_msg=goal, pose_link=self._description.flange)
         allowed_share = self._settings.speed_scale
         speed_scale = min(allowed_share, move.speed / self._top_line_speed)
         for _ in range(LINE_ATTEMPTS):
             motion = self._solve(start, scene, PILZ_LINE, max(speed_scale, MIN_SPEED_SCALE))
-            excess = self._speed_share(motion.trajectory) / allowed_share
+            trajectory = motion.trajectory
+            path = np.array([self.model.joints(trajectory[index]) for index in range(len(trajectory))])
+            if not self.model.limits.allow_line(path):
+                raise NoPath("the line takes a joint to its limit")
+            excess = self._speed_share(path, trajectory.get_waypoint_durations()) / allowed_share
             if excess <= SPEED_SLACK:
                 return motion
             speed_scale /= excess * SPEED_SLACK
         raise NoPath("the line passes too near a singularity")
 
-    def _solve(self, start: _MoveStart, scene: Any, pipeline: _Pipeline, speed_scale: float) -> Motion:
+    def _solve(self, start: MoveStart, scene: Any, pipeline: _Pipeline, speed_scale: float) -> Motion:
         """Plans from `start` to the goal that the planning component has been given."""
         parameters = self._parameters
         parameters.planning_pipeline = pipeline.name
@@ -222,40 +223,26 @@ class MotionPlanner:
             raise NoPath(_reason(response.error_code.val, pipeline.label))
         trajectory = response.trajectory
         end_state = trajectory[len(trajectory) - 1]
-        return Motion(trajectory, self._joints(start.state), self._joints(end_state))
+        return Motion(trajectory, self.model.joints(start.state), self.model.joints(end_state))
 
-    def _speed_share(self, trajectory: Any) -> float:
-        """Returns the largest share of its top speed that any joint uses."""
-        joints = np.array([self._joints(trajectory[index]) for index in range(len(trajectory))])
-        step_times = np.maximum(trajectory.get_waypoint_durations(), MIN_STEP_TIME)[1:, None]
-        speeds = np.abs(np.diff(joints, axis=0)) / step_times
-        return float((speeds / self._top_speeds).max(initial=0.0))
+    def _speed_share(self, path: Floats, step_times: Sequence[float]) -> float:
+        """Returns the largest share of its top speed that any joint uses.
 
-    def _flange_goal(self, start: _MoveStart, move: Move) -> PoseStamped:
-        T_model_flange = self._T_model_base(start.state) @ move.pose @ invert(self._T_flange_tcp)
-        return PoseStamped(header=Header(frame_id=self._model_frame), pose=pose_to_ros(T_model_flange))
+        Args:
+            path: The joints' positions (N, joints), rad.
+            step_times: The time from the position before to each, (N,), s.
+        """
+        speeds = np.abs(np.diff(path, axis=0)) / np.maximum(step_times, MIN_STEP_TIME)[1:, None]
+        return float((speeds / self.model.limits.top_speeds).max(initial=0.0))
 
-    def _T_model_base(self, state: Any) -> Floats:
-        return np.asarray(state.get_global_link_transform(self._description.base))
+    def _flange_goal(self, start: MoveStart, move: Move) -> PoseStamped:
+        T_model_flange = (
+            self.model.T_model_base(start.state) @ move.pose @ invert(self.model.gripper.T_flange_tcp)
+        )
+        return PoseStamped(header=Header(frame_id=self.model.frame), pose=pose_to_ros(T_model_flange))
 
     def _same_posture(self, state: Any, other: Any) -> bool:
-        return bool(np.abs(self._joints(state) - self._joints(other)).max() < SAME_POSTURE)
-
-    def _joints(self, state: Any) -> Floats:
-        positions = state.joint_positions
-        return np.array([positions[name] for name in self.joint_names])
-
-    def _state_at(self, start: _MoveStart, joints: Floats) -> Any:
-        return _at_rest(start.state, dict(zip(self.joint_names, joints.tolist(), strict=True)))
-
-
-def _at_rest(state: Any, joints: Mapping[str, float]) -> Any:
-    """Returns a copy at `joints`, with no speed. Pilz refuses the slightest, and encoders show some."""
-    state = copy.copy(state)
-    state.joint_positions = dict(joints)
-    state.joint_velocities = dict.fromkeys(state.joint_positions, 0.0)
-    state.update()
-    return state
+        return bool(np.abs(self.model.joints(state) - self.model.joints(other)).max() < SAME_POSTURE)
 
 
 def _reason(code: int, planner: str) -> str:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from grasp_common.geometry.boxes import OrientedBox
 from grasp_common.geometry.poses import pose_from_quaternion
 from grasp_common.iiwa import FLANGE_FRAME
 from grasp_common.types.arrays import Floats
@@ -16,7 +17,7 @@ QUATERNION_TOLERANCE = 0.02  # of its squared length: room for a calibration tha
 class ArmSettings(Settings):
     """Which arm MoveIt drives, and where its driver is."""
 
-    moveit_config: str = setting("iiwa14", "The MoveIt configuration: iiwa14, a package's name or a folder.")
+    moveit_config: str = setting("iiwa14", "The MoveIt configuration: iiwa14, ur5e, a package or a folder.")
     robot_namespace: str = setting("", "That of the arm's driver: of joint_states and the controllers.")
     group: str = setting("arm", "The arm's planning group.")
     flange_link: str = setting(FLANGE_FRAME, "The link that the hand is mounted on: the group's tip.")
@@ -108,3 +109,7 @@ class SafetySettings(Settings):
         box = self.workspace
         if len(box) != 6 or any(low >= high for low, high in zip(box[:3], box[3:], strict=True)):
             raise InputError(f"workspace must be the lowest x, y, z and then the highest, not {box}.")
+
+    @property
+    def workspace_box(self) -> OrientedBox:
+        return OrientedBox.from_corners(self.workspace)

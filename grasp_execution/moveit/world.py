@@ -1,10 +1,10 @@
-"""Our part of MoveIt's planning scene: the table, the obstacles, the workspace's walls and the load.
+"""Our part of MoveIt's planning scene: the supports, the obstacles, the workspace's walls and the load.
 
 What others have put there is left alone, and is planned around too.
 """
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
@@ -13,92 +13,78 @@ from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
 from shape_msgs.msg import SolidPrimitive
 from std_msgs.msg import Header
 
-from grasp_common.geometry.poses import make_pose, transform_points
-from grasp_common.ros.geometry import pose_to_ros, poses_to_ros
-from grasp_common.types.arrays import Floats
+from grasp_common.geometry.boxes import OrientedBox
+from grasp_common.ros.geometry import poses_to_ros
 from grasp_common.types.commands import RobotError
 from grasp_common.types.scene import Scene
-from grasp_execution.moveit import boxes
+from grasp_execution.moveit.boxes import boxes_around, grown
 from grasp_execution.moveit.description import RobotDescription
+from grasp_execution.moveit.obstacles import WALLS, Obstacle, object_name, obstacles_of, walls_around
 
-# The names of our collision objects.
-TABLE = "graspline_table"
-WALLS = "graspline_walls"  # around the workspace
-MARGIN = "graspline_margin"  # the enlarged obstacles that a free move keeps out of
-OBSTACLES = "graspline_obstacles"  # the points that belong to no object
-
-SKIN = 0.001  # m around the points, so that no box is flat
-MARGIN_CELL_SIZE = 0.05  # m; the enlarged obstacles may be coarse, which keeps their boxes few
+FINGERS = "graspline_fingers"  # of a hand that the driver's description lacks
+MAX_LOAD_BOXES = 6  # Each is tested against the whole scene at every step of every path.
 NEIGHBOUR_DISTANCE = 0.01  # m; what is this near an object may brush it as it is lifted
-
-
-def object_name(object_id: int) -> str:
-    """Returns the name of the collision object that holds the points with this label."""
-    return f"graspline_object_{object_id}" if object_id else OBSTACLES
 
 
 class CollisionWorld:
     """Keeps MoveIt's planning scene in step with a perceived scene, and makes copies of it to plan in.
 
-    A `workspace` is a box (6,) in the base frame, as in `boxes.py`. A `planning_scene` is MoveIt's.
+    A `workspace` is in the base frame. A `planning_scene` and a `state` are MoveIt's.
+
+    Attributes:
+        obstacles: What we have put in MoveIt's scene, by name, each where it was seen.
+        attached: The name of the one that is in the hand, or "".
     """
 
     def __init__(self, monitor: Any, description: RobotDescription) -> None:
         """`monitor` is MoveIt's PlanningSceneMonitor."""
-        self.attached = ""  # the name of the collision object in the hand, if there is one
+        self.obstacles: dict[str, Obstacle] = {}
+        self.attached = ""
         self._monitor = monitor
         self._description = description
         self._base_links = description.base_links()
-        self._hand_links = description.mounted_links()
-        self._T_base_scene: Floats = np.eye(4)
-        # The boxes and the points of what we have put in MoveIt's scene, in the perceived scene's frame.
-        self._boxes: dict[str, Floats] = {}
-        self._points: dict[str, Floats] = {}
+        self._hand_parts = [*description.mounted_links(), FINGERS]
+        self._load_boxes: dict[str, list[OrientedBox]] = {}
 
-    def replace(self, scene: Scene | None, workspace: Floats) -> None:
-        """Swaps our obstacles for those of `scene`. Points far outside `workspace` are left out."""
+    def replace(self, scene: Scene | None, workspace: OrientedBox) -> None:
+        """Swaps our obstacles for those of `scene`."""
         self.detach()
-        for name in list(self._boxes):
-            self._remove(name)
-        if scene is None:
-            return
-        self._T_base_scene = scene.T_cloud_scene
-        points_in_base = transform_points(self._T_base_scene, scene.points)
-        near = boxes.inside(points_in_base, boxes.grown(workspace, boxes.SLAB_THICKNESS))
-        for label in np.unique(scene.labels[near]):
-            name = object_name(int(label))
-            self._points[name] = scene.points[near & (scene.labels == label)]
-            self._add(name, boxes.boxes_around(self._points[name], SKIN))
-        if scene.table is not None:
-            self._add(TABLE, boxes.table_box(scene))
+        self.forget(list(self.obstacles))
+        if scene is not None:
+            for name, obstacle in obstacles_of(scene, workspace).items():
+                self._publish(self._message(name, obstacle.boxes))
+                self.obstacles[name] = obstacle
 
-    def forget_all_but_table(self) -> None:
-        """Removes our obstacles, apart from the table and the object in the hand."""
-        for name in set(self._boxes) - {TABLE, self.attached}:
-            self._remove(name)
+    def forget(self, names: Iterable[str]) -> None:
+        """Removes some of our obstacles."""
+        for name in names:
+            self._monitor.process_collision_object(CollisionObject(id=name, operation=CollisionObject.REMOVE))
+            del self.obstacles[name]
+            self._load_boxes.pop(name, None)
 
-    def snapshot(self, workspace: Floats) -> Any:
+    def snapshot(self, workspace: OrientedBox) -> Any:
         """Returns a copy of MoveIt's scene. Whatever another node has removed of ours is put back first."""
-        self._publish(self._message(WALLS, boxes.walls_around(workspace), np.eye(4)))
+        self._publish(self._message(WALLS, walls_around(workspace)))
         with self._monitor.read_only() as live:
-            lost = [name for name in self._boxes if not live.knows_frame_transform(name)]
+            lost = [name for name in self.obstacles if not live.knows_frame_transform(name)]
         for name in lost:
-            self._add(name, self._boxes[name])
+            self._publish(self._message(name, self.obstacles[name].boxes))
         with self._monitor.read_only() as live:
             planning_scene = copy.copy(live)
-        _allow_contact(planning_scene, self._base_links, [WALLS, MARGIN, *self._boxes])
+        _allow_contact(planning_scene, self._base_links, [WALLS, *self.obstacles])
         return planning_scene
+
+    def add_fingers(self, planning_scene: Any, boxes: Sequence[OrientedBox]) -> None:
+        """Fixes `boxes`, which are in the flange's frame, to the flange in a snapshot."""
+        planning_scene.apply_collision_object(self._message(FINGERS, boxes, self._description.flange))
+        self._attach_in(planning_scene, FINGERS)
 
     def with_margin(self, planning_scene: Any, clearance: float, carried: str) -> Any:
         """Returns a copy in which all but the object named `carried` is `clearance` metres larger."""
-        standing = [points for name, points in self._points.items() if name != carried]
-        all_points = np.vstack([np.empty((0, 3)), *standing])
-        enlarged = boxes.boxes_around(all_points, clearance + SKIN, MARGIN_CELL_SIZE)
-        if TABLE in self._boxes:
-            enlarged = np.vstack([enlarged, boxes.grown(self._boxes[TABLE], clearance)])
         planning_scene = copy.copy(planning_scene)
-        if len(enlarged):
-            planning_scene.apply_collision_object(self._message(MARGIN, enlarged, self._T_base_scene))
+        for name in self.obstacles.keys() - {carried}:
+            enlarged = [grown(box, clearance) for box in self.obstacles[name].boxes]
+            planning_scene.apply_collision_object(self._message(name, enlarged))
         return planning_scene
 
     def with_contact(self, planning_scene: Any, touching: int, carried: str) -> Any:
@@ -109,12 +95,24 @@ class CollisionWorld:
         """
         planning_scene = copy.copy(planning_scene)
         if touching:
-            _allow_contact(planning_scene, self._hand_links, [object_name(touching)])
+            _allow_contact(planning_scene, self._hand_parts, [object_name(touching)])
         if carried:
-            around = boxes.grown(self._boxes[carried], NEIGHBOUR_DISTANCE)
-            neighbours = [name for name, others in self._boxes.items() if boxes.any_overlap(around, others)]
-            _allow_contact(planning_scene, [carried], [TABLE, WALLS, *neighbours])
+            _allow_contact(planning_scene, [carried], [WALLS, *self._neighbours(carried)])
         return planning_scene
+
+    def touched(self, planning_scene: Any, state: Any, with_hand: bool) -> list[str]:
+        """Returns the names of our obstacles that the arm touches in `state`, `with_hand` or without it."""
+        parts = [*self._description.links, FINGERS, self.attached]
+        names = [name for name, obstacle in self.obstacles.items() if not obstacle.is_slab]
+        touched = []
+        for name in set(names) - {self.attached}:
+            trial = copy.copy(planning_scene)
+            _allow_contact(trial, parts, {WALLS, *self.obstacles} - {name})
+            if not with_hand:
+                _allow_contact(trial, [*self._hand_parts, self.attached], [name])
+            if not trial.is_state_valid(state, self._description.group):
+                touched.append(name)
+        return touched
 
     def with_load(self, planning_scene: Any, state: Any, object_id: int) -> tuple[Any, str]:
         """Returns a copy with the robot in `state` and an object in its hand, and that object's name.
@@ -124,18 +122,18 @@ class CollisionWorld:
         planning_scene = copy.copy(planning_scene)
         planning_scene.current_state = state
         name = object_name(object_id)
-        if name not in self._boxes:
+        if name not in self.obstacles:
             return planning_scene, ""
-        attachment = self._attachment(name, CollisionObject.ADD)
-        _check_accepted(planning_scene.process_attached_collision_object(attachment), name)
+        planning_scene.apply_collision_object(self._message(name, self._as_load(name)))
+        self._attach_in(planning_scene, name)
         return planning_scene, name
 
     def attach(self, object_id: int) -> None:
         """Fixes an object of the scene to the flange, where it is now."""
         name = object_name(object_id)
-        if object_id and name in self._boxes:
-            attachment = self._attachment(name, CollisionObject.ADD)
-            _check_accepted(self._monitor.process_attached_collision_object(attachment), name)
+        if name in self.obstacles and name != self.attached:
+            self._publish(self._message(name, self._as_load(name)))
+            self._attach_in(self._monitor, name)
             self.attached = name
 
     def detach(self) -> None:
@@ -143,30 +141,39 @@ class CollisionWorld:
         if name := self.attached:
             self._monitor.process_attached_collision_object(self._attachment(name, CollisionObject.REMOVE))
             self.attached = ""
-            self._remove(name)
+            self.forget([name])
 
-    def _add(self, name: str, shape: Floats) -> None:
-        self._publish(self._message(name, shape, self._T_base_scene))
-        self._boxes[name] = shape
+    def _as_load(self, name: str) -> list[OrientedBox]:
+        """Returns the few boxes that stand for an object while it is carried."""
+        if name not in self._load_boxes:
+            self._load_boxes[name] = boxes_around(self.obstacles[name].points, MAX_LOAD_BOXES)
+        return self._load_boxes[name]
 
-    def _remove(self, name: str) -> None:
-        self._monitor.process_collision_object(CollisionObject(id=name, operation=CollisionObject.REMOVE))
-        del self._boxes[name]
-        self._points.pop(name, None)
+    def _neighbours(self, carried: str) -> list[str]:
+        """Returns the names of what the object named `carried` stood on and beside."""
+        centre = self.obstacles[carried].points.mean(axis=0)
+        return [
+            name
+            for name, other in self.obstacles.items()
+            if other.is_beneath(centre)
+            or any(box.contains(other.points, NEIGHBOUR_DISTANCE).any() for box in self._as_load(carried))
+        ]
 
     def _publish(self, message: CollisionObject) -> None:
         _check_accepted(self._monitor.process_collision_object(message), message.id)
 
-    def _message(self, name: str, shape: Floats, T_base_shape: Floats) -> CollisionObject:
-        """Returns the message that adds the boxes `shape` (B, 6) as one collision object."""
-        sizes = shape[:, boxes.HIGH] - shape[:, boxes.LOW]
-        centres = (shape[:, boxes.LOW] + shape[:, boxes.HIGH]) / 2
+    def _attach_in(self, scene_or_monitor: Any, name: str) -> None:
+        attachment = self._attachment(name, CollisionObject.ADD)
+        _check_accepted(scene_or_monitor.process_attached_collision_object(attachment), name)
+
+    def _message(self, name: str, boxes: Sequence[OrientedBox], frame: str = "") -> CollisionObject:
+        """Returns the message that adds or replaces a collision object, by default in the base frame."""
+        sizes = (2 * np.array([box.half_sides for box in boxes])).tolist()
         return CollisionObject(
-            header=Header(frame_id=self._description.base),
+            header=Header(frame_id=frame or self._description.base),
             id=name,
-            pose=pose_to_ros(T_base_shape),
-            primitives=[SolidPrimitive(type=SolidPrimitive.BOX, dimensions=size) for size in sizes.tolist()],
-            primitive_poses=poses_to_ros([make_pose(position=centre) for centre in centres]),
+            primitives=[SolidPrimitive(type=SolidPrimitive.BOX, dimensions=size) for size in sizes],
+            primitive_poses=poses_to_ros([box.pose for box in boxes]),
             operation=CollisionObject.ADD,
         )
 
@@ -175,7 +182,7 @@ class CollisionWorld:
         return AttachedCollisionObject(
             link_name=self._description.flange,
             object=CollisionObject(id=name, operation=operation),
-            touch_links=self._hand_links,
+            touch_links=self._hand_parts,
         )
 
 

@@ -3,7 +3,6 @@
 import time
 from dataclasses import replace
 from threading import Event
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -11,34 +10,22 @@ import pytest
 pytest.importorskip("graspline_msgs")
 pytest.importorskip("pybullet")
 
-import pybullet_data
-from moveit._controllers import InProcess
-from moveit.core import ExecutionStatus
-from moveit.planning import MoveItPy
-
 from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.gripper import load_gripper
-from grasp_common.iiwa import BASE_FRAME, HOME, limits
-from grasp_common.io.files import share_dir
-from grasp_common.io.parameter_files import write_parameters
+from grasp_common.iiwa import HOME, JOINT_NAMES, limits
 from grasp_common.types.commands import RobotError
 from grasp_common.types.grasp import PlanResult
 from grasp_common.types.status import Status
-from grasp_execution.moveit.config import MoveItConfig
-from grasp_execution.moveit.description import RobotDescription
-from grasp_execution.moveit.robot import MoveItRobot
-from grasp_execution.moveit.settings import ArmSettings, HandEyeSettings, HandSettings, SafetySettings
+from grasp_execution.moveit.settings import HandEyeSettings
 from grasp_execution.outcomes import Outcome
 from grasp_execution.pick import pick, plan_only
 from grasp_execution.robot import Move, NoPath
-from grasp_execution.settings import PickSettings
-from grasp_execution.views import view_poses
-from graspline.launcher.hardware import execution_parameters, find_cell
 from sim_bridge.simulation import Simulation
 from sim_bridge.world.layouts import stand
 from sim_bridge.world.physics import RATE
 
 from support.cells import block, scene_of, top_grasp
+from support.moveit_cells import Cell, allow, without_hand
 
 BLOCK = (0.525, -0.02, 0.0, 0.575, 0.02, 0.06)
 SCENE = scene_of(BLOCK)
@@ -46,87 +33,25 @@ GOOD = top_grasp((0.55, 0, 0.03))
 PG70 = load_gripper("pg70")
 
 
-class Cell:
-    """The simulator as the arm's driver would show it."""
-
-    def __init__(self, simulation):
-        self.simulation = simulation
-        self.controller = InProcess(simulation)
-        self.stale = ""
-
-    def silence(self, names):
-        return self.stale
-
-    def positions(self, names):
-        if self.stale:
-            raise RobotError(self.stale)
-        return np.array([self.controller.positions()[name] for name in names])
-
-    def objects(self):
-        with self.moveit.get_planning_scene_monitor().read_only() as scene:
-            return set(scene._objects), set(scene.current_state._loads)
-
-    def during(self, stage, action, delay=RATE // 4):
-        """A report that calls `action` some steps into a stage, then leaves the back end time to see it."""
-        world = self.simulation.world
-
-        def report(progress):
-            if progress.stage == stage:
-                due = world.steps + delay
-                world.on_step.append(lambda: world.steps == due and (action(), time.sleep(0.2)))
-
-        return report
-
-    def assert_still(self, joints=None):
-        joints = self.simulation.joint_positions() if joints is None else joints
-        self.simulation.world.step(RATE // 4)
-        np.testing.assert_allclose(self.simulation.joint_positions(), joints, atol=1e-3)
-
-
-def without_hand(urdf):
-    """As lbr_fri_ros2_stack describes the arm: with nothing on the flange."""
-    robot = ElementTree.fromstring(urdf)
-    for part in [
-        part for part in robot if part.tag != "material" and not part.get("name").startswith("lbr_")
-    ]:
-        robot.remove(part)
-    return ElementTree.tostring(robot, encoding="unicode")
-
-
-def start(folder, cell, urdf, arm, hand, gripper=PG70, base=BASE_FRAME, camera=None):
-    config = MoveItConfig(arm.moveit_config)
-    description = RobotDescription(urdf, config.srdf, arm, base)
-    description.equip(gripper, hand, camera or HandEyeSettings())
-    write_parameters(folder / "moveit.yaml", {"/**": config.parameters(description, False)})
-    bound = type("Bound", (MoveItPy,), {"_controller": cell.controller})
-    cell.moveit = bound(launch_params_filepaths=[str(folder / "moveit.yaml")])
-    return MoveItRobot(cell.moveit, config, description, gripper, hand, cell, cell.simulation)
-
-
 @pytest.fixture
-def cell():
+def cell(tmp_path, monkeypatch):
     with Simulation(PG70) as simulation:
-        cell = Cell(simulation)
+        cell = Cell(simulation, tmp_path, monkeypatch)
         cell.body = stand(simulation.world, block((0.05, 0.04, 0.06)))
         yield cell
+        cell.controller.join()
 
 
 @pytest.fixture
-def robot(cell, tmp_path):
+def robot(cell):
     camera = HandEyeSettings(camera_pose=(-0.053, 0, 0.03, 0, 0, 0, 1))
-    robot = start(
-        tmp_path, cell, without_hand(cell.simulation.urdf), ArmSettings(), HandSettings(), camera=camera
-    )
+    robot = cell.start(without_hand(cell.simulation.urdf), camera=camera)
     allow(robot, plan_only=False, speed_scale=0.8, acceleration_scale=0.3)
     return robot
 
 
-def allow(robot, **changes):
-    robot.settings = robot.settings.updated(changes)
-
-
-def test_a_whole_pick_ends_in_the_bin_at_a_tenth_of_the_speed(cell, tmp_path):
-    robot = start(tmp_path, cell, cell.simulation.urdf, ArmSettings(), HandSettings())
+def test_a_whole_pick_ends_in_the_bin_at_a_tenth_of_the_speed(cell):
+    robot = cell.start(cell.simulation.urdf)
     world = cell.simulation.world
     allow(robot, plan_only=False)
     track = []
@@ -169,7 +94,7 @@ def test_the_approach_and_the_lift_are_straight_in_a_scene_with_its_own_frame(ce
         ([], (0.55, 0.2, 0.005), "the way is blocked"),  # the fingertips would enter the table
         ([(0.45, -0.1, 0.19, 0.65, 0.1, 0.2)], (0.55, 0, 0.03), "the pose is blocked"),  # by a shelf
         ([(0.53, 0.037, 0.0, 0.57, 0.06, 0.05)], (0.55, 0, 0.03), "the way is blocked"),  # under a finger
-        ([(0.3, -0.1, 0.7, 0.4, 0.1, 0.8)], (0.55, 0, 0.03), "the camera sees it"),
+        ([(0.3, -0.1, 0.7, 0.4, 0.1, 0.8)], (0.55, 0, 0.03), "the arm is in collision"),
     ],
 )
 def test_with_no_plan_nothing_moves(cell, robot, obstacles, position, cause):
@@ -208,13 +133,65 @@ def test_an_aborted_execution_is_a_fault(cell, robot):
     arm = cell.simulation.arm
     knock = cell.during("pregrasp", lambda: cell.simulation.world.bullet.resetJointState(arm.body, 0, 0.5))
     result = pick(robot, SCENE, [GOOD], report=knock)
-    assert result.outcome == Outcome.FAULT and "ABORTED" in result.message
+    assert result.outcome == Outcome.FAULT and "gave up a motion" in result.message
     cell.assert_still()
 
 
-def test_success_without_a_motion_is_a_fault(cell, robot):
-    cell.moveit.execute = lambda *_: ExecutionStatus("SUCCEEDED")
-    assert "rad from its goal" in pick(robot, SCENE, [GOOD]).message
+def test_an_arm_that_rests_too_far_off_to_start_the_next_motion_has_not_arrived(cell, robot, monkeypatch):
+    monkeypatch.setattr("grasp_execution.moveit.robot.ARRIVAL_TIMEOUT", 0.0)
+    cell.controller.offset = 0.015
+    result = pick(robot, SCENE, [GOOD])
+    assert result.outcome == Outcome.FAULT and "0.015 rad from its goal" in result.message
+
+
+def test_an_arm_that_rests_a_hair_past_a_limit_plans_on(cell, robot):
+    goal = Move(top_grasp((0.5, 0.1, 0.3)).pose)
+    cell.readings = {"lbr_A7": cell.planner.model.limits.high[-1] + 1e-4}
+    assert robot.plan([goal])
+    cell.readings["lbr_A7"] += 0.01
+    with pytest.raises(RobotError, match=r"lbr_A7 is 0\.010 rad past its limit"):
+        robot.plan([goal])
+
+
+def test_goals_and_lines_keep_off_the_joints_limits(cell, robot):
+    """Each pose turns the hand about its own axis, which takes the last joint to or near its limit."""
+    bounds = cell.planner.model.limits
+
+    def turned_to(room):
+        return cell.planner.tcp_pose(np.array([*HOME[:-1], bounds.high[-1] - room]))
+
+    cell.readings = {"lbr_A7": bounds.high[-1] - 0.035}
+    (motion,) = robot.plan([Move(turned_to(0.01))])
+    assert np.minimum(motion.end - bounds.low, bounds.high - motion.end).min() >= 0.03
+    lower = make_pose(position=(0, 0, -0.01))
+    assert robot.plan([Move(lower @ turned_to(0.06), straight=True)])
+    with pytest.raises(NoPath, match="takes a joint to its limit"):
+        robot.plan([Move(lower @ turned_to(0.01), straight=True)])
+    cell.readings = {"lbr_A7": bounds.high[-1]}
+    assert robot.plan([Move(lower @ turned_to(0.02), straight=True)])
+
+
+@pytest.mark.parametrize("urdf_has_hand", [True, False])
+def test_the_fingers_are_planned_at_the_grasps_opening(cell, urdf_has_hand):
+    robot = cell.start(cell.simulation.urdf if urdf_has_hand else without_hand(cell.simulation.urdf))
+    (to_pregrasp,) = robot.plan([Move(top_grasp((0.55, 0, 0.11)).pose)])
+    cell.readings = dict(zip(JOINT_NAMES, to_pregrasp.end, strict=True))
+    robot.set_scene(scene_of(BLOCK, (0.53, 0.046, 0.0, 0.57, 0.07, 0.05)))
+    approach = Move(GOOD.pose, straight=True, touching=1)
+    with pytest.raises(NoPath, match="blocked"):
+        robot.plan([approach])
+    assert robot.plan([replace(approach, opening=0.05)])
+
+
+def test_a_round_load_is_a_few_boxes(cell, robot):
+    ball = np.random.default_rng(0).normal(size=SCENE.points.shape)
+    ball = (0.55, 0, 0.04) + 0.04 * ball / np.linalg.norm(ball, axis=1, keepdims=True)
+    robot.set_scene(replace(SCENE, points=ball))
+    with cell.moveit.get_planning_scene_monitor().read_only() as scene:
+        standing = scene._objects["graspline_object_1"]
+    robot.attach(1)
+    _, carried, _ = scene.current_state._loads["graspline_object_1"]
+    assert len(carried.poses) <= 6 < len(standing.poses)
 
 
 def test_a_cancel_stops_the_arm_and_the_fingers_hold_on(cell, robot):
@@ -226,23 +203,47 @@ def test_a_cancel_stops_the_arm_and_the_fingers_hold_on(cell, robot):
     assert 0.035 < cell.simulation.world.centre(cell.body)[2] < 0.15 and robot.gripper_state().holding
 
 
-def test_a_cancel_that_moveit_forgets_is_sent_again(cell, robot):
+@pytest.mark.parametrize("noticed_by", ["cancel", "joint_states", "graph"])
+def test_a_driver_that_dies_in_a_motion_is_a_fault_until_it_is_back(cell, robot, monkeypatch, noticed_by):
+    monkeypatch.setattr("grasp_execution.moveit.arm.STOP_TIMEOUT", 0.05)
     cancel = Event()
-    execute = cell.moveit.execute
-    cell.moveit.execute = lambda *arguments: (cancel.set(), time.sleep(0.1), execute(*arguments))[-1]
+
+    def die():
+        cell.controller.die()
+        cell.controller.listed = noticed_by != "graph"
+        cell.stale = "joint_states is silent." if noticed_by == "joint_states" else ""
+        if noticed_by == "cancel":
+            cancel.set()
+
+    result = pick(robot, SCENE, [GOOD], None, cancel, cell.during("pregrasp", die))
+    assert result.outcome == Outcome.FAULT and "emergency stop" in result.message
+    assert ("Nobody serves" in result.message) == (noticed_by == "graph")
+    cell.stale = ""
+    cell.controller.revive()
+    goal = top_grasp((0.5, 0.1, 0.3)).pose
+    robot.execute(robot.plan([Move(goal)])[0], Event())
+    np.testing.assert_allclose(robot.tcp_pose(), goal, atol=0.002)
+
+
+def test_a_goal_that_is_refused_or_answered_late_moves_nothing(cell, robot, monkeypatch):
+    monkeypatch.setattr("grasp_execution.moveit.controller.ANSWER_TIMEOUT", 0.05)
+    (motion,) = robot.plan([Move(top_grasp((0.5, 0.1, 0.3)).pose)])
+    cell.controller.active = False
+    with pytest.raises(RobotError, match="Is its controller active"):
+        robot.execute(motion, Event())
+    cell.controller.active = True
+    cell.controller.die()
+    with pytest.raises(RobotError, match="has not answered a goal"):
+        robot.execute(motion, Event())
     cell.simulation.world.on_step.append(lambda: time.sleep(1 / RATE))
-    assert pick(robot, SCENE, [GOOD], None, cancel).outcome == Outcome.CANCELLED
-    assert robot.tcp_pose()[2, 3] > 0.25
+    cell.controller.revive()
+    assert np.abs(cell.positions(JOINT_NAMES) - HOME).max() < np.abs(motion.end - HOME).max() / 4
 
 
-def test_a_stop_that_is_not_confirmed_says_so_and_blocks_the_next_motion(cell, robot, monkeypatch):
-    monkeypatch.setattr("grasp_execution.moveit.robot.STOP_TIMEOUT", 0.1)
-    cancel = Event()
-    released = Event()
-    cell.controller.follow = lambda *_: (cancel.set(), released.wait(30), "PREEMPTED")[-1]
-    assert "emergency stop" in pick(robot, SCENE, [GOOD], None, cancel).message
-    assert "still waiting" in pick(robot, SCENE, [GOOD]).message
-    released.set()
+def test_a_motion_that_takes_longer_than_the_configuration_allows_is_stopped(cell, robot):
+    world = cell.simulation.world
+    late = cell.during("pregrasp", lambda: setattr(world, "steps", world.steps + 60 * RATE))
+    assert "has not finished a motion in time" in pick(robot, SCENE, [GOOD], report=late).message
 
 
 def test_stale_joint_states_stop_the_arm_and_refuse_the_next_pick(cell, robot):
@@ -280,14 +281,28 @@ def test_an_old_scene_with_the_arm_in_it_does_not_trap_the_arm(cell, robot):
     assert robot.plan(away) and cell.objects()[0] == {"graspline_table", "graspline_walls"}
 
 
+def test_an_old_scene_is_never_forgotten_at_table_level(cell, robot):
+    cancel = Event()
+    crowded = scene_of(BLOCK, (0.5755, -0.005, 0.0, 0.62, 0.005, 0.05))  # touching the block
+    pick(robot, crowded, [GOOD], None, cancel, cell.during("lift", cancel.set, delay=RATE // 8))
+    known = cell.objects()
+    allow(robot, scene_timeout=0.1)
+    away = [Move(top_grasp((0.3, 0.4, 0.3)).pose)]
+    with pytest.raises(NoPath, match="down among things"):
+        robot.plan(away)
+    up = Move(make_pose(position=(0, 0, 0.1)) @ robot.tcp_pose(), straight=True)
+    robot.execute(robot.plan([up])[0], Event())
+    assert robot.plan(away) and cell.objects() == known
+
+
 class GraspSource:
     def __init__(self, grasp):
         self.clear = self.capture = lambda: None
         self.plan = lambda avoid: PlanResult(Status.OK, "", (grasp,), scene=SCENE)
 
 
-def test_by_default_a_pick_is_only_planned(cell, tmp_path):
-    robot = start(tmp_path, cell, cell.simulation.urdf, ArmSettings(), HandSettings())
+def test_by_default_a_pick_is_only_planned(cell):
+    robot = cell.start(cell.simulation.urdf)
     result = plan_only(robot, GraspSource(GOOD))
     assert (result.outcome, result.grasp) == (Outcome.PLANNED, GOOD)
     assert plan_only(robot, GraspSource(top_grasp((1.05, 0, 0.03)))).outcome == Outcome.NO_PATH
@@ -295,37 +310,3 @@ def test_by_default_a_pick_is_only_planned(cell, tmp_path):
     with pytest.raises(RobotError, match="plan_only"):
         robot.execute(robot.plan([Move(top_grasp((0.5, 0.1, 0.3)).pose)])[0], Event())
     cell.assert_still(HOME)
-
-
-def test_the_panda_example_plans_with_its_hand_closed(cell, tmp_path):
-    """PyBullet's Panda has the names of MoveIt's. Its configuration here is the iiwa's, renamed."""
-    for file in (share_dir() / "config" / "moveit" / "iiwa14").glob("*.yaml"):
-        text = file.read_text().replace("lbr_A", "panda_joint").replace("arm:", "panda_arm:")
-        (tmp_path / file.name).write_text(text.replace("8.57", "9"))
-    near = [(i, j) for i in range(8) for j in (i + 1, i + 2) if j < 8]
-    pairs = "".join(f'<disable_collisions link1="panda_link{i}" link2="panda_link{j}"/>' for i, j in near)
-    group = '<group name="panda_arm"><chain base_link="panda_link0" tip_link="panda_link8"/></group>'
-    (tmp_path / "panda.srdf").write_text(f'<robot name="panda">{group}{pairs}</robot>')
-    folder = f"{pybullet_data.getDataPath()}/franka_panda/"
-    with open(f"{folder}panda.urdf") as file:
-        urdf = file.read().replace("package://", folder)
-    ready = dict(
-        zip((f"panda_joint{n}" for n in range(1, 8)), (0, -0.785, 0, -2.356, 0, 1.571, 0.785), strict=True)
-    )
-    cell.controller.positions = lambda: ready | {"panda_finger_joint1": 0.0}
-
-    values = execution_parameters(find_cell("panda"), "") | {"moveit_config": str(tmp_path)}
-    arm, hand, picking, safety = (
-        kind(**{name: value for name, value in values.items() if hasattr(kind, name)})
-        for kind in (ArmSettings, HandSettings, PickSettings, SafetySettings)
-    )
-    robot = start(tmp_path, cell, urdf, arm, hand, load_gripper(values["gripper"]), values["base_frame"])
-    robot.settings = safety
-    robot.set_scene(SCENE)
-    above = top_grasp((0.55, 0, 0.11)).pose
-    states = robot.plan([Move(above), Move(GOOD.pose, straight=True)])[-1].trajectory._states
-    fingers = [
-        states[-1].get_global_link_transform(f"panda_{side}finger")[:3, 3] for side in ("left", "right")
-    ]
-    np.testing.assert_allclose(fingers, [(0.55, 0.04, 0.075), (0.55, -0.04, 0.075)], atol=1e-3)
-    assert robot.plan([Move(view_poses(robot.gripper, picking)[0])])

@@ -1,4 +1,4 @@
-"""What the MoveIt back end is built from: boxes, descriptions, configurations, joint states and grasps."""
+"""What the MoveIt back end is built from: descriptions, configurations, joint states and grasps."""
 
 import shutil
 import time
@@ -12,13 +12,11 @@ pytest.importorskip("graspline_msgs")
 
 from sensor_msgs.msg import JointState
 
-from grasp_common.geometry.poses import make_pose
 from grasp_common.gripper import load_gripper
 from grasp_common.iiwa import BASE_FRAME, JOINT_NAMES, urdf_path
 from grasp_common.ros.geometry import point_from_ros, pose_from_ros, seconds_to_ros
 from grasp_common.types.commands import RobotError
 from grasp_common.types.status import InputError
-from grasp_execution.moveit import boxes
 from grasp_execution.moveit.config import MoveItConfig
 from grasp_execution.moveit.description import RobotDescription
 from grasp_execution.moveit.grasps import grasp_to_moveit
@@ -29,35 +27,10 @@ from graspline.launcher import hardware
 from graspline.launcher.description import Description
 from graspline.launcher.private import free_domain, stay_on_localhost
 
-from support.cells import scene_of, top_grasp
+from support.cells import top_grasp
 from support.graphs import eventually
 
 PG70 = load_gripper("pg70")
-
-
-def test_boxes_hold_every_point_and_hug_a_ball():
-    points = np.random.default_rng(0).normal(size=(3000, 3))
-    points *= 0.04 / np.linalg.norm(points, axis=1, keepdims=True)
-    for max_boxes in (300, 10):
-        around = boxes.boxes_around(points, 0.001, max_boxes=max_boxes)
-        assert (
-            len(around) <= max_boxes and np.any([boxes.inside(points, box) for box in around], axis=0).all()
-        )
-    farthest = np.abs(boxes.boxes_around(points, 0.0).reshape(-1, 2, 3)).max(axis=1)
-    assert np.linalg.norm(farthest, axis=1).max() < 0.04 + boxes.CELL_SIZE
-
-
-def test_walls_enclose_the_workspace_and_a_raised_table_spares_the_arm():
-    box = np.array([-1, -2, 0, 1, 2, 3.0])
-    points = np.random.default_rng(0).uniform(-3, 4, (5000, 3))
-    points = points[boxes.inside(points, boxes.grown(box, boxes.SLAB_THICKNESS))]
-    walled = np.any([boxes.inside(points, wall) for wall in boxes.walls_around(box)], axis=0)
-    np.testing.assert_array_equal(walled, ~boxes.inside(points, box))
-    scene = scene_of((0.5, 0, 0, 0.6, 0.1, 0.1))
-    under_the_base = np.array([0, 0, -0.1])
-    assert boxes.inside(under_the_base, boxes.table_box(scene)[0])
-    raised = replace(scene, T_cloud_scene=make_pose(position=(0, 0, 0.2)))
-    assert not boxes.inside(under_the_base, boxes.table_box(raised)[0])
 
 
 def test_the_hand_and_a_wrist_camera_are_added_and_may_touch_the_wrist_only():
@@ -95,6 +68,7 @@ def package(tmp_path, monkeypatch):
         ("pilz_cartesian_limits.yaml", "max_trans_vel", "vel", "cartesian_limits.max_trans_vel"),
         ("pilz_cartesian_limits.yaml", "vel: 0.5", "vel: fast", "max_trans_vel must be a number"),
         ("kinematics.yaml", "arm:", "manipulator:", "arm.kinematics_solver"),
+        ("moveit_controllers.yaml", ", lbr_A7]", "]", "no FollowJointTrajectory controller for lbr_A7"),
         ("iiwa14.srdf", '<group name="arm">', '<group name="arms">', "Did you mean 'arms'"),
         ("iiwa14.srdf", "</robot>", "", "not valid XML"),
     ],
@@ -107,6 +81,20 @@ def test_a_broken_configuration_names_its_cause(package, file, old, new, cause):
             RobotDescription(urdf_path().read_text(), config.srdf, ArmSettings(), BASE_FRAME), False
         )
         config.check_limits(JOINT_NAMES)
+        config.arm_actions(JOINT_NAMES)
+
+
+def test_the_default_controller_is_taken_and_another_for_the_joints_that_it_lacks(package):
+    (package / "moveit_controllers.yaml").write_text(
+        """moveit_simple_controller_manager:
+          controller_names: [spare, hand, scaled, rail]
+          spare: {type: FollowJointTrajectory, action_ns: follow, joints: [a, b]}
+          hand: {type: GripperCommand, action_ns: cmd, default: true, joints: [x]}
+          scaled: {type: FollowJointTrajectory, action_ns: follow, default: true, joints: [a, b]}
+          rail: {type: FollowJointTrajectory, joints: [x]}"""
+    )
+    actions = MoveItConfig("my_moveit_config").arm_actions(["x", "a", "b"])
+    assert actions == [("scaled/follow", ["a", "b"]), ("rail", ["x"])]
 
 
 @pytest.mark.parametrize(
@@ -157,6 +145,8 @@ def test_a_moveit_grasp_has_the_mounting_links_pose():
     opened = message.pre_grasp_posture.points[0]
     closed = message.grasp_posture.points[0]
     assert (*opened.positions, *closed.positions, *closed.effort, message.grasp_quality) == (0.04, 0, 20, 0.7)
+    narrow = grasp_to_moveit(replace(grasp, opening=0.05), "panda", "base")
+    assert list(narrow.pre_grasp_posture.points[0].positions) == pytest.approx([0.025])
 
 
 def test_a_jointed_hands_moveit_grasp_has_its_joints():

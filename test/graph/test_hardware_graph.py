@@ -147,7 +147,9 @@ def test_the_hardware_launch_plans_picks_and_stops_on_ctrl_c(tmp_path):
 
 
 def test_a_parallel_gripper_command_names_its_joint(sim):
-    joints = SimpleNamespace(positions=lambda _: [goals[-1].position[0] + 0.01 if goals else 0.04])
+    joints = SimpleNamespace(
+        positions=lambda _: [goals[-1].position[0] + 0.01 if goals else 0.04], silence=lambda _: ""
+    )
     goals = []
     sim.node.concurrent = None
 
@@ -159,7 +161,7 @@ def test_a_parallel_gripper_command_names_its_joint(sim):
     server = ActionServer(sim.node, ParallelGripperCommand, "hand", stall)
     settings = HandSettings(gripper_interface="ParallelGripperCommand", gripper_joint="jaw")
     fingers = ActionFingers(sim.node, "hand", load_gripper("panda"), settings, joints)
-    eventually(fingers.is_connected)
+    eventually(fingers.controller.is_connected)
     assert fingers.grip(commands.GripperCommand(0.0, 20.0), Event()) == commands.GripperState(0.02, True)
     assert (goals[0].name, list(goals[0].position), list(goals[0].effort)) == (["jaw"], [0.0], [20.0])
     server.destroy()

@@ -1,5 +1,4 @@
-# The arm's controller, under lbr_fri_ros2_stack's name. The node calls the gripper's action itself, since
-# MoveIt does not pass on whether the fingers stalled.
+# The arm's controller, under lbr_fri_ros2_stack's name. The gripper's is the cell's gripper_action.
 moveit_controller_manager: moveit_simple_controller_manager/MoveItSimpleControllerManager
 
 moveit_simple_controller_manager:

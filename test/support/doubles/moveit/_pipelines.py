@@ -45,6 +45,8 @@ class Request:
         }
         (plugin,) = self.config[f"{self.pipeline}.planning_plugins"]
         try:
+            if self.uses("request", "CheckStartStateBounds") and not self.starts_in_bounds():
+                raise Failed(Codes.START_STATE_INVALID)
             if self.uses("request", "CheckStartStateCollision") and not self.is_valid(
                 self.joints(self.start)
             ):
@@ -100,6 +102,11 @@ class Request:
             if path[-1] is None:
                 raise Failed(Codes.NO_IK_SOLUTION)
         return Trajectory(shares.times, np.array(path))
+
+    def starts_in_bounds(self):
+        """It has no tolerance."""
+        pairs = zip(self.joints(self.start), self.group.active_joint_model_bounds, strict=True)
+        return all(bound.min_position <= position <= bound.max_position for position, (bound,) in pairs)
 
     def scales(self):
         scales = self.parameters.max_velocity_scaling_factor, self.parameters.max_acceleration_scaling_factor

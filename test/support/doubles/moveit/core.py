@@ -6,11 +6,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 from geometry_msgs.msg import Pose
+from moveit_msgs import msg
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject, MoveItErrorCodes
 from shape_msgs.msg import SolidPrimitive
 
 from grasp_common.geometry.poses import invert
+from grasp_common.ros.commands import trajectory_to_ros
 from grasp_common.ros.geometry import pose_from_ros
+from grasp_common.types.commands import Trajectory
 from moveit._geometry import Boxes, Geometry
 from moveit._strict import typed
 
@@ -20,6 +23,7 @@ class VariableBounds:
     min_position: float
     max_position: float
     max_velocity: float
+    position_bounded: bool = True
     velocity_bounded: bool = True
 
 
@@ -94,7 +98,7 @@ class RobotState:
     def set_from_ik(
         self, joint_model_group_name: str, geometry_pose: Pose, tip_name: str, timeout: float = 0.0
     ):
-        """It knows nothing of collisions."""
+        """It knows nothing of collisions, and a solution may lie exactly on a joint's limit."""
         names = self._model.get_joint_model_group(joint_model_group_name).active_joint_model_names
         seed = [self._positions[name] for name in names]
         found = self._model._geometry.solve(names, seed, tip_name, pose_from_ros(geometry_pose))
@@ -131,6 +135,12 @@ class RobotTrajectory:
 
     def get_waypoint_durations(self):
         return np.diff(self._times, prepend=0.0).tolist()
+
+    @typed
+    def get_robot_trajectory_msg(self, joint_filter: list):
+        path = np.array([[state._positions[name] for name in joint_filter] for state in self._states])
+        message = trajectory_to_ros(Trajectory(self._times, path), joint_filter)
+        return msg.RobotTrajectory(joint_trajectory=message)
 
 
 class AllowedCollisionMatrix:
@@ -233,11 +243,3 @@ class MotionPlanResponse:
 
     def __bool__(self):
         return self.error_code.val == MoveItErrorCodes.SUCCESS
-
-
-@dataclass(frozen=True, slots=True)
-class ExecutionStatus:
-    status: str
-
-    def __bool__(self):
-        return self.status == "SUCCEEDED"

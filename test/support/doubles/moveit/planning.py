@@ -6,25 +6,22 @@ import threading
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs.msg import AttachedCollisionObject, CollisionObject
 
 from grasp_common.io.parameter_files import read_parameters
-from grasp_common.types.commands import Trajectory
-from moveit._controllers import OverRos
+from moveit._joint_states import OverRos
 from moveit._pipelines import Request
 from moveit._strict import typed
-from moveit.core import ExecutionStatus, PlanningScene, RobotModel, RobotState, RobotTrajectory
+from moveit.core import PlanningScene, RobotModel, RobotState
 
-CONTROLLERS = "moveit_simple_controller_manager."
 JITTER = 1e-5  # rad/s, that the encoders of an arm at rest show
 
 
 class PlanningSceneMonitor:
-    def __init__(self, model, controller):
+    def __init__(self, model, joint_states):
         self._scene = PlanningScene(model)
-        self._controller = controller
+        self._joint_states = joint_states
         self._lock = threading.Lock()
 
     @contextmanager
@@ -32,9 +29,7 @@ class PlanningSceneMonitor:
         assert self._lock.acquire(blocking=False), "The real monitor would deadlock."
         try:
             state = self._scene.current_state
-            known = {
-                name: at for name, at in self._controller.positions().items() if name in state._positions
-            }
+            known = {name: at for name, at in self._joint_states().items() if name in state._positions}
             state.joint_positions = known
             state.joint_velocities = dict.fromkeys(known, JITTER)
             state.update()
@@ -53,21 +48,10 @@ class PlanningSceneMonitor:
             return scene.process_attached_collision_object(attached_collision_object_msg)
 
 
-class TrajectoryExecutionManager:
-    def __init__(self):
-        self._stop = threading.Event()
-        self._running = threading.Lock()
-
-    @typed
-    def stop_execution(self, auto_clear: bool = True):
-        """It waits for the motion to end. With none running it does nothing, and is not remembered."""
-        self._stop.set()
-        with self._running:
-            pass
-
-
 class MoveItPy:
-    _controller = None  # a test's `InProcess`. Without one it calls the configured action.
+    """It has no `execute`: the real one never returns if the controller dies."""
+
+    _joint_states = None  # a test's function that gives them. Without one it subscribes.
 
     @typed
     def __init__(
@@ -89,13 +73,11 @@ class MoveItPy:
         if not config.get("planning_pipelines.pipeline_names"):
             raise RuntimeError("Failed to load planning pipelines from parameter server")
         self._model = RobotModel(config["robot_description"], config["robot_description_semantic"])
-        self._prefix = CONTROLLERS + config[f"{CONTROLLERS}controller_names"][0]
-        if self._controller is None:
-            action = f"{self._prefix.removeprefix(CONTROLLERS)}/{config[f'{self._prefix}.action_ns']}"
-            self._controller = OverRos(node_name, name_space, action)
+        assert config.get("sensors"), "The real one logs an error."
+        if self._joint_states is None:
+            self._joint_states = OverRos(node_name, name_space)
             signal.signal(signal.SIGINT, signal.SIG_DFL)  # rclcpp takes Ctrl-C, and is gone at once
-        self._monitor = PlanningSceneMonitor(self._model, self._controller)
-        self._manager = TrajectoryExecutionManager()
+        self._monitor = PlanningSceneMonitor(self._model, self._joint_states)
 
     @typed
     def get_planning_component(self, planning_component_name: str):
@@ -106,24 +88,6 @@ class MoveItPy:
 
     def get_robot_model(self):
         return self._model
-
-    def get_trajectory_execution_manager(self):
-        return self._manager
-
-    @typed
-    def execute(self, robot_trajectory: RobotTrajectory, controllers: list):
-        group = self._model.get_joint_model_group(robot_trajectory.joint_model_group_name)
-        names = group.active_joint_model_names
-        here = self._controller.positions()
-        path = np.array([[state._positions[name] for name in names] for state in robot_trajectory._states])
-        off = np.abs(path[0] - [here[name] for name in names]).max()
-        served = set(names) <= set(self._config[f"{self._prefix}.joints"])
-        if not served or off > self._config["trajectory_execution.allowed_start_tolerance"]:
-            return ExecutionStatus("ABORTED")
-        with self._manager._running:
-            self._manager._stop.clear()
-            trajectory = Trajectory(robot_trajectory._times, path)
-            return ExecutionStatus(self._controller.follow(names, trajectory, self._manager._stop))
 
 
 class PlanRequestParameters:
@@ -138,6 +102,8 @@ class PlanRequestParameters:
 
     @typed
     def __init__(self, moveit_py: MoveItPy, prefix: str, /):
+        for name in self._DEFAULTS:
+            assert f"plan_request_params.{name}" in moveit_py._config, "The real one logs a warning."
         self.__dict__.update(self._DEFAULTS)
 
     def __setattr__(self, name, value):

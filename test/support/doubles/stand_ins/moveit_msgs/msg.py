@@ -39,6 +39,10 @@ class AttachedCollisionObject(_Message):
     touch_links: [str]
 
 
+class RobotTrajectory(_Message):
+    joint_trajectory: JointTrajectory
+
+
 class MoveItErrorCodes(_Message):
     SUCCESS = 1
     FAILURE = 99999
