@@ -23,9 +23,10 @@
     workspace: [-0.5, -0.7, 0.0, 0.9, 0.7, 1.3]
     # The arm waits here, beside the table and pointing down, while the camera looks.
     view_poses: [0.1, -0.45, 0.4, 1.0, 0.0, 0.0, 0.0]
+    look_at: [0.55, 0.0, 0.05]
     drop: [0.1, 0.45, 0.1]
 
 /**/perception:
   ros__parameters:
-    # Only the table: the arm must not be in what is kept.
+    # Only what is on this part of the table is picked.
     workspace: [0.3, -0.3, -0.1, 0.8, 0.3, 0.35]
