@@ -42,8 +42,8 @@ def _parts() -> Iterator[tuple[str, Callable[[], None]]]:
 
 
 def _capture_once() -> None:
-    from sim_bridge.settings import SimSettings
+    from grasp_common.gripper import load_gripper
     from sim_bridge.simulation import Simulation
 
-    with Simulation.from_settings(SimSettings(objects=())) as simulation:
+    with Simulation(load_gripper("pg70")) as simulation:
         simulation.capture()
