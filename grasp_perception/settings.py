@@ -13,7 +13,7 @@ CORNERS = 6  # numbers that describe a box: its lowest x, y, z and then its high
 
 @dataclass(frozen=True)
 class PerceptionSettings(Settings):
-    """Places are in the cloud's frame. In the graph they are in `fixed_frame`."""
+    """Places are in the cloud's frame. In the graph, `workspace` and `fixtures` are in `fixed_frame`."""
 
     method: str = setting(
         "auto",

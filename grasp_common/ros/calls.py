@@ -42,7 +42,7 @@ def wait_for(future: Future, timeout: float) -> bool:
 def send(client: Client, request: Any, patience: float = 0.0) -> Future:
     """Starts a call, after waiting up to `patience` seconds for the server to appear."""
     if not wait_until(client.service_is_ready, patience):
-        raise Unavailable(f"Nobody serves {client.service_name}.")
+        raise Unavailable(f"Nobody serves {_name_of(client)}.")
     return client.call_async(request)
 
 
@@ -50,7 +50,7 @@ def receive(client: Client, future: Future, deadline: float) -> Any:
     """Returns the response to `send`, or raises `Unavailable` at `deadline` on the monotonic clock."""
     if not wait_for(future, deadline - time.monotonic()):
         client.remove_pending_request(future)
-        raise Unavailable(f"{client.service_name} did not answer in time.")
+        raise Unavailable(f"{_name_of(client)} did not answer in time.")
     return future.result()
 
 
@@ -67,3 +67,8 @@ def succeeded(response: Any) -> Any:
     if not getattr(response, "success", True):
         raise Unavailable(response.message)
     return response
+
+
+def _name_of(client: Client) -> str:
+    """Returns the service's full name. Humble knows only the name that the client was made with."""
+    return str(getattr(client, "service_name", client.srv_name))

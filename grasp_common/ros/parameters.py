@@ -38,7 +38,11 @@ class Parameters(Generic[S]):
             initial = list(value) if isinstance(value, tuple) else value
             node.declare_parameter(prefix + name, initial, descriptor, ignore_override=True)
         node.add_on_set_parameters_callback(self._check)
-        node.add_post_set_parameters_callback(self._apply)
+        # Humble has no callback after a change, so there it is applied once it has passed this check, even
+        # if other settings of the node then refuse their part of the same atomic call.
+        self._applies_on_check = not hasattr(node, "add_post_set_parameters_callback")
+        if not self._applies_on_check:
+            node.add_post_set_parameters_callback(self._apply)
 
     def _changed_by(self, parameters: Sequence[Parameter]) -> S:
         """Returns the settings with those `parameters` applied that are theirs."""
@@ -58,6 +62,8 @@ class Parameters(Generic[S]):
             self._changed_by(parameters)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        if self._applies_on_check:
+            self._apply(parameters)
         return SetParametersResult(successful=True)
 
     def _apply(self, parameters: Sequence[Parameter]) -> None:

@@ -64,7 +64,7 @@ def remove_robot(
     else:
         sample = cloud.points[np.random.default_rng(0).choice(rows, SAMPLE_SIZE)]
         is_robot = in_silhouette(writable(cloud.points), sample, viewpoint, parts, padding)
-    return _without(cloud, rows[is_robot[rows]])
+    return _without(cloud, rows[is_robot.take(rows)])
 
 
 def warm_up() -> None:

@@ -55,6 +55,7 @@ def in_silhouette(
     if not drawn.farthest.any():
         return is_robot
 
+    drawn = _cropped(drawn)
     allowed = drawn._replace(
         nearest=ndimage.minimum_filter(drawn.nearest, 2 * EDGE_CELLS + 1) * np.float32(1 - DEPTH_ERROR),
         farthest=ndimage.maximum_filter(drawn.farthest, 2 * EDGE_CELLS + 1) * np.float32(1 + DEPTH_ERROR),
@@ -76,6 +77,21 @@ def _empty_map(sample: Floats) -> _DepthMap:
     left, top = corner = tangents.min(axis=0) - VIEW_MARGIN
     shape = np.ceil((tangents.max(axis=0) + VIEW_MARGIN - corner) / CELL).astype(int)
     return _DepthMap(float(left), float(top), np.full(shape, np.inf, np.float32), np.zeros(shape, np.float32))
+
+
+def _cropped(drawn: _DepthMap) -> _DepthMap:
+    """The part of the map that holds the robot, with room for its outline to grow."""
+    has_robot = drawn.farthest > 0
+    columns, rows = (
+        slice(max(int(used[0]) - EDGE_CELLS, 0), int(used[-1]) + EDGE_CELLS + 1)
+        for used in (np.flatnonzero(has_robot.any(axis=1)), np.flatnonzero(has_robot.any(axis=0)))
+    )
+    return _DepthMap(
+        left=drawn.left + CELL * columns.start,
+        top=drawn.top + CELL * rows.start,
+        nearest=drawn.nearest[columns, rows],
+        farthest=drawn.farthest[columns, rows],
+    )
 
 
 @njit(cache=True, nogil=True, inline="always")

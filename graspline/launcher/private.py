@@ -93,6 +93,8 @@ def stay_on_localhost() -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     for name in PEER_VARIABLES:
         os.environ.pop(name, None)
+    if os.environ.get("ROS_DISTRO") == "humble":  # It knows only this older variable.
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
 @contextmanager
