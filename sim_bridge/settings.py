@@ -7,7 +7,12 @@ from grasp_common.types.settings import Settings, setting
 
 # A tall, a heavy, a curved, a round and a flat one, all within a stock PG-70's stroke.
 DEMO_OBJECTS = "mustard_bottle,potted_meat_can,banana,lemon,flat_screwdriver"
-SHELF_OBJECTS = "mustard_bottle,potted_meat_can,tomato_soup_can*0.8"  # tall enough for a level hand
+# What the node lays when it is given no objects.
+DEFAULT_OBJECTS = {
+    "table": DEMO_OBJECTS,
+    "tote": "foam_brick,banana,lemon,strawberry,plum",  # within that stroke however they fall
+    "shelf": "mustard_bottle,potted_meat_can,tomato_soup_can*0.8",  # tall enough for a level hand
+}
 
 
 @dataclass(frozen=True)

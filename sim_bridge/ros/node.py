@@ -32,7 +32,7 @@ from grasp_common.types.settings import Settings, setting
 from grasp_common.types.status import InputError, Status
 from sim_bridge.animation import Recorder
 from sim_bridge.ros.publishers import CellPublishers
-from sim_bridge.settings import SHELF_OBJECTS, SimSettings
+from sim_bridge.settings import DEFAULT_OBJECTS, SimSettings
 from sim_bridge.simulation import Simulation
 from sim_bridge.world.objects import object_names, ycb_object
 from sim_bridge.world.physics import RATE
@@ -60,8 +60,7 @@ class SimNode(GraphNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("sim", **options)
         scene = self.declare(SimSettings(), live=False).value
-        default_objects = SHELF_OBJECTS if scene.scene == "shelf" else SimSettings.objects
-        self._scene = replace(scene, objects=scene.objects or default_objects)
+        self._scene = replace(scene, objects=scene.objects or DEFAULT_OBJECTS[scene.scene])
         self._pace = self.declare(PaceSettings())
         self._animation = self.declare(RecordingSettings(), live=False).value.animation
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
