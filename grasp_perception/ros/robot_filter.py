@@ -88,7 +88,7 @@ class RobotFilter:
 
         Each is looked up from the one before, which in a URDF's order is usually a single joint away.
         """
-        poses = {}
+        poses: dict[str, Floats] = {}
         previous = header.frame_id
         T_cloud_previous: Floats = np.eye(4)
         for frame in frames:
