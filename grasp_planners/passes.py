@@ -44,8 +44,8 @@ def plan_on_support(
     wanted_score = 0.0 if settings.time_budget else GOOD_SCORE
     if searchers and _best_score(result) < wanted_score:
         finer = search_again(replace(request, thorough=True))
-        is_better = _best_score(finer) > max(_best_score(result), 0.2)
-        result = _timed(finer, result.timings) if is_better else _timed(result, finer.timings)
+        worse, better = sorted((finer, result), key=_best_score)
+        result = _timed(better, worse.timings)
     if not result.grasps and not request.preshape:
         narrower = search_again(replace(request, preshape=True, max_grasps=1))
         result = _timed(result, narrower.timings)

@@ -37,24 +37,16 @@ CLOSING = np.dtype(
         ("slide_out", float),  # how much the gap shrinks if the object slides towards the tips
         ("slide_side", float),  # the same, if it slides the worse way across the pads
         ("twist", float),  # the same, if it turns about the approach
-        ("slide_out_short", float),
-        ("twist_far", float),
-        ("roll", float),
-        ("normal_x", float, 2),
-        ("normal_z", float, 2),
-        ("contact_length", float, 2),
-        ("contact_seen", float, 2),
-        ("foreign", float),
-        ("depth", float),
         ("bite", float),  # how far the tips pass the first touch, on the worse side
         ("facing", float),  # the mean cosine between a pad's normal and its points', on the worse side
+        ("taper", float),  # the mean of their normals' part towards the palm, on the worse side
+        ("contact_length", float),  # along x, of the longer of the two patches that the pads press on
         ("contact_x", float, 2),  # the middle of what the pad at -y presses on, then the pad at +y
         ("contact_z", float, 2),
-        ("points_touched", np.int64),  # by the pad that touches fewer
         ("label", np.int64),  # the object under the pad at -y or, if there is none, under the other
-        ("mixed", bool),  # whether the pads meet different objects
+        ("foreign_share", float),  # of the points between the fingers, that are not that object's
         ("on_obstacle", bool),  # whether a pad first meets anything that must not be grasped
-        ("seen", float),  # the share of the points between the fingers that were seen, and are no estimate
+        ("seen", bool),  # whether any point between the fingers was seen, and is no estimate
     ],
     align=True,
 )

@@ -11,14 +11,14 @@ from numba import njit
 from numpy.typing import NDArray
 
 from grasp_common.types.arrays import Bools, Floats, Ints
-from grasp_planners.ranking.blocks import PointBlocks, frame_of, in_frame
+from grasp_planners.ranking.blocks import PointBlocks, Vector, frame_of, in_frame
 
 TRIAL_SLIDE = 0.008  # m that the object is slid, to see whether the gap shrinks
 MAX_SHRINK = 0.03  # m that a trial motion counts for at most, as when it takes the object off the pads
 PAD_GIVE = 0.003  # m; points this near the first touch are pressed too
 LOOK_AHEAD = 0.008  # m round the hand, within which a near miss is measured
-SMALL_TURN = 0.25  # the tangent of a trial turn of the object: 14 degrees
-LARGE_TURN = 0.5  # 27 degrees; a cube that is held by two edges gives way only to this one
+# The tangents of the object's trial turns, from 6 to 27 degrees. A cube held by two edges needs the largest.
+TRIAL_TURNS = (0.1, 0.25, 0.5)
 SLOPE_BITS = 8  # a turn's tangent is a whole number of 1 / 2**SLOPE_BITS
 MIN_GAP = 1e-4  # m; it tells a single point between the pads from none
 NO_LIMIT = 1.0  # m, farther than any part of a hand
@@ -229,13 +229,13 @@ def _slid_gap(between: LocalPoints, count: int, along: Ints, sign: int, limit: f
 
 
 @njit(cache=True, nogil=True)
-def _turned_gap(between: LocalPoints, count: int, along: Ints, tangent: float) -> float:
-    """The narrower gap, in metres, after the object has turned either way between y and the axis `along`."""
+def _turned_gap(between: LocalPoints, count: int, tangent: float) -> float:
+    """The narrower gap, in metres, after the object has turned either way about the approach."""
     slope = np.int32(tangent * (1 << SLOPE_BITS))
     low = other_low = np.int32(FAR)
     high = other_high = np.int32(-FAR)
     for i in range(count):
-        offset = np.int32(np.int32(slope * along[i]) >> SLOPE_BITS)
+        offset = np.int32(np.int32(slope * between.x[i]) >> SLOPE_BITS)
         low = min(low, np.int32(between.y[i] + offset))
         high = max(high, np.int32(between.y[i] + offset))
         other_low = min(other_low, np.int32(between.y[i] - offset))
@@ -254,15 +254,14 @@ def _measure_escapes(between: LocalPoints, count: int, jaw: Jaw, closing: Closin
     closing["off_centre"] = (high + low) / 2 / MICROMETRES
     slid_out = _slid_gap(between, count, between.z, forward, jaw.tip - TRIAL_SLIDE)
     closing["slide_out"] = min(gap - slid_out, MAX_SHRINK)
-    slid_out = _slid_gap(between, count, between.z, forward, jaw.tip - TRIAL_SLIDE / 2)
-    closing["slide_out_short"] = min(gap - slid_out, MAX_SHRINK)
     side_edge = max(jaw.half_width - TRIAL_SLIDE, -0.5 * jaw.half_width)  # a narrow pad keeps a quarter
     slid_left = _slid_gap(between, count, between.x, forward, side_edge)
     slid_right = _slid_gap(between, count, between.x, -forward, side_edge)
     closing["slide_side"] = min(gap - min(slid_left, slid_right), MAX_SHRINK)
-    closing["twist"] = gap - _turned_gap(between, count, between.x, SMALL_TURN)
-    closing["twist_far"] = gap - _turned_gap(between, count, between.x, LARGE_TURN)
-    closing["roll"] = gap - _turned_gap(between, count, between.z, SMALL_TURN)
+    turned = gap
+    for tangent in TRIAL_TURNS:
+        turned = min(turned, _turned_gap(between, count, tangent))
+    closing["twist"] = gap - max(turned, MIN_GAP)
     return low, high
 
 
@@ -277,59 +276,49 @@ def _measure_pads(
     closing: Closing,
 ) -> None:
     """Measures what each pad presses on, and keeps the worse of the two."""
-    normals = attributes.normals
+    _, closing_axis, approach, _ = frame_of(pose)
     closing["bite"] = NO_LIMIT
-    closing["points_touched"] = count
     closing["facing"] = 1.0
+    closing["taper"] = -1.0
     for pad in range(2):
         outward = 2 * pad - 1
-        pressed = seen = 0
+        pressed = 0
         label = 0
         least_z = least_x = FAR
         most_x = -FAR
-        x_sum = z_sum = facing_sum = nx = nz = 0.0
+        x_sum = z_sum = facing_sum = taper_sum = 0.0
         for i in range(count):
             if outward * (touches[pad] - between.y[i]) < int(PAD_GIVE * MICROMETRES):
                 row = np.uint32(between.row[i])
                 pressed += 1
-                seen += attributes.seen[row]
                 x_sum += between.x[i]
                 z_sum += between.z[i]
                 least_z = min(least_z, between.z[i])
                 least_x = min(least_x, between.x[i])
                 most_x = max(most_x, between.x[i])
-                cosine = (
-                    normals[row, 0] * pose[0, 1] + normals[row, 1] * pose[1, 1] + normals[row, 2] * pose[2, 1]
-                )
-                nx += (
-                    normals[row, 0] * pose[0, 0] + normals[row, 1] * pose[1, 0] + normals[row, 2] * pose[2, 0]
-                )
-                nz += (
-                    normals[row, 0] * pose[0, 2] + normals[row, 1] * pose[1, 2] + normals[row, 2] * pose[2, 2]
-                )
-                facing_sum += abs(cosine)  # a thin wall has one normal for its two sides
+                # A thin wall has one normal for its two sides, so the sign is dropped.
+                facing_sum += abs(_component(attributes.normals, row, closing_axis))
+                taper_sum -= _component(attributes.normals, row, approach)
                 if between.y[i] == touches[pad]:
                     label = attributes.labels[row]
                     closing["on_obstacle"] |= attributes.forbidden[row]
         closing["bite"] = min(closing["bite"], jaw.tip - least_z / MICROMETRES)
-        closing["points_touched"] = min(closing["points_touched"], pressed)
         closing["facing"] = min(closing["facing"], facing_sum / pressed)
+        closing["taper"] = max(closing["taper"], taper_sum / pressed)
+        closing["contact_length"] = max(closing["contact_length"], (most_x - least_x) / MICROMETRES)
         closing["contact_x"][pad] = x_sum / pressed / MICROMETRES
         closing["contact_z"][pad] = z_sum / pressed / MICROMETRES
-        closing["normal_x"][pad] = nx / pressed
-        closing["normal_z"][pad] = nz / pressed
-        closing["contact_length"][pad] = (most_x - least_x) / MICROMETRES
-        closing["contact_seen"][pad] = seen / pressed
-        closing["mixed"] = label != closing["label"]
         if closing["label"] == 0:
             closing["label"] = label
-    seen = foreign = 0
-    top = FAR
+    foreign = 0
     for i in range(count):
         row = np.uint32(between.row[i])
-        seen += attributes.seen[row]
+        closing["seen"] |= attributes.seen[row]
         foreign += attributes.labels[row] != closing["label"]
-        top = min(top, between.z[i])
-    closing["seen"] = seen / count
-    closing["foreign"] = foreign / count
-    closing["depth"] = jaw.tip - top / MICROMETRES
+    closing["foreign_share"] = foreign / count
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _component(vectors: Floats, row: Any, axis: Vector) -> float:
+    """The part of `vectors[row]` along `axis`."""
+    return float(vectors[row, 0] * axis[0] + vectors[row, 1] * axis[1] + vectors[row, 2] * axis[2])

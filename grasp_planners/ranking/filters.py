@@ -37,7 +37,7 @@ REASONS = {  # in the order in which they are applied
     "friction cones": "no contacts that the fingers can reach are in force closure",
     "reach": "the arm reaches none of the collision-free candidates",
     "empty": "the fingers would close on nothing, or on something else, at every collision-free candidate",
-    "wedge": "the pads would squeeze the object out at every collision-free candidate",
+    "wedge": "the pads would squeeze the object out, or hardly hold it, at every collision-free candidate",
 }
 
 

@@ -34,7 +34,8 @@ def _score(context: RankingContext, batch: GraspBatch) -> GraspBatch:
     """`batch` with its final scores, less the grasps that would close on no object or squeeze it out."""
     if not len(batch):
         return batch
-    stability, closings = context.stability.of_parallel_gripper(batch.poses, batch.narrowings)
+    verdict = context.stability.of_parallel_gripper(batch.poses, batch.narrowings)
+    stability, _, closings = verdict
     gaps = closings["gap"]
     if context.refine_poses:
         contacts = contacts_of(batch.poses, closings)
@@ -42,7 +43,7 @@ def _score(context: RankingContext, batch: GraspBatch) -> GraspBatch:
     else:
         meets_its_contacts = soft_threshold(gaps - batch.widths, EARLY_TOUCH)
         batch = replace(batch, scores=batch.scores * stability * meets_its_contacts)
-    has_object = (closings["label"] > 0) & (closings["seen"] > 0) & ~closings["on_obstacle"]
-    wedged = context.stability.wedged(batch.poses, closings)
+    has_object = (closings["label"] > 0) & closings["seen"] & ~closings["on_obstacle"]
+    wedged = context.stability.wedged(batch.poses, verdict)
     batch = context.filters.keep(batch, has_object, "empty")
     return context.filters.keep(batch, ~wedged[has_object], "wedge")

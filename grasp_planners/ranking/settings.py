@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from grasp_common.types.request import DEFAULT_DEPTH_ERROR
 from grasp_common.types.settings import Settings, setting
 
 
@@ -12,7 +13,10 @@ class RankingSettings(Settings):
         0.10, "Length of the straight approach that must be free, m.", 0.0, 1.0
     )
     depth_error: float = setting(
-        0.03, "How far off a single camera's depth may be, as a share of the distance.", 0.0, 0.2
+        DEFAULT_DEPTH_ERROR,
+        "How far off a single camera's depth may be, as a share of the distance.",
+        0.0,
+        0.2,
     )
     friction: float = setting(
         0.5, "At the fingertips of a hand with more than two, for force closure.", 0.01, 3.0
@@ -22,3 +26,6 @@ class RankingSettings(Settings):
         0.0, "Seconds after which the ranking settles for the grasps that it has. 0: no limit.", 0.0, 600.0
     )
     avoid_unseen: bool = setting(True, "Keep the hand's body out of the space behind what the cameras saw.")
+    hold_model: str = setting(
+        "", "A file from `graspline bench fit` that gives the score. Empty: the shipped one."
+    )

@@ -1,6 +1,7 @@
 """One estimate, for every planner's grasps, of how likely each is to hold.
 
-The numbers inside the curves were set from simulated attempts on the clutter benchmark's tuning scenes.
+For a parallel gripper it is the fitted model of `hold_model.py`. The few curves here only order the
+candidates, or say what no simulated attempt can: that a grasp has just failed, or is too far away to trust.
 """
 
 from typing import NamedTuple
@@ -17,27 +18,22 @@ from grasp_planners.depth_error import depth_errors, is_single_view, sight_lines
 from grasp_planners.mass_properties import mass_properties_of
 from grasp_planners.protocol import Traits
 from grasp_planners.ranking.blocks import PointBlocks
-from grasp_planners.ranking.closing import ClosingPredictor, contacts_of
-from grasp_planners.ranking.closing_kernels import MAX_SHRINK, TRIAL_SLIDE, Closings
+from grasp_planners.ranking.closing_kernels import TRIAL_SLIDE, Closings
+from grasp_planners.ranking.features import FeatureMeter
+from grasp_planners.ranking.hold_model import load_hold_model
 from grasp_planners.ranking.settings import RankingSettings
 
-# The errors that a grasp is tried under: standard deviations of the depth error, and their weights.
-DEPTH_STEPS = np.array([0.0, 0.7, -0.7, 1.35, -1.35, 2.05, -2.05])
-WEIGHTS = np.array([0.26, 0.21, 0.21, 0.11, 0.11, 0.05, 0.05])
-# With each goes an error of the arm and the calibration, m, in the TCP's frame.
-POSE_ERRORS = 0.002 * np.array(
-    [[0, 0, 0], [1, 1, 0], [-1, -1, 0], [-1, 1, 1], [1, -1, -1], [0, -1, 1], [0, 1, -1]]
-)
-
-LEVER = 0.04  # m from the centre of mass, at which torque costs half of what it can
-USUAL_VOLUME = 4e-4  # cubic metres, a can; a larger object is taken to be heavier
-STEEPEST = 0.43  # slope against the pads; rubber holds 0.6, and sparse points make a slope look less
-# Under a depth error, missing the object outweighs a slightly poorer grip on it, and the centre of mass of
-# something seen from one side is a rough guess.
-FORGIVING = 1.8
-ONE_SIDED_LEVER = 0.6
-SCRAP = 6e-4  # square metres, a thumbnail or two
-NEAR = 0.8  # m from the camera, within which its error is all in the depth steps
+LEVER = 0.04  # m from the centre of mass, at which a candidate's prior has halved
+SIDEWAYS_ERROR = 0.015  # m of depth error along the closing axis, at which it has halved
+CLOSING_SLOPE = 0.5  # the sine of the closing axis's slope over a table, at which it has halved
+STEEPEST = 0.38  # slope against the pads; rubber holds 0.6, and sparse points make a slope look less
+LOW_BITE = 0.01  # m; a thing that the table lets the tips pass by less would slide off the pads in a trial
+MAX_TWIST = 0.2  # of the gap; pads that stand more askew would turn a thin thing before they held it
+MIN_TWIST = 0.003  # m, under which the points' scatter explains a twist
+MIN_EXACT_CHANCE = 0.4  # a grasp that would mostly fail even with no error of depth is not offered
+CLEAR_HEIGHT = 6  # times the sensor's noise, from which a flat thing is surely as high as it looks
+NEAR = 0.9  # m from the camera, up to which the model was fitted
+HALF_TRUST = 0.9  # m beyond that, at which a single view's grasp is half as likely to hold
 FAILED_PLACE = 0.025  # m, how far a failure tells against other grasps
 
 
@@ -46,14 +42,10 @@ def soft_threshold(value: Floats, half: float, power: float = 2) -> Floats:
     return np.asarray(1 / (1 + (np.maximum(value, 0) / half) ** power))
 
 
-def _soft_loss(value: Floats, half: float, most: float, power: float = 2) -> Floats:
-    """As `soft_threshold`, but losing no more than the share `most`."""
-    return 1 - most + most * soft_threshold(value, half, power)
-
-
 class Verdict(NamedTuple):
     stability: Floats  # (K,), in [0, 1]
-    closings: Closings  # (K,), with the scene exactly where it was seen
+    exact_chance: Floats  # (K,), of a hold with the scene exactly where it was seen
+    closings: Closings  # (K,), there
 
 
 class StabilityModel:
@@ -70,11 +62,9 @@ class StabilityModel:
         self._scene = scene
         self._gripper = request.gripper
         self._masses = mass_properties_of(scene)
-        self._predictor = ClosingPredictor(scene, request.gripper, blocks)
-        self._visibility = visibility
         self._depth_error = settings.depth_error
-        self._has_depth_error = settings.depth_error > 0 and is_single_view(scene)
-        self._seen_areas = np.bincount(scene.labels, ~scene.estimated) * scene.spacing**2
+        self._meter = FeatureMeter(scene, request.gripper, settings.depth_error, blocks, visibility)
+        self._model = load_hold_model(settings.hold_model)
         self._failed = [invert(scene.T_cloud_scene) @ pose for pose in request.avoid]
 
     def prior(self, candidates: Candidates, traits: Traits) -> Floats:
@@ -87,11 +77,10 @@ class StabilityModel:
         if self._gripper.is_parallel:
             facing = np.abs(np.einsum("kfi,ki->kf", candidates.normals, poses[:, :3, 1]))
             guess *= np.minimum(facing[:, 0], facing[:, 1]) ** 4
-            guess *= soft_threshold(
-                np.abs(np.einsum("ki,ki->k", self._errors(poses), poses[:, :3, 1])), 0.015
-            )
+            errors = depth_errors(self._scene, self._depth_error, poses[:, :3, 3])
+            guess *= soft_threshold(np.abs(np.einsum("ki,ki->k", errors, poses[:, :3, 1])), SIDEWAYS_ERROR)
         if self._scene.table is not None:  # a finger cannot get under an object
-            guess *= soft_threshold(np.abs(poses[:, 2, 1]), 0.5)
+            guess *= soft_threshold(np.abs(poses[:, 2, 1]), CLOSING_SLOPE)
         return guess
 
     def approach(self, poses: Floats) -> Floats:
@@ -120,73 +109,30 @@ class StabilityModel:
         return soft_threshold(lever, 2 * LEVER) * self.approach(poses) * self.failure_penalty(poses)
 
     def of_parallel_gripper(self, poses: Floats, narrowings: Floats) -> Verdict:
-        """Closes the hand at each pose under each error, and weighs the outcomes."""
-        shifts = DEPTH_STEPS[:, None] * (self._errors(poses)[:, None] @ poses[:, :3, :3]) + POSE_ERRORS
-        closings = self._predictor.predict(poses, narrowings, shifts)
-        exact = closings[:, 0]
-        holds = np.prod(list(self._closing_factors(closings).values()), axis=0)
-        if self._has_depth_error:
-            holds = 1 - (1 - holds) ** FORGIVING
-        pose_factor = np.prod(list(self._pose_factors(poses, exact).values()), axis=0)
-        return Verdict(holds @ WEIGHTS * pose_factor, exact)
+        """Closes the hand at each pose under each error of depth, and averages the chances that it holds."""
+        features, exact = self._meter.measure(poses, narrowings)
+        chances = self._model.chances(features)
+        stability = self._model.calibrated(chances @ self._meter.weights)
+        trust = soft_threshold(lengths(sight_lines(self._scene, poses[:, :3, 3])) - NEAR, HALF_TRUST)
+        return Verdict(stability * trust * self.failure_penalty(poses), chances[:, 0], exact)
 
-    def wedged(self, poses: Floats, closings: Closings) -> Bools:
-        """Where (K,) the pads would squeeze the object out. The table excuses a shallow pinch."""
-        slide_out = closings["slide_out"]
-        if self._scene.table is not None:
-            tip_heights = poses[:, 2, 3] + self._gripper.finger_tip * poses[:, 2, 2]
-            slide_out = np.where((slide_out >= MAX_SHRINK) & (tip_heights < TRIAL_SLIDE), 0.0, slide_out)
-        return np.asarray(np.hypot(slide_out, closings["slide_side"]) > 2 * STEEPEST * TRIAL_SLIDE)
+    def wedged(self, poses: Floats, verdict: Verdict) -> Bools:
+        """Where (K,) the pads would squeeze the object out, or turn it, or hardly hold it.
 
-    def _closing_factors(self, closings: Closings) -> dict[str, Floats]:
-        """The factors (K, S) of the chance that each closing holds."""
-        gap = closings["gap"]
-        short = closings["stopped_short"]
-        off_centre = np.abs(closings["off_centre"])
-        area = closings["points_touched"] * self._scene.spacing**2
-        return {
-            "arrives": (gap > 0) * soft_threshold(short, 0.045, 8) * _soft_loss(short, 0.001, 0.08),
-            "table": 1 - 0.7 * (closings["table_overlap"] > 0),
-            "clearance": 1 - 0.4 * soft_threshold(closings["finger_clearance"], 0.001),
-            "centred": _soft_loss(off_centre, 0.027, 0.85, 3),
-            "slide out": _soft_loss(closings["slide_out"], 0.016, 0.8, 3),
-            "slide side": _soft_loss(closings["slide_side"], 0.012, 0.7, 3),
-            "twist": _soft_loss(closings["twist"], 0.008, 0.5),
-            "facing": _soft_loss(1 - closings["facing"], 0.8, 0.3),
-            "bite": 1 - 0.5 * soft_threshold(closings["bite"], 0.003),
-            "area": 1 - 0.6 * soft_threshold(area, 1.5e-5, 1.5),
-            "one object": 1 - 0.2 * closings["mixed"],
-            "thick": 1 - 0.7 * soft_threshold(gap, 0.007, 4),
-        }
-
-    def _pose_factors(self, poses: Floats, exact: Closings) -> dict[str, Floats]:
-        """The factors (K,) that do not depend on the errors."""
-        masses = self._masses
-        labels = exact["label"]
-        middles = contacts_of(poses, exact).mean(axis=1)
-        heavy = np.clip(np.sqrt(masses.volumes[labels] / USUAL_VOLUME), 0.5, 1.5)
-        heavy *= ONE_SIDED_LEVER if self._has_depth_error else 1.0
-        return {
-            "torque": _soft_loss(heavy * self._lever(poses, middles, labels), LEVER, 0.8),
-            "hidden": _soft_loss(self._hidden_share(poses), 0.45, 0.7, 1.5),
-            "on top": _soft_loss(masses.tops[1:].max() - masses.tops[labels], 0.05, 0.1),
-            "well seen": self._well_seen(poses, labels),
-            "approach": self.approach(poses),
-            "failure penalty": self.failure_penalty(poses),
-        }
-
-    def _well_seen(self, poses: Floats, labels: Ints) -> Floats:
-        """From one view, a scrap may be the tip of anything, and a far thing is measured badly."""
-        if not is_single_view(self._scene):
-            return np.ones(len(poses))
-        distances = lengths(sight_lines(self._scene, poses[:, :3, 3]))
-        return (1 - 0.6 * soft_threshold(self._seen_areas[labels], SCRAP)) * _soft_loss(
-            distances - NEAR, NEAR, 0.8
+        A flat thing on a table, such as a cable, is excused if it was clearly seen. It has no grasp but a
+        shallow pinch, and as only its top shows, the features make that look worse than it is.
+        """
+        closings = verdict.closings
+        tip_heights = poses[:, 2, 3] + self._gripper.finger_tip * poses[:, 2, 2]
+        is_flat = (
+            (self._scene.table is not None) & (closings["bite"] < LOW_BITE) & (tip_heights < TRIAL_SLIDE)
         )
-
-    def _errors(self, poses: Floats) -> Floats:
-        """One standard deviation of the depth error at each pose, as a vector along the sight line."""
-        return depth_errors(self._scene, self._depth_error, poses[:, :3, 3])
+        is_clear = tip_heights + closings["bite"] > CLEAR_HEIGHT * self._scene.noise
+        slide_out = np.where(is_flat, 0.0, closings["slide_out"])
+        slides = np.hypot(slide_out, closings["slide_side"]) > 2 * STEEPEST * TRIAL_SLIDE
+        turns = closings["twist"] > np.maximum(MAX_TWIST * closings["gap"], MIN_TWIST)
+        is_weak = (verdict.exact_chance < MIN_EXACT_CHANCE) & ~(is_flat & is_clear)
+        return np.asarray(slides | turns | is_weak)
 
     def _lever(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:
         """The centre of mass's distance from the closing line. Hanging below it counts for less."""
@@ -196,15 +142,3 @@ class StabilityModel:
             offset = offset - 0.6 * np.minimum(offset @ self._scene.up, 0)[:, None] * self._scene.up
         along = np.einsum("ki,ki->k", offset, closing)
         return np.sqrt(np.maximum(np.einsum("ki,ki->k", offset, offset) - 0.8 * along**2, 0))
-
-    def _hidden_share(self, poses: Floats) -> Floats:
-        """How much of the fingers' way in leads through space that no camera saw."""
-        gripper = self._gripper
-        y, z = np.meshgrid(
-            np.outer((-1, 1), gripper.opening / 2 + gripper.finger_thickness * np.array([0.2, 0.8])),
-            np.linspace(gripper.finger_root, gripper.finger_tip, 3),
-        )
-        probes = np.stack([0 * y, y, z, 1 + 0 * y]).reshape(4, -1)
-        places = (poses @ probes)[:, :3].transpose(0, 2, 1).reshape(-1, 3)
-        depth = self._visibility.hidden(places).reshape(len(poses), probes.shape[1])
-        return np.asarray(((depth > 0) * (0.3 + 0.7 * soft_threshold(depth, 0.06))).mean(axis=1))

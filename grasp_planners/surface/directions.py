@@ -94,7 +94,7 @@ def _usual_approaches(up: Floats | None, sight: Floats | None) -> Floats:
             _ring(bisector, ROUND_BISECTOR, square_to=up),
             _ring(-up, ROUND_DOWN, square_to=sight),
         )
-        return np.vstack([sight, -up, bisector, *rings])
+        return np.vstack([-up, sight, bisector, *rings])
     if up is not None:
         return np.vstack([-up, _ring(-up, OBLIQUE), _ring(-up, SIDEWAYS_FROM_DOWN)])
     if sight is not None:

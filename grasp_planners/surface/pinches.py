@@ -46,7 +46,7 @@ PINCH = np.dtype(
     ]
 )
 
-MIN_BITE = 0.002  # m that the tips must pass the top of what they pinch
+MIN_BITE = 0.001  # m that the tips must pass the top of what they pinch
 SOUND_BITE = 0.008  # m; a hand gives up no more of its bite than this leaves, to keep clear of what is ahead
 OUTLINE_HEIGHT = 0.0025  # m over the tips, at which the outline is read; half the bite, if that is less
 

@@ -38,6 +38,7 @@ def command(
     from grasp_perception.settings import PerceptionSettings
     from grasp_planners.registry import planner_names, traits_of
     from graspline.benchmarks.clutter import protocol
+    from graspline.benchmarks.clutter.calibration import calibration_table, plot_calibration
 
     scenes = scene.split(",")
     planners = planner.split(",")
@@ -62,8 +63,8 @@ def command(
     listed = protocol.trials(scenes, planners, range(seed, seed + rounds), options)
     rows = run.run("clutter", protocol.run_round, listed)
     print(protocol.report(rows))
+    attempts = [attempt for row in rows for attempt in row.get("attempts", ())]
+    print(f"\n{calibration_table(attempts)}")
     print(f"The rounds are in {run.path('clutter')}. Run one again with --replay ID.")
     if plot:
-        from graspline.benchmarks.clutter.calibration import plot_calibration
-
-        plot_calibration([attempt for row in rows for attempt in row.get("attempts", ())], plot)
+        plot_calibration(attempts, plot)
