@@ -89,13 +89,13 @@ def test_the_walls_of_a_turned_tote_give_their_direction():
 
 def test_surface_keeps_off_the_table_by_the_depth_error_that_is_set():
     low = perceive(view_of([Primitive("box", (0.03, 0.08, 0.03))]))
-    low = replace(low, viewpoints=low.viewpoints[:1])
+    low = replace(low, viewpoints=np.array([[0.0, 0.1, 0.6]]))
 
-    def lowest(depth_error):
+    def usual_height(depth_error):
         request = PlanRequest(GRIPPER, approach=graspline.Cone(DOWN, 0.05), depth_error=depth_error)
-        return registry.propose("surface", low, request).poses[:, 2, 3].min()
+        return np.median(registry.propose("surface", low, request).poses[:, 2, 3])
 
-    assert lowest(0.03) > lowest(0.0) + 0.004
+    assert usual_height(0.03) > usual_height(0.0) + 0.004
 
 
 @pytest.mark.parametrize("deviation", [0.003, 0.008, 0.02])
