@@ -20,7 +20,8 @@ MAX_BOX_SIDE = 300  # points along the side of a box that the user calls a fixtu
 
 def seen_scene(evidence: Evidence, verdicts: Ints, confidences: Floats, naming: Naming) -> Scene:
     """The scene of the foreground's voxels, row for row. Its frame is the survey's."""
-    survey, surface = evidence.survey, evidence.foreground.surface
+    survey = evidence.survey
+    surface = evidence.foreground.surface
     supports = _supports(evidence, naming.labels)
     up = survey.statements.up
     if up is None and supports:
@@ -60,41 +61,65 @@ def with_background(scene: Scene, evidence: Evidence) -> Scene:
     support in use is left out, and so are the points of the only support in use: planners take that one as a
     solid plane.
     """
-    survey, foreground = evidence.survey, evidence.foreground
-    in_use = [index for index, support in enumerate(scene.supports) if support.object_ids] or [0]
     all_supported = sum(len(support.object_ids) for support in scene.supports) == len(scene.objects)
-    implied = in_use[0] if scene.supports and all_supported and len(in_use) == 1 else None
-
-    def wanted(points: Floats) -> Bools:
-        if not scene.supports or not all_supported:
-            return np.ones(len(points), bool)
-        return np.any([scene.supports[index].heights(points) > 0 for index in in_use], axis=0)
-
+    in_use = supports_in_use(scene) if all_supported else []
+    implied = in_use[0] if len(in_use) == 1 else None
+    floors = [scene.supports[index] for index in in_use]
     near_box = _surroundings(scene)
-    near = _in_box(scene.points, near_box)
-    far_points = [
-        scene.points[~near & (scene.kinds != Kind.ARTEFACT)],
-        _surfels_for_the_arm(evidence, near_box, implied),
-    ]
-    scene = scene.subset(np.flatnonzero((scene.labels > 0) | (near & wanted(scene.points))))
 
-    rows = np.flatnonzero(foreground.background_slabs != implied)
-    rows = rows[_in_box(foreground.background[rows], near_box)]
+    near = _in_box(scene.points, near_box)
+    far_voxels = scene.points[~near & (scene.kinds != Kind.ARTEFACT)]
+    scene = scene.subset(np.flatnonzero((scene.labels > 0) | (near & _above_any(floors, scene.points))))
+
     spacing = NEAR_SPACING * scene.spacing
-    is_support = foreground.background_slabs[rows] < len(survey.supports)
-    parts = [
-        (_thinned(foreground.background[rows[is_support]], spacing), Kind.SUPPORT),
-        (_thinned(foreground.background[rows[~is_support]], spacing), Kind.FIXTURE),
-    ]
-    for box in survey.statements.fixtures:
-        skin = box.surface_points(max(spacing, 2 * box.half_sides.max() / MAX_BOX_SIDE))
-        parts.append((skin[_in_box(skin, near_box)], Kind.FIXTURE))
-        far_points.append(skin[~_in_box(skin, near_box)])
-    parts.append((_thinned(np.concatenate(far_points), FAR_SPACING), Kind.FIXTURE))
-    for points, kind in parts:
-        points = points[wanted(points)]
+    supports, walls = _background_near(evidence, near_box, implied)
+    boxes = _stated_fixtures(evidence, spacing)
+    is_near = _in_box(boxes, near_box)
+    far = np.concatenate([far_voxels, _surfels_for_the_arm(evidence, near_box, implied), boxes[~is_near]])
+    for points, kind in (
+        (_thinned(supports, spacing), Kind.SUPPORT),
+        (_thinned(walls, spacing), Kind.FIXTURE),
+        (boxes[is_near], Kind.FIXTURE),
+        (_thinned(far, FAR_SPACING), Kind.FIXTURE),
+    ):
+        points = points[_above_any(floors, points)]
         scene = scene.extended(points, _as_container(evidence, points, np.full(len(points), kind, np.uint8)))
     return scene
+
+
+def supports_in_use(scene: Scene) -> list[int]:
+    """The indices of the supports that hold objects, or else of the main one if there is any."""
+    if not scene.supports:
+        return []
+    holding = [index for index, support in enumerate(scene.supports) if support.object_ids]
+    return holding or [0]
+
+
+def _above_any(supports: list[Support], points: Floats) -> Bools:
+    """Which `points` (N, 3) lie above one of `supports`. With none, all do."""
+    if not supports:
+        return np.ones(len(points), bool)
+    return np.any([support.heights(points) > 0 for support in supports], axis=0)
+
+
+def _background_near(evidence: Evidence, near_box: Floats, implied: int | None) -> tuple[Floats, Floats]:
+    """The raw points in `near_box` (6,) of every support but the `implied` one, and those of the walls."""
+    foreground = evidence.foreground
+    is_surveyed = implied is not None and implied < len(evidence.survey.supports)
+    rows = np.flatnonzero(foreground.background_slabs != (implied if is_surveyed else FAR))
+    points = foreground.background.take(rows, 0)
+    near = _in_box(points, near_box)
+    of_support = foreground.background_slabs[rows] < len(evidence.survey.supports)
+    return points.compress(near & of_support, 0), points.compress(near & ~of_support, 0)
+
+
+def _stated_fixtures(evidence: Evidence, spacing: float) -> Floats:
+    """Points (N, 3) on the faces of the boxes that the user calls fixtures."""
+    faces = [
+        box.surface_points(max(spacing, 2 * box.half_sides.max() / MAX_BOX_SIDE))
+        for box in evidence.survey.statements.fixtures
+    ]
+    return np.concatenate([np.empty((0, 3)), *faces])
 
 
 def _kinds(evidence: Evidence, verdicts: Ints, labels: Ints) -> Ints:

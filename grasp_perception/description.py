@@ -4,6 +4,7 @@ import numpy as np
 
 from grasp_common.types.arrays import Ints, lengths
 from grasp_common.types.scene import Scene
+from grasp_perception.assembly import supports_in_use
 from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import Verdict
 
@@ -41,9 +42,8 @@ def _scale(evidence: Evidence) -> list[str]:
 def _supports(scene: Scene, evidence: Evidence) -> str:
     if not scene.supports:
         return "No support was found."
-    in_use = [index for index, support in enumerate(scene.supports) if support.object_ids] or [0]
     phrases = []
-    for index in in_use:
+    for index in supports_in_use(scene):
         plane = evidence.structure.supports[index].plane
         if not plane.area:
             was_stated = evidence.survey.statements.table_point is not None

@@ -19,7 +19,7 @@ HEADROOM = 1.0  # m above the highest support
 STRAYS = 0.2  # the share of the cloud, at each end of each axis, that the region need not hold
 EXTENT_SAMPLE = 500  # points on which that is measured
 MIN_STEEPNESS = 0.4  # the sine of a sight line's slope, below which it tells no more of the noise
-MAX_BUMP_SHARE = 0.8  # of the noise, that may be left after averaging if smoothing is to help
+MAX_BUMP_SHARE = 0.7  # of the noise, that may be left after averaging if smoothing is to help
 CLEARLY_ABOVE = 1.6  # times a support's thickness, from which a raw point is no noise of it
 SMOOTHED_MARGIN = 0.05  # m round such points, within which the cloud is smoothed
 SMOOTHED_THICKNESS = 1.2 * LEFT_OVER  # of a slab's thickness, once its points are smoothed
@@ -39,8 +39,13 @@ class Foreground:
     thinning: float  # the factor by which smoothing has thinned the supports
 
 
-def extract_foreground(measured: Measurements, survey: Survey, voxel_size: float) -> Foreground:
-    """Takes the survey's supports and walls out of the cloud, and voxel-filters what is left."""
+def extract_foreground(
+    measured: Measurements, survey: Survey, voxel_size: float, noisy_from: float = NOISY
+) -> Foreground:
+    """Takes the survey's supports and walls out of the cloud, and voxel-filters what is left.
+
+    The points are smoothed if the noise from pixel to pixel is at least `noisy_from` metres.
+    """
     region = _region_of_interest(survey)
     points, kept = cropped(measured.points, measured.rows, invert(survey.T_cloud_scene), region)
     rows = measured.rows[kept]
@@ -50,7 +55,7 @@ def extract_foreground(measured: Measurements, survey: Survey, voxel_size: float
 
     noise = _sensor_noise(survey)
     thinning = 1.0
-    if _white_noise(survey, noise) >= NOISY and len(survey.viewpoints):
+    if pixel_noise(survey) >= noisy_from and len(survey.viewpoints):
         # Smoothing brings the support's points out of the noise too, so that lower things show.
         thinning = SMOOTHED_THICKNESS
         near = _smooth_near_things(points, seen_by, slab_of_point, survey, noise)
@@ -106,12 +111,15 @@ def _sensor_noise(survey: Survey) -> float:
     return survey.supports[0].noise.near / max(steepness, MIN_STEEPNESS)
 
 
-def _white_noise(survey: Survey, noise: float) -> float:
-    """`noise`, if it changes from pixel to pixel. A warp or a ripple in the depth cannot be smoothed away."""
+def pixel_noise(survey: Survey) -> float:
+    """The sensor's noise, m, if it changes from pixel to pixel.
+
+    A warp or a ripple in the depth cannot be smoothed away.
+    """
     if not survey.supports:
         return 0.0
     main = survey.supports[0]
-    return noise if main.bumps.near < MAX_BUMP_SHARE * main.noise.near else 0.0
+    return _sensor_noise(survey) if main.bumps.near < MAX_BUMP_SHARE * main.noise.near else 0.0
 
 
 def _smooth_near_things(

@@ -18,7 +18,7 @@ from grasp_perception.description import describe
 from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import judge_segments
 from grasp_perception.fixtures.structure import find_structure
-from grasp_perception.foreground import Foreground, extract_foreground
+from grasp_perception.foreground import Foreground, extract_foreground, pixel_noise
 from grasp_perception.preprocessing.orientation import find_viewpoints, outward_normals
 from grasp_perception.preprocessing.validation import check_cloud, number_views, usable_rows, writable
 from grasp_perception.segmentation.clusters import cut_into_segments
@@ -30,6 +30,7 @@ from grasp_perception.survey import Measurements, Survey, survey_cloud
 from grasp_perception.unknown_space import unknown_columns
 
 DEFAULTS = PerceptionSettings()
+FAINT_NOISE = 0.001  # m; less than this hides nothing that a gripper could take
 WARM_UP_NOISE = 0.005  # m; enough for the smoothing to run
 
 
@@ -93,13 +94,26 @@ def _understand(
     cloud: Cloud, settings: PerceptionSettings, stated: Statements
 ) -> tuple[Scene, Evidence, Naming]:
     """The scene of the foreground's voxels, and what it was made from."""
-    survey, foreground, notes = _look(cloud, settings, stated)
+    measured, survey, foreground, notes = _look(cloud, settings, stated)
+    scene, evidence, naming = _interpret(survey, foreground, settings, cloud.normals is not None, notes)
+    if not scene.objects and foreground.thinning == 1 and pixel_noise(survey) >= FAINT_NOISE:
+        # A flat thing may be hiding in noise that is usually not worth the time of smoothing.
+        foreground = extract_foreground(measured, survey, settings.voxel_size, FAINT_NOISE)
+        return _interpret(survey, foreground, settings, cloud.normals is not None, notes)
+    return scene, evidence, naming
+
+
+def _interpret(
+    survey: Survey, foreground: Foreground, settings: PerceptionSettings, has_normals: bool, notes: list[str]
+) -> tuple[Scene, Evidence, Naming]:
+    """Finds the containers in the foreground, cuts the rest into segments, and tells which are objects."""
+    notes = list(notes)
     surface = foreground.surface
     test = survey.occlusion_test(surface)
-    normals = outward_normals(test, surface, survey.viewpoints, cloud.normals is not None, notes)
+    normals = outward_normals(test, surface, survey.viewpoints, has_normals, notes)
     structure = find_structure(survey, foreground)
 
-    eligible = (structure.kinds == Kind.OBJECT) & (foreground.names == 0) & (stated.labels is None)
+    eligible = (structure.kinds == Kind.OBJECT) & (foreground.names == 0) & (survey.statements.labels is None)
     if survey.statements.workspace is not None:
         eligible &= survey.statements.workspace.contains(surface.points)
     by_convexity = settings.method == "convexity" or (
@@ -123,7 +137,7 @@ def _understand(
 
 def _look(
     cloud: Cloud, settings: PerceptionSettings, stated: Statements
-) -> tuple[Survey, Foreground, list[str]]:
+) -> tuple[Measurements, Survey, Foreground, list[str]]:
     """Surveys the cloud, and does so again once its viewpoint and the scale of its depth are put right."""
     rows = usable_rows(cloud)
     check_cloud(cloud, rows)
@@ -151,11 +165,8 @@ def _look(
         measured = measured.with_depth_scaled(survey.depth_scale)
         survey = survey_cloud(measured, stated, settings, trusted=True)
         foreground = None
-    return (
-        survey,
-        foreground or extract_foreground(measured, survey, settings.voxel_size),
-        survey.notes + notes,
-    )
+    foreground = foreground or extract_foreground(measured, survey, settings.voxel_size)
+    return measured, survey, foreground, survey.notes + notes
 
 
 def completed(scene: Scene) -> Scene:

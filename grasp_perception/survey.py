@@ -12,8 +12,9 @@ from grasp_perception.preprocessing.viewpoints import OcclusionTest
 from grasp_perception.preprocessing.voxels import VoxelSurface
 from grasp_perception.settings import PerceptionSettings
 from grasp_perception.statements import Statements
+from grasp_perception.supports.growing import find_planes
 from grasp_perception.supports.layout import Clues, Layout, sort_planes
-from grasp_perception.supports.planes import Plane, find_planes
+from grasp_perception.supports.planes import Plane
 from grasp_perception.supports.slabs import Slab, fit_slab, settled
 from grasp_perception.supports.stated import with_stated_support
 from grasp_perception.supports.surfels import Surfels, build_surfels
@@ -22,7 +23,8 @@ from grasp_perception.views.image_grid import ImageGrid, recover_grid
 
 SAMPLE_SIZE = 30_000  # raw points that the survey is made of
 VIEW_SAMPLE_SIZE = 60_000  # raw points that the cameras' depth maps are drawn from, all together
-FRAME_SAMPLE_SIZE = 2000  # of those, which give the principal axes
+MIN_VIEW_SAMPLE_SIZE = 15_000  # the same for each camera, however many there are
+FRAME_SAMPLE_SIZE = 2000  # raw points that give the principal axes
 NEAR_WORKSPACE = 0.1  # m round the workspace, within which its support is looked for
 BACKGROUND_LENGTH = 0.35  # m; a cloud with no plane this long may be a masked object, with no surroundings
 ON_PLANE = 0.01  # m from a plane, within which a target point names the thing that it is a face of
@@ -43,6 +45,11 @@ class Measurements:
     seen_by: Ints  # (n,), the viewpoint of each of those
     viewpoints: Floats  # (V, 3), maybe none
 
+    @property
+    def cameras(self) -> Floats:
+        """The viewpoints (V, 3), or else the origin (1, 3), which is the best guess."""
+        return self.viewpoints if len(self.viewpoints) else np.zeros((1, 3))
+
     @cached_property
     def grid(self) -> ImageGrid | None:
         """The image that the points form, if they are one camera's and still in its order."""
@@ -53,7 +60,7 @@ class Measurements:
 
         With no viewpoint the origin is taken.
         """
-        camera = self.viewpoints[0] if len(self.viewpoints) else np.zeros(3)
+        camera = self.cameras[0]
         points = np.full_like(self.points, np.nan)
         points[self.rows] = camera + factor * (self.points[self.rows] - camera)
         return replace(self, points=points)
@@ -89,65 +96,73 @@ def survey_cloud(
     measured: Measurements, statements: Statements, settings: PerceptionSettings, trusted: bool = False
 ) -> Survey:
     """Finds the planes of a cloud and sorts them. `trusted` says that its viewpoints have been tested."""
-    picks = _spread_picks(len(measured.rows), SAMPLE_SIZE)
-    unnamed = statements.names(measured.rows[picks]) == 0
-    sample = measured.points.take(measured.rows[picks], 0)
-    T_cloud_principal = principal_frame(sample[:: len(sample) // FRAME_SAMPLE_SIZE + 1])
+    # Until a support is known, the work is done in the cloud's principal frame, which moves with its points.
+    T_cloud_principal, surfels, seen_by = _sample_surfels(measured, statements)
     T_principal_cloud = invert(T_cloud_principal)
-    sample = transform_points(T_principal_cloud, sample)
-    known = len(measured.viewpoints) > 0
-    cameras = transform_points(T_principal_cloud, measured.viewpoints if known else np.zeros((1, 3)))
-
-    seen_by = measured.seen_by[picks[unnamed]]
-    surfels = build_surfels(sample.compress(unnamed, 0), seen_by, cameras, known)
     stated = statements.transformed(T_principal_cloud)
     planes = find_planes(surfels)
-    grid = measured.grid
-    has_background = any(plane.length > BACKGROUND_LENGTH for plane in planes)
-    views = [view.transformed(T_principal_cloud) for view in _camera_views(measured, grid, has_background)]
-    proven = trusted or len(measured.viewpoints) > 1 or (grid is not None and grid.exact)
+    views = [view.transformed(T_principal_cloud) for view in _camera_views(measured, planes)]
 
+    grid = measured.grid
+    proven = trusted or len(measured.viewpoints) > 1 or (grid is not None and grid.exact)
     clues = Clues(
         at_border=_surfels_at_border(surfels, seen_by, views),
         in_workspace=_in_workspace(surfels, stated),
         large=settings.max_object_size / 2,
         up=stated.up,
         grid=grid and grid.transformed(T_principal_cloud),
-        side_known=known and proven,
+        side_known=surfels.cameras_known and proven,
     )
     layout, notes = _sorted_planes(planes, surfels, clues, settings.find_table)
     layout = _without_target(layout, stated)
     layout = replace(layout, supports=[settled(plane, surfels) for plane in layout.supports])
     depth_scale = 1.0
     if stated.table_point is not None:
-        middle = np.median(sample, axis=0)
-        layout, depth_scale, more = with_stated_support(
-            layout, stated.table_point, stated.up, cameras, middle
-        )
-        notes += more
+        cameras = transform_points(T_principal_cloud, measured.cameras)
+        layout, depth_scale, more_notes = with_stated_support(layout, stated.table_point, stated.up, cameras)
+        notes += more_notes
 
-    T_principal_scene: Floats = np.eye(4)
-    if layout.supports:
-        main = layout.supports[0]
-        T_principal_scene = support_frame(
-            main.centre, main.normal, main.major, surfels.points if len(surfels) else sample
-        )
-    T_scene_principal = invert(T_principal_scene)
+    T_scene_principal = invert(_scene_frame(layout, surfels))
+    T_scene_cloud = T_scene_principal @ T_principal_cloud
     layout = layout.transformed(T_scene_principal)
     surfels = surfels.transformed(T_scene_principal)
     return Survey(
-        T_cloud_scene=T_cloud_principal @ T_principal_scene,
+        T_cloud_scene=invert(T_scene_cloud),
         supports=[fit_slab(plane, surfels) for plane in layout.supports],
         walls=[fit_slab(plane, surfels) for plane in layout.walls],
         faces=layout.faces,
         surfels=surfels,
         views=[view.transformed(T_scene_principal) for view in views],
-        viewpoints=transform_points(T_scene_principal, cameras[: len(measured.viewpoints)]),
+        viewpoints=transform_points(T_scene_cloud, measured.viewpoints),
         statements=stated.transformed(T_scene_principal),
         viewpoints_proven=proven,
         depth_scale=depth_scale,
         notes=notes,
     )
+
+
+def _sample_surfels(measured: Measurements, statements: Statements) -> tuple[Floats, Surfels, Ints]:
+    """The pose (4, 4) of the principal frame, the surfels in it, and the view of each of their raw points.
+
+    Points that the user has labelled or masked are left out, as they are no support and no wall.
+    """
+    picks = _spread_picks(len(measured.rows), SAMPLE_SIZE)
+    sample = measured.points.take(measured.rows[picks], 0)
+    T_cloud_principal = principal_frame(sample[:: len(sample) // FRAME_SAMPLE_SIZE + 1])
+    T_principal_cloud = invert(T_cloud_principal)
+    unnamed = statements.names(measured.rows[picks]) == 0
+    sample = transform_points(T_principal_cloud, sample.compress(unnamed, 0))
+    seen_by = measured.seen_by[picks[unnamed]]
+    cameras = transform_points(T_principal_cloud, measured.cameras)
+    return T_cloud_principal, build_surfels(sample, seen_by, cameras, len(measured.viewpoints) > 0), seen_by
+
+
+def _scene_frame(layout: Layout, surfels: Surfels) -> Floats:
+    """The pose (4, 4) of the first support. With none, the scene keeps the principal frame."""
+    if not layout.supports:
+        return np.eye(4)
+    main = layout.supports[0]
+    return support_frame(main.centre, main.normal, main.major, surfels.points)
 
 
 def _spread_picks(count: int, most: int) -> Ints:
@@ -165,14 +180,15 @@ def _jittered(count: int) -> Floats:
     return np.arange(count) + np.random.default_rng(0).random(count)
 
 
-def _camera_views(measured: Measurements, grid: ImageGrid | None, has_background: bool) -> list[CameraView]:
-    picks = _spread_picks(len(measured.rows), VIEW_SAMPLE_SIZE)
-    points = measured.points.take(measured.rows[picks], 0)
-    seen_by = measured.seen_by[picks]
-    return [
-        CameraView(points.compress(seen_by == index, 0), viewpoint, grid, has_background)
-        for index, viewpoint in enumerate(measured.viewpoints)
-    ]
+def _camera_views(measured: Measurements, planes: list[Plane]) -> list[CameraView]:
+    has_background = any(plane.length > BACKGROUND_LENGTH for plane in planes)
+    views = []
+    for index, viewpoint in enumerate(measured.viewpoints):
+        rows = measured.rows[measured.seen_by == index] if len(measured.viewpoints) > 1 else measured.rows
+        count = max(VIEW_SAMPLE_SIZE // len(measured.viewpoints), MIN_VIEW_SAMPLE_SIZE)
+        points = measured.points.take(rows[_spread_picks(len(rows), count)], 0)
+        views.append(CameraView(points, viewpoint, measured.grid, has_background))
+    return views
 
 
 def _surfels_at_border(surfels: Surfels, seen_by: Ints, views: list[CameraView]) -> Bools:

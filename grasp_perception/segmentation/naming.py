@@ -30,41 +30,46 @@ class Naming:
 
 def name_objects(foreground: Foreground, segments: Segments, verdicts: Ints, stated: Statements) -> Naming:
     """The object of each voxel: the user's label for it, or else its segment's number among the objects."""
-    points = foreground.surface.points
-    notes = []
+    labels = np.zeros(len(foreground.names), np.int32)
+    set_aside = np.zeros_like(labels)
     overruled = foreground.names > 0
     if stated.labels is None:
         numbers = _numbers(verdicts)
-        targeted = _targeted(points, segments, verdicts, stated) | (numbers == (stated.target_id or -1))
-        numbers[targeted & (numbers == 0)] = (
-            numbers.max() + 1 + np.arange(np.count_nonzero(targeted & (numbers == 0)))
-        )
+        targeted = _targeted(foreground.surface.points, segments, verdicts, stated)
+        if stated.target_id is not None:
+            targeted |= numbers == stated.target_id
+        unnumbered = np.flatnonzero(targeted & (numbers == 0))
+        numbers[unnumbered] = numbers.max() + 1 + np.arange(len(unnumbered))
         is_object = (verdicts == Verdict.OBJECT) | targeted
-        overruled |= targeted[segments.of_voxel]
         labels = (numbers * is_object)[segments.of_voxel]
         set_aside = (numbers * ~is_object)[segments.of_voxel]
-    else:
-        labels = np.zeros(len(points), np.int32)
-        set_aside = np.zeros_like(labels)
+        overruled |= targeted[segments.of_voxel]
+
     for name in np.unique(foreground.names[foreground.names > 0]):
         labels[_without_background(foreground, foreground.names == name)] = name
-    if stated.labels is not None and stated.mask is None:
-        unseen = np.setdiff1d(np.flatnonzero(np.bincount(stated.labels)), np.append(labels, 0))
-        if len(unseen):
-            notes.append(f"Labels with no depth above the support: {', '.join(map(str, unseen))}.")
-    if stated.mask is None:
-        return Naming(labels, set_aside, overruled, 0, notes)
+    target_id = 0 if stated.mask is None else _number_the_mask(labels, set_aside, stated.mask, stated.labels)
+    return Naming(labels, set_aside, overruled, target_id, _unseen_labels(labels, stated))
 
+
+def _number_the_mask(labels: Ints, set_aside: Ints, mask: Bools, own_labels: Ints | None) -> int:
+    """Gives the masked voxels their id in `labels`: the user's commonest label there, or else a new one."""
     masked = labels == MASKED
     if not masked.any():
         raise InputError("The target's mask marks no point that has a depth and stands out from the support.")
-    own_labels = np.empty(0, int) if stated.labels is None else stated.labels[stated.mask]
     target_id = int((labels + set_aside)[~masked].max(initial=0)) + 1
-    if own_labels.any():
-        target_id = int(np.bincount(own_labels[own_labels > 0]).argmax())
+    if own_labels is not None and own_labels[mask].any():
+        target_id = int(np.bincount(own_labels[mask])[1:].argmax()) + 1
         labels[labels == target_id] = 0
     labels[masked] = target_id
-    return Naming(labels, set_aside, overruled, target_id, notes)
+    return target_id
+
+
+def _unseen_labels(labels: Ints, stated: Statements) -> list[str]:
+    """A note on the user's labels that no voxel has."""
+    if stated.labels is None or stated.mask is not None:
+        return []
+    unseen = np.setdiff1d(np.flatnonzero(np.bincount(stated.labels)), np.append(labels, 0))
+    return [f"Labels with no depth above the support: {', '.join(map(str, unseen))}."] if len(unseen) else []
 
 
 def _numbers(verdicts: Ints) -> Ints:

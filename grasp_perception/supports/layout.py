@@ -33,10 +33,16 @@ FOOT_FALLOFF = 3  # the power by which a higher surfel counts for less
 CREASE_WEIGHT = 0.15  # of a surfel in a large plane's blurred edge
 BARE_EVIDENCE = 1.0  # surfels' worth of evidence that a large plane has with nothing on it
 UNLIKELY = 0.25  # on the merit of a plane that needs the camera to be beneath it, on its side or upside down
+UPRIGHT_ROLL = 0.25  # the sine of the roll up to which a camera counts as upright,
+SIDEWAYS_ROLL = 0.7  # and from which it is as unlikely as that
 MAX_RIVAL = 0.4  # of a support's merit, that the plane which faces it may have
+WORKING_RANGE = 1.5  # m from the camera; a plane that begins farther off is more likely the room
 VIEW_SPREAD = 0.45  # rad off the middle of the view, at which evidence counts half: cameras aim at the work
-MIN_SHARE = 0.15  # of the cloud that a support must be, or else of the loose things that it must lie under
+MIN_SHARE = 0.15  # of the cloud that a support must be,
+MIN_THINGS = 0.05  # or else of the loose things that it must lie under
 MIN_CARRIED = 0.6  # the share of all else that must stand on a small plane, for it to be a support
+PLATE_LENGTH = 0.18  # m, the least length of such a plane; a smaller one is a side of a scanned object
+PLATE_WIDTH = 0.12  # m
 TRAY_LENGTH = 0.27  # m; a smaller plane than a large one is also a support if it is this long,
 TRAY_WIDTH = 0.14  # m, this wide,
 MIN_LOAD = 0.3  # and has this many surfels over it for each of its own
@@ -82,6 +88,7 @@ def sort_planes(planes: list[Plane], surfels: Surfels, clues: Clues, find_suppor
     planes = [plane for plane in planes if plane not in sieves]
     recesses = recess_planes(planes)
     large = [plane for plane in planes if plane in recesses or _is_large(plane, clues)]
+    large += [plane for plane in adjoining_walls(planes, large) if plane not in large]
     main = _main_support(planes, large, surfels, clues) if find_supports else None
     if main is None:
         floor = hidden_floor(large, surfels, clues.up) if find_supports and surfels.cameras_known else None
@@ -111,7 +118,8 @@ def _is_seen_through(plane: Plane, surfels: Surfels) -> bool:
     if not (surfels.cameras_known and MIN_BOTTOM_LENGTH < plane.length < MAX_LINED_UP):
         return False
     behind, crossings = sight_lines_through(plane, surfels, CREASE)
-    through = behind[plane.outside(crossings) < -CLEAR_OF_PLANE]
+    just_behind = plane.heights(surfels.points[behind]) > -BODY_HEIGHT
+    through = behind[just_behind & (plane.outside(crossings) < -CLEAR_OF_PLANE)]
     return bool(surfels.counts[through].sum() > MAX_HOLES * surfels.counts[plane.members].sum())
 
 
@@ -132,7 +140,14 @@ def _main_support(planes: list[Plane], large: list[Plane], surfels: Surfels, clu
             if merit > 0 and not _is_a_side(side, prior, merit, large, surfels, weights, clues):
                 merits[side] = prior * merit
     floors = [low for low in merits if any(_is_floor(low, high, surfels) for high in merits)]
-    return max((plane for plane in merits if plane not in floors), key=merits.__getitem__, default=None)
+
+    def with_those_level(plane: Plane) -> float:
+        """A table and the boards above it speak for the same direction of up."""
+        return merits[plane] + sum(
+            merit for other, merit in merits.items() if other.normal @ plane.normal > LEVEL
+        )
+
+    return max((plane for plane in merits if plane not in floors), key=with_those_level, default=None)
 
 
 def _is_a_side(
@@ -185,7 +200,7 @@ def _possible_sides(plane: Plane, clues: Clues) -> list[tuple[Plane, float]]:
     # Most cameras are upright, or look straight down. Up is then towards the image's top or towards the
     # camera.
     roll = np.hypot(np.maximum(plane.normal @ clues.grid.down, 0), plane.normal @ clues.grid.right)
-    return [(plane, float(np.interp(roll, (0.25, 0.7), (1.0, UNLIKELY))))]
+    return [(plane, float(np.interp(roll, (UPRIGHT_ROLL, SIDEWAYS_ROLL), (1.0, UNLIKELY))))]
 
 
 def _merit(plane: Plane, is_large: bool, surfels: Surfels, weights: Floats, side_known: bool) -> float:
@@ -207,13 +222,15 @@ def _merit(plane: Plane, is_large: bool, surfels: Surfels, weights: Floats, side
         and plane.width >= TRAY_WIDTH
         and len(above) > MIN_LOAD * len(plane.members)
     )
-    if not (is_large or carries_all or is_tray):
+    is_plate = carries_all and plane.length >= PLATE_LENGTH and plane.width >= PLATE_WIDTH
+    if not (is_large or is_plate or is_tray):
         return 0.0
     pixels = surfels.counts[plane.members].sum()
-    if pixels < MIN_SHARE * len(surfels.owners) and weights[above].sum() < MIN_SHARE * weights.sum():
+    if pixels < MIN_SHARE * len(surfels.owners) and weights[above].sum() < MIN_THINGS * weights.sum():
         return 0.0
     evidence = weights[above] @ np.minimum(FOOT_HEIGHT / heights[above], 1.0) ** FOOT_FALLOFF
-    return float((evidence + BARE_EVIDENCE * is_large) * np.sqrt(pixels))
+    nearness = min(WORKING_RANGE / surfels.ranges[plane.members].min(), 1.0) ** 2
+    return float((evidence + BARE_EVIDENCE * is_large) * np.sqrt(pixels) * nearness)
 
 
 def _covered_share(plane: Plane, above: Floats) -> float:

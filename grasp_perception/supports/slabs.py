@@ -31,6 +31,7 @@ BENEATH_SPREADS = (
 BENEATH_PENALTY = 30.0  # on a trial's spread, for the share of the points that lie so far beneath it
 RIM = 0.04  # m beyond a plane's outline that belong to it, as surfels near an edge have no clear normal
 
+TINY = 1e-9  # keeps a fit to points in a line, or with no noise, from being singular
 FAR = -1  # the slab of a point that lies in none
 SLAB = np.dtype(
     [
@@ -100,7 +101,7 @@ def settled(plane: Plane, surfels: Surfels) -> Plane:
 
     # Planes through three points each compete. The best has many points very near it, and few beneath it.
     triples = np.random.default_rng(0).integers(len(local), size=(TRIALS, 3))
-    trials = np.linalg.solve(terms[triples] + 1e-9 * np.eye(3), heights[triples][..., None])
+    trials = np.linalg.solve(terms[triples] + TINY * np.eye(3), heights[triples][..., None])
     voters = slice(None, None, len(local) // VOTERS + 1)
     residuals = heights[voters] - trials[..., 0] @ terms[voters].T
     rank = int(NEAR_SHARE * residuals.shape[1])
@@ -133,9 +134,12 @@ def fit_slab(plane: Plane, surfels: Surfels) -> Slab:
     on_plane = np.abs(heights) < slab.thickness(raw)
     cells, count = cell_ids(local[on_plane] * (1, 1, 0), np.sqrt(POINTS_A_MEAN * plane.area / len(raw)))
     means = cell_means(raw[on_plane], cells, count)
-    return replace(
-        slab, bumps=_range_noise(slab.heights(means), lengths(means - camera), surfels.cameras_known)
-    )
+    of_means = _range_noise(slab.heights(means), lengths(means - camera), surfels.cameras_known)
+    white_share = (
+        np.mean(1 / np.bincount(cells)) if count else 0.0
+    )  # of the variance, that the means still have
+    bumps = np.sqrt(np.maximum(np.square(of_means) - white_share * np.square(noise), 0))
+    return replace(slab, bumps=RangeNoise(*bumps))
 
 
 def _raw_points(plane: Plane, surfels: Surfels) -> Floats:
@@ -148,9 +152,9 @@ def _raw_points(plane: Plane, surfels: Surfels) -> Floats:
 def _trimmed_fit(terms: Floats, heights: Floats, residuals: Floats, damping: Floats) -> Floats:
     """Least squares over the points that each round leaves near the surface, starting from `residuals`."""
     for _ in range(FIT_ROUNDS):
-        near = np.abs(residuals) <= FIT_SIGMAS * _spread_beneath(residuals) + 1e-9
+        near = np.abs(residuals) <= FIT_SIGMAS * _spread_beneath(residuals) + TINY
         weighted = terms.T * near
-        gram = weighted @ terms + np.diag(damping * np.count_nonzero(near) + 1e-12)
+        gram = weighted @ terms + np.diag(damping * np.count_nonzero(near) + TINY)
         coefficients = np.linalg.solve(gram, weighted @ heights)
         residuals = heights - terms @ coefficients
     return coefficients
@@ -176,7 +180,7 @@ def _range_noise(residuals: Floats, ranges: Floats, ranges_known: bool) -> Range
     if not ranges_known:
         return RangeNoise(_spread_beneath(residuals), 0.0)
     far = ranges >= np.partition(ranges, 2 * len(ranges) // 3)[2 * len(ranges) // 3]
-    growth = _spread_beneath(residuals[far] / np.maximum(ranges[far], 1e-6) ** 2)
+    growth = _spread_beneath(residuals[far] / np.maximum(ranges[far], TINY) ** 2)
     return RangeNoise(_spread_beneath(residuals if far.all() else residuals[~far]), growth)
 
 

@@ -16,16 +16,15 @@ STATED_RADIUS = 1.0  # m round the cloud's middle, over which an unseen support 
 
 
 def with_stated_support(
-    layout: Layout, table_point: Floats, up: Floats | None, cameras: Floats, middle: Floats
+    layout: Layout, table_point: Floats, up: Floats | None, cameras: Floats
 ) -> tuple[Layout, float, list[str]]:
     """Makes the support through `table_point` (3,) the first of `layout`, adding it if it was not seen.
 
     Args:
-        layout: The planes that were seen.
+        layout: The planes that were seen, in a frame whose origin is the middle of the cloud.
         table_point: A point on the support, m.
         up: (3,), against gravity, if the user states it.
         cameras: (V, 3), where the cameras stood, m. With none, the origin has been put in.
-        middle: (3,), the middle of the cloud, m.
 
     Returns:
         The layout, the factor on one camera's depth that brings the seen support through the point, and
@@ -53,11 +52,11 @@ def with_stated_support(
     notes = (
         [] if seen is None else [f"The stated support is {1000 * abs(offset):.0f} mm from the one in view."]
     )
-    return replace(layout, supports=[_stated_plane(table_point, up, middle), *layout.supports]), 1.0, notes
+    return replace(layout, supports=[_stated_plane(table_point, up), *layout.supports]), 1.0, notes
 
 
-def _stated_plane(point: Floats, up: Floats, middle: Floats) -> Plane:
+def _stated_plane(point: Floats, up: Floats) -> Plane:
     axes = unit_frame(up)
-    centre = middle - ((middle - point) @ up) * up
+    centre = (point @ up) * up
     rim = centre + STATED_RADIUS * DIRECTIONS @ axes[:2]
     return Plane(centre, up, axes[0], members=np.empty(0, np.int32), points=rim, area=0.0)

@@ -14,6 +14,7 @@ from grasp_common.types.arrays import Bools, Floats, Ints, cross, unit
 from grasp_perception.views.image_grid import ImageGrid
 
 MAX_TANGENT = 2.0  # of the half field of view that a depth map covers
+MIN_SPAN = 1e-3  # of the tangents that it covers, for points in a line
 MAX_CELLS = 160  # along the longer side of a depth map
 POINTS_A_CELL = 3.0  # on average over the map, so that a surface leaves few cells empty
 AXES_SAMPLE = 500  # points that give its axes and its typical depth
@@ -53,7 +54,7 @@ class CameraView:
         tangents, depths = self._project(points)
 
         low = np.array([row.min() for row in tangents])
-        span = np.maximum(np.array([row.max() for row in tangents]) - low, 1e-3)
+        span = np.maximum(np.array([row.max() for row in tangents]) - low, MIN_SPAN)
         self._cell = max(span.max() / MAX_CELLS, np.sqrt(span.prod() * POINTS_A_CELL / len(points)))
         self._corner = low - GRID_SHIFT * self._cell
         drawn = np.zeros((span / self._cell).astype(int) + 2)

@@ -5,7 +5,8 @@ import pytest
 
 from grasp_common.geometry.half_spaces import beyond_sides
 from grasp_common.types.arrays import unit
-from grasp_perception.supports.planes import DIRECTIONS, find_planes
+from grasp_perception.supports.growing import find_planes
+from grasp_perception.supports.planes import DIRECTIONS
 from grasp_perception.supports.slabs import FAR, RIM, fit_slab, settled, slab_of_each
 from grasp_perception.supports.surfels import build_surfels
 from grasp_perception.views.camera_view import CameraView, Sighting

@@ -201,6 +201,12 @@ def test_a_low_cable_is_an_object_of_its_own_width(height):
     assert np.ptp(transform_points(scene.T_cloud_scene, cable.points)[:, 0]) < 0.012
 
 
+def test_a_flat_thing_in_a_noisy_tote_is_found():
+    parts = [block((0.025, 0.16, 0.009), (0.03, 0, 0.006), 0.5), *tote(floor=0.006), table()]
+    assert parts_of_objects(photograph(parts, ABOVE, noise=0.0022, shape=(360, 480))) == [0]
+    assert parts_of_objects(photograph(parts[1:], ABOVE, noise=0.0022, shape=(360, 480))) == []
+
+
 def test_the_scene_does_not_depend_on_the_seed():
     cloud = photograph([*two_things(0.008), *tote(), table()], ABOVE).cloud
     first, second = (graspline.plan(cloud, seed=seed).scene for seed in (0, 1))
