@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 
 from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.types.cloud import Cloud
-from grasp_common.types.request import Target
+from grasp_common.types.request import Target, checked_seed
 from grasp_common.types.status import InputError
+from grasp_perception import pipeline
 from grasp_planners.target import focus
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.teaching_session import TeachingSession
-from graspline.api import Sections, segment
+from graspline.api import Sections, _as_cloud, _checked, _section
 
 __all__ = ["prepare", "teach"]
 
@@ -26,6 +27,7 @@ def teach(
     *,
     target: Target | None = None,
     settings: Sections | None = None,
+    labels: ArrayLike | None = None,
 ) -> GraspModel:
     """A grasp model for one region of an object that `cloud` shows from all round. Keep it with `.save`.
 
@@ -40,11 +42,12 @@ def teach(
         seed: The same cloud and seed give the same regions.
         target: The object to teach on. By default it is the one at `point`, or else the largest.
         settings: Changes to the settings by section, as for `graspline.plan`.
+        labels: Your own segmentation, as for `graspline.plan`.
     """
     if (region is None) == (point is None):
         raise InputError("Give either a region's number or a point on it.")
     gripper = load_gripper(gripper)  # a wrong name fails here, before the slow meshing
-    session = prepare(cloud, up, seed, point=point, target=target, settings=settings)
+    session = prepare(cloud, up, seed, point=point, target=target, settings=settings, labels=labels)
     if point is not None:
         region = session.region_at(point)
     assert region is not None
@@ -59,6 +62,7 @@ def prepare(
     point: ArrayLike | None = None,
     target: Target | None = None,
     settings: Sections | None = None,
+    labels: ArrayLike | None = None,
 ) -> TeachingSession:
     """Meshes the object and cuts it into regions, so that they can be shown before one is chosen.
 
@@ -68,5 +72,7 @@ def prepare(
     """
     if not isinstance(target, Target | None):
         raise InputError("target must be a graspline.Target.")
-    scene = segment(cloud, up=up, seed=seed, settings=settings).scene
+    checked_seed(seed)
+    perception = _section(_checked(settings), "perception", pipeline.DEFAULTS)
+    scene = pipeline.perceive(_as_cloud(cloud), perception, up, target=target, labels=labels)
     return TeachingSession(focus(scene, target), point, seed)

@@ -11,6 +11,7 @@ from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.patches import nearest_rotations
 from grasp_planners.transfer.regrasping import REASONS, Grip, MatchedRegion
 from grasp_planners.transfer.scans import Scan
+from grasp_planners.transfer.seating import Seat
 from grasp_planners.transfer.settings import NAME, TransferSettings
 
 CONTACT_NEIGHBOURS = 8  # vertices around a contact whose images place it, more finely than one vertex could
@@ -36,8 +37,8 @@ def carried(
     moved_poses = T_scene_model @ model.poses
     moved_contacts = transform_points(T_scene_model, model.contacts)
     matched_contacts = _matched_contacts(model, mapped_vertices, T_scene_model)
-    _, model_vertex_of_point = KDTree(mapped_vertices).query(scan.points)
-    region = MatchedRegion(scan, model.taught[model_vertex_of_point], gripper)
+    region = MatchedRegion(scan, mapped_vertices, model.taught, gripper)
+    seat = Seat(scan, region.on_mesh, gripper)
 
     removed = dict.fromkeys(REASONS, 0)
     grips = []
@@ -46,13 +47,15 @@ def carried(
         moved_poses, moved_contacts, matched_contacts, model.quality, strict=True
     ):
         pose = replan(pose, contacts, goals, settings.contact_weight, settings.pose_weight)
-        grip = region.grip(pose, width=float(np.linalg.norm(contacts[1] - contacts[0])))
+        width = float(np.linalg.norm(contacts[1] - contacts[0]))
+        grip = region.grip(seat.squared(pose, width), width)
         if isinstance(grip, str):
             removed[grip] += 1
             continue
         miss = np.linalg.norm(grip.contacts - goals, axis=1).mean()
         grips.append(grip)
-        qualities.append(np.clip(taught_quality, 0, 1) / (1 + (miss / HALF_QUALITY_MISS) ** 2))
+        on_goals = 1 / (1 + (miss / HALF_QUALITY_MISS) ** 2)
+        qualities.append(np.clip(taught_quality, 0, 1) * on_goals * seat.merit(grip.pose))
 
     shapes = (Shape("region", scan.id, region.points),)
     if not grips:
@@ -84,16 +87,16 @@ def _as_candidates(
     poses = np.array([grip.pose for grip in grips])
     if turns > 1 and scene.up is not None:  # as when it was taught, the first turn is from above
         poses = grasp_poses(poses[:, :3, 3], poses[:, :3, 1], -scene.up)
-    _, nearest_points = scan.tree.query(contacts)
-    contact_rows = scan.rows[nearest_points]
+    _, nearest_points = scan.tree.query(contacts[:, 0])
+    _, nearest_skin = KDTree(scan.skin.points).query(contacts)
     return Candidates(
         NAME,
         poses=poses,
         contacts=contacts,
-        normals=scene.normals[contact_rows],
+        normals=scan.skin.normals[nearest_skin],
         widths=np.linalg.norm(contacts[:, 1] - contacts[:, 0], axis=1),
         quality=quality,
-        object_ids=scene.labels[contact_rows[:, 0]],
+        object_ids=scene.labels[scan.rows[nearest_points]],
         turns=turns,
         removed=removed,
         shapes=shapes,

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from grasp_common.types.arrays import Bools, Ints
+from grasp_planners.transfer.isometry import DISTANCE_OFFSET
+from grasp_planners.transfer.mesh import geodesic_graph
 from grasp_planners.transfer.patches import Patches
 from grasp_planners.transfer.surface import PATCHES, SpectralMesh
 
@@ -20,7 +22,6 @@ SHORTCUT_LIMIT = 0.38  # the relative shortening of paths from the taught region
 MIRROR_LIMIT = 0.25  # the share of the patches that are mirrored
 
 SHORTCUT_PATCHES = 3  # that must have come so much nearer; one may be a pin that the scan has lost
-DISTANCE_OFFSET = 0.2  # added to a distance, so that the changes of short ones do not count for too much
 STEEPNESS = 6  # the power with which the confidence falls about a limit
 
 
@@ -55,8 +56,8 @@ def match_confidence(source: SpectralMesh, target: SpectralMesh, images: Ints, r
 
     # Bending keeps the distances along the surface. Parts that have fused shorten them.
     centres = source.fine.vertices[:PATCHES]
-    before = source.patch_distances[:, centres]
-    after = dijkstra(target.mesh.graph, indices=images[centres])[:, images[centres]]
+    before = source.geodesics[:PATCHES, centres]
+    after = dijkstra(geodesic_graph(target.mesh), indices=images[centres])[:, images[centres]]
     shortening = (before - after) / (before + DISTANCE_OFFSET)
     stretch = np.sqrt((shortening**2).mean())
     from_region = np.sort(shortening[region[centres]], axis=1)

@@ -1,31 +1,34 @@
 """The functional map between two surfaces, from wave kernel signatures (Ren et al., 2018).
 
-pyFM minimises the same energy by iteration. It is quadratic, so one linear solve does it here.
+pyFM minimises the same energy by a quasi-Newton method. It is quadratic, so conjugate gradients do it here.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import solve
+from scipy.sparse.linalg import LinearOperator, cg
 
 from grasp_common.types.arrays import Floats, unit
 from grasp_planners.transfer.mesh import Mesh
 from grasp_planners.transfer.surface import SpectralMesh
 
-MAP_SIZE = 20  # eigenfunctions in the map that is solved for; the refinement takes it to the whole basis
 SIGNATURES = 50
 SIGNATURE_WIDTH = 7  # steps of the grid of energies
 DESCRIPTOR_WEIGHT = 0.1
 PRODUCT_WEIGHT = 1.0
 LAPLACIAN_WEIGHT = 0.1
 ORIENTATION_SHARE = 0.1  # of the other terms' energy, at the identity map
-TINY = 1e-9  # keeps logarithms, quotients and the linear system away from zero
+FACE_BLOCK = 500  # faces whose derivatives are held at a time
+TOLERANCE = 1e-4  # of the gradient, relative to that at the start
+MAX_ITERATIONS = 200
+NEGLIGIBLE_ENERGY = 1e-4  # of the strongest pair of operators; see `Commutator`
+TINY = 1e-9  # keeps logarithms and quotients away from zero
 
 
 @dataclass(frozen=True, eq=False)
 class Operators:
-    """One surface's side of the energy, in its first k = `MAP_SIZE` eigenfunctions, for D signatures f."""
+    """One surface's side of the energy, in its first k eigenfunctions, for D signatures f."""
 
     eigenvalues: Floats  # (k,)
     descriptors: Floats  # (k, D): the signatures' coefficients
@@ -44,17 +47,16 @@ def wave_kernel_signatures(surface: SpectralMesh) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def operators(surface: SpectralMesh) -> Operators:
-    """All that the energy needs to know of `surface`."""
-    functions = surface.basis.functions[:, :MAP_SIZE]
+def operators(surface: SpectralMesh, k: int) -> Operators:
+    """All that the energy needs to know of `surface`, in its first `k` eigenfunctions."""
+    functions = np.ascontiguousarray(surface.basis.functions[:, :k])
     signatures = wave_kernel_signatures(surface).astype(np.float32)
-    weighted = functions * surface.mesh.vertex_areas[:, None].astype(np.float32)
-    function_pairs = (weighted[:, :, None] * functions[:, None]).reshape(len(functions), -1)
+    weighted = functions.T * surface.mesh.vertex_areas.astype(np.float32)
     return Operators(
-        eigenvalues=surface.basis.values[:MAP_SIZE],
-        descriptors=(weighted.T @ signatures).astype(np.float64),
-        products=(signatures.T @ function_pairs).reshape(-1, MAP_SIZE, MAP_SIZE).astype(np.float64),
-        orientations=_orientation_operators(surface.mesh, functions, signatures).astype(np.float64),
+        eigenvalues=surface.basis.values[:k],
+        descriptors=weighted @ signatures,
+        products=np.array([(weighted * signature) @ functions for signature in signatures.T]),
+        orientations=_orientation_operators(surface.mesh, functions, signatures),
     )
 
 
@@ -66,50 +68,73 @@ def _orientation_operators(mesh: Mesh, functions: Floats, signatures: Floats) ->
     contours = -unit(signatures[mesh.faces].swapaxes(1, 2) @ opposite_edges)  # (F, D, 3)
     # The gradients and the derivatives are multiplied by their face's area.
     hat_gradients = np.cross(unit(mesh.face_vectors)[:, None], opposite_edges).astype(np.float32) / 2
-    derivatives = contours @ (hat_gradients.swapaxes(1, 2) @ functions[mesh.faces])  # (F, D, k)
-    face_values = functions[mesh.faces].mean(axis=1)
-    integrals = face_values.T @ derivatives.reshape(len(derivatives), -1)
-    return np.asarray(integrals.reshape(MAP_SIZE, -1, MAP_SIZE).swapaxes(0, 1))
+    corner_values = functions[mesh.faces]
+    gradients = hat_gradients.swapaxes(1, 2) @ corner_values  # (F, 3, k)
+    face_values = corner_values.mean(axis=1)
+    k = functions.shape[1]
+    integrals = np.zeros((k, SIGNATURES * k), np.float32)
+    for start in range(0, len(mesh.faces), FACE_BLOCK):
+        block = slice(start, start + FACE_BLOCK)
+        derivatives = contours[block] @ gradients[block]  # (faces, D, k)
+        integrals += face_values[block].T @ derivatives.reshape(len(derivatives), -1)
+    return integrals.reshape(k, SIGNATURES, k).swapaxes(0, 1)
 
 
-def functional_map(domain: SpectralMesh, codomain: SpectralMesh) -> Floats:
-    """The C (MAP_SIZE, MAP_SIZE) that takes a function's coefficients on `domain` to those on `codomain`.
+def functional_map(domain: SpectralMesh, codomain: SpectralMesh, k: int) -> Floats:
+    """The C (k, k) that takes a function's first `k` coefficients on `domain` to those on `codomain`.
 
     It minimises 0.1 |C F1 - F2|^2 + sum |C M1 - M2 C|^2 + 0.1 sum W C^2 + alpha sum |C O1 - O2 C|^2. F are
     the descriptors, M the products, O the orientations, and W the squared gaps between the eigenvalues.
     """
-    first = operators(domain)
-    second = operators(codomain)
-    identity = np.eye(MAP_SIZE)
-
-    # With c for C row by row, the energy is c' quadratic c - 2 c' linear + constant.
+    first = operators(domain, k)
+    second = operators(codomain, k)
     eigenvalue_gaps = (second.eigenvalues[:, None] - first.eigenvalues) ** 2
-    quadratic = DESCRIPTOR_WEIGHT * np.kron(identity, first.descriptors @ first.descriptors.T)
-    quadratic += PRODUCT_WEIGHT * _commutator(first.products, second.products)
-    quadratic += LAPLACIAN_WEIGHT * np.diag(eigenvalue_gaps.ravel() / eigenvalue_gaps.sum())
-    linear = DESCRIPTOR_WEIGHT * (second.descriptors @ first.descriptors.T).ravel()
-    constant = DESCRIPTOR_WEIGHT * (second.descriptors**2).sum()
+    penalties = (LAPLACIAN_WEIGHT * eigenvalue_gaps / eigenvalue_gaps.sum()).astype(np.float32)
+    gram = DESCRIPTOR_WEIGHT * first.descriptors @ first.descriptors.T
+    products = Commutator(first.products, second.products)
+    orientations = Commutator(first.orientations, second.orientations)
 
-    orientation = _commutator(first.orientations, second.orientations)
-    identity_map = identity.ravel()
-    other_energy = identity_map @ quadratic @ identity_map - 2 * identity_map @ linear + constant
-    orientation_energy = identity_map @ orientation @ identity_map
-    alpha = ORIENTATION_SHARE * max(other_energy, TINY) / max(orientation_energy, TINY)
-    quadratic += alpha * orientation
+    energy_at_identity = (
+        DESCRIPTOR_WEIGHT * ((first.descriptors - second.descriptors) ** 2).sum()
+        + PRODUCT_WEIGHT * ((first.products - second.products) ** 2).sum()
+        + penalties.trace()
+    )
+    orientation_at_identity = ((first.orientations - second.orientations) ** 2).sum()
+    alpha = float(ORIENTATION_SHARE * max(energy_at_identity, TINY) / max(orientation_at_identity, TINY))
 
     # The first column of C is fixed, since a constant function stays that constant.
-    entries = np.zeros(MAP_SIZE**2)
-    entries[0] = 1.0
-    free = np.arange(MAP_SIZE**2) % MAP_SIZE > 0
-    system = quadratic[free][:, free] + TINY * np.eye(free.sum())
-    entries[free] = solve(system, (linear - quadratic[:, 0])[free], assume_a="pos")
-    return entries.reshape(MAP_SIZE, MAP_SIZE).astype(np.float32)
+    fixed = np.zeros((k, k), np.float32)
+    fixed[0, 0] = 1.0
+    free = (np.arange(k) > 0).astype(np.float32)
+
+    def gradient(entries: Floats) -> Floats:
+        """Half the gradient of the quadratic terms, in the free entries."""
+        c = entries.reshape(k, k)
+        terms = c @ gram + penalties * c + PRODUCT_WEIGHT * products.gradient(c)
+        return np.asarray(((terms + alpha * orientations.gradient(c)) * free).ravel())
+
+    linear = DESCRIPTOR_WEIGHT * second.descriptors @ first.descriptors.T * free
+    system = LinearOperator((k * k, k * k), gradient, dtype=np.float32)
+    entries, _ = cg(system, linear.ravel() - gradient(fixed), rtol=TOLERANCE, maxiter=MAX_ITERATIONS)
+    return np.asarray(fixed + entries.reshape(k, k), np.float32)
 
 
-def _commutator(first: Floats, second: Floats) -> Floats:
-    """The Q for which sum_d |C first_d - second_d C|^2 = c' Q c, where c is C row by row."""
-    identity = np.eye(first.shape[1])
-    mixed = np.einsum("dik,djl->ijkl", second, first, optimize=True).reshape(identity.size, identity.size)
-    squares = np.kron(identity, np.einsum("dij,dkj->ik", first, first))
-    squares += np.kron(np.einsum("dji,djk->ik", second, second), identity)
-    return np.asarray(squares - mixed - mixed.T)
+class Commutator:
+    """The energy sum_d |C first_d - second_d C|^2, for operators `first` and `second` (D, k, k).
+
+    Neighbouring signatures are nearly alike. An orthogonal mixing of the D pairs leaves the energy as it is,
+    and gathers it into a few of them.
+    """
+
+    def __init__(self, first: Floats, second: Floats) -> None:
+        rows = np.hstack([first.reshape(len(first), -1), second.reshape(len(second), -1)])
+        energies, mixing = np.linalg.eigh(rows @ rows.T)
+        mixing = mixing[:, energies > NEGLIGIBLE_ENERGY * energies.max()].T
+        self._first = np.tensordot(mixing, first, 1)
+        self._second = np.tensordot(mixing, second, 1)
+
+    def gradient(self, c: Floats) -> Floats:
+        """Half the energy's gradient (k, k) at the map `c` (k, k)."""
+        residuals = c @ self._first - self._second @ c
+        gradients = residuals @ self._first.swapaxes(1, 2) - self._second.swapaxes(1, 2) @ residuals
+        return np.asarray(gradients.sum(axis=0))

@@ -1,6 +1,7 @@
 """From one object's points to one closed mesh: Poisson reconstruction, decimation and clean-up.
 
-The Poisson equation is solved here because Open3D's solver cannot take the table as a boundary.
+The Poisson equation is solved here because Open3D's solver cannot take the table as a boundary. It cannot
+resolve a wall that is thinner than the points' spacing, so such an object is wrapped in a shell instead.
 """
 
 from itertools import product
@@ -26,6 +27,9 @@ MAX_POINT_AREA = 3  # times the median, so that a stray point stands for little 
 MIN_GRID_VALUE = 0.02  # of the mean step across the surface; see `isosurface`
 ROUGHNESS = 0.15  # of the distance between vertices; see `decimated`
 DECIMATION_ATTEMPTS = 4
+SHELL_BLUR = 0.7  # point spacings that a point is spread over; with less, a wall has holes between its points
+SHELL_LEVEL = 0.45  # of the density in the middle of a wall
+SHELL_DEPTH = SHELL_BLUR * float(np.sqrt(-2 * np.log(SHELL_LEVEL)))  # spacings from that middle to the shell
 
 
 def reconstruct(points: Floats, normals: Floats, on_table: bool = False) -> Mesh:
@@ -37,17 +41,49 @@ def reconstruct(points: Floats, normals: Floats, on_table: bool = False) -> Mesh
         on_table: whether the plane z = 0 closes the underside.
     """
     areas = _area_per_point(points)
-    spacing = float(np.sqrt(areas.mean()))
+    spacing = point_spacing(points)
+    low, cell, shape = _grid(points, spacing, areas.sum(), on_table)
+    inside = _indicator((points - low) / cell, normals, areas / cell**2, shape, BLUR * spacing / cell)
+    return _closed_mesh(inside, low, cell)
+
+
+def wrap(points: Floats, spacing: float) -> Mesh:
+    """A closed mesh of about `VERTICES` vertices round both sides of thin walls. It needs no normals.
+
+    Args:
+        points: (N, 3) on the walls, m.
+        spacing: the distance between neighbouring points, m. The mesh lies `SHELL_DEPTH` of it off a wall.
+    """
+    areas = _area_per_point(points)
+    low, cell, shape = _grid(points, spacing, 2 * areas.sum(), on_table=False)
+    blur = SHELL_BLUR * spacing / cell
+    density = ndimage.gaussian_filter(_splat((points - low) / cell, areas / cell**2, shape), blur)
+    density_in_wall = 1 / (np.sqrt(2 * np.pi) * blur)
+    return _closed_mesh(density / density_in_wall - SHELL_LEVEL, low, cell)
+
+
+def point_spacing(points: Floats) -> float:
+    """The side, in metres, of the square that each of `points` (N, 3) stands for on average."""
+    return float(np.sqrt(_area_per_point(points).mean()))
+
+
+def _grid(
+    points: Floats, spacing: float, area: float, on_table: bool
+) -> tuple[Floats, float, tuple[int, ...]]:
+    """The first point, the cell's side and the shape of a grid round `points`, for a surface of `area`."""
     low = points.min(axis=0) - BORDER * spacing
     high = points.max(axis=0) + BORDER * spacing
-    wanted_cell = np.sqrt(areas.sum() / (CELLS_PER_VERTEX * VERTICES))
+    wanted_cell = np.sqrt(area / (CELLS_PER_VERTEX * VERTICES))
     finest_cell = ((high - low).prod() / MAX_CELLS) ** (1 / 3)
     cell = float(max(wanted_cell, finest_cell))
     if on_table:
         low[2] = max(low[2], cell / 2)
     shape = tuple(fft.next_fast_len(int(side / cell) + 2, real=True) for side in np.maximum(high - low, cell))
+    return low, cell, shape
 
-    inside = _indicator((points - low) / cell, normals, areas / cell**2, shape, BLUR * spacing / cell)
+
+def _closed_mesh(inside: Floats, low: Floats, cell: float) -> Mesh:
+    """The decimated surface of a grid that is positive within the object."""
     fine = isosurface(np.pad(inside, 1, constant_values=OUTSIDE), low - cell, cell)
     # Now and then a collapse pinches the surface. Another roughness collapses other edges.
     for seed in range(DECIMATION_ATTEMPTS):

@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial.transform import Rotation
 
 from grasp_common.types.arrays import Floats, Ints, unit
-from grasp_planners.transfer.nearest import nearest
 from grasp_planners.transfer.surface import NORMAL_LENGTH, PATCHES, Samples, SpectralMesh
 
 PATCH_RADIUS = 0.09  # a patch's weight falls to 1/e this far from its centre
@@ -52,7 +51,7 @@ class Patches:
 
     def __init__(self, surface: SpectralMesh, samples: Samples) -> None:
         self.samples = samples
-        distances = surface.patch_distances[:, samples.vertices]
+        distances = surface.geodesics[:PATCHES, samples.vertices]
         self._centre_distances = distances[:, :PATCHES]  # the first samples are the patches' centres
         decay = (distances / PATCH_RADIUS) ** 2
         weights = np.exp(-np.minimum(decay, MAX_DECAY))
@@ -98,13 +97,6 @@ class Patches:
         points = np.einsum("bsij,sj->bsi", rotations, self.samples.points) + self.blend @ translations
         normals = unit(np.einsum("bsij,sj->bsi", rotations, self.samples.normals))
         return np.concatenate([points, NORMAL_LENGTH * normals], axis=-1)
-
-    def icp(self, target: Samples, motions: Motions, iterations: int) -> tuple[Ints, Motions]:
-        """Iterative closest points, patch by patch, from `motions`: the maps (B, S), and their motions."""
-        for _ in range(iterations):
-            images = nearest(self.deform(motions), target.oriented_points)
-            motions = self.fit(target, images)
-        return images, motions
 
     def propagate_rotations(self, target: Samples, images: Ints, k: int) -> Motions:
         """`ROLLS` motions for each map, with no twist and no mirror along any limb.

@@ -39,7 +39,17 @@ def find_grasps(model: GraspModel, scene: Scene, gripper: Gripper, settings: Tra
 
 
 def grasps_on(model: GraspModel, scan: Scan, gripper: Gripper, settings: TransferSettings) -> TransferResult:
-    """The grasps of `model` on one object: mesh it, match it, judge the match, and carry the grasps over."""
+    """The grasps of `model` on one object, by the first reading of the scan that gives any."""
+    results = []
+    for reading in scan.readings():
+        results.append(_transfer(model, reading, gripper, settings))
+        if len(results[-1].candidates):
+            return results[-1]
+    return max(results, key=lambda result: result.confidence)
+
+
+def _transfer(model: GraspModel, scan: Scan, gripper: Gripper, settings: TransferSettings) -> TransferResult:
+    """Mesh the object, match it, judge the match, and carry the grasps over."""
     try:
         mesh = scan.mesh
     except InputError as error:
@@ -52,7 +62,7 @@ def grasps_on(model: GraspModel, scan: Scan, gripper: Gripper, settings: Transfe
 
     surface = SpectralMesh(mesh)
     both_on_tables = bool(model.on_table) and scan.scene.table is not None
-    images = match(model.surface, surface, settings.refine, level=both_on_tables)
+    images = match(model.surface, surface, settings.refine, settings.matching, level=both_on_tables)
     confidence = match_confidence(model.surface, surface, images, model.taught)
     if confidence.value < settings.min_confidence:
         return _low_confidence_result(model, scan, confidence, settings)

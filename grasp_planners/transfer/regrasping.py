@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from grasp_common.geometry.poses import make_pose
 from grasp_common.gripper import Gripper
@@ -31,14 +32,26 @@ class Grip:
 
 
 class MatchedRegion:
-    """The points of `scan` that `in_region` (N,) marks, among all the other seen points of its scene."""
+    """The part of `scan` that the taught region was mapped to, among all the other seen points of its scene.
 
-    def __init__(self, scan: Scan, in_region: Bools, gripper: Gripper) -> None:
+    Args:
+        scan: the object.
+        mapped_vertices: (V, 3), where the model's vertices went, m.
+        taught: (V,), which of them are in the taught region.
+        gripper: the parallel gripper.
+    """
+
+    def __init__(self, scan: Scan, mapped_vertices: Floats, taught: Bools, gripper: Gripper) -> None:
         scene = scan.scene
+        tree = KDTree(mapped_vertices)
+        _, vertex_of_point = tree.query(scan.points)
+        _, vertex_of_skin = tree.query(scan.skin.points)
+        _, vertex_of_mesh = tree.query(scan.mesh.vertices)
+        self.on_mesh = taught[vertex_of_mesh]  # which vertices of the scan's mesh are in the region
         is_obstacle = ~scene.estimated
-        is_obstacle[scan.rows[in_region]] = False
-        self.points = scan.points[in_region]
-        self._normals = scene.normals[scan.rows[in_region]]
+        is_obstacle[scan.rows[taught[vertex_of_point]]] = False
+        self.points = scan.skin.points[taught[vertex_of_skin]]
+        self._normals = scan.skin.normals[taught[vertex_of_skin]]
         self._obstacles = scene.points[is_obstacle]
         self._gripper = gripper
         self._probe_radius = PROBE_RADIUS * scene.spacing
@@ -51,7 +64,7 @@ class MatchedRegion:
             width: the distance between the contacts when the grasp was taught, m.
         """
         closing_axis = pose[:3, 1]
-        along, off_line = _closing_line_coordinates(pose, self.points)
+        along, off_line = closing_line_coordinates(pose, self.points)
         on_line = (off_line < self._probe_radius) & (np.abs(along) < width / 2 + SEARCH_MARGIN)
         facing = self._normals @ closing_axis
         # The two contacts, as distances along the closing line.
@@ -62,7 +75,7 @@ class MatchedRegion:
         if high - low >= self._gripper.opening:
             return "stroke"
 
-        along, off_line = _closing_line_coordinates(pose, self._obstacles)
+        along, off_line = closing_line_coordinates(pose, self._obstacles)
         protrudes = (along < low - PROTRUSION) | (along > high + PROTRUSION)
         pad_radius = np.hypot(self._gripper.finger_width / 2, self._gripper.finger_tip)
         slide = self._slide(low, high, along[protrudes & (off_line < pad_radius + CLEARANCE)])
@@ -88,7 +101,7 @@ class MatchedRegion:
         return float(np.clip(middle, min_slide, max_slide)) if min_slide <= max_slide else middle
 
 
-def _closing_line_coordinates(pose: Floats, points: Floats) -> tuple[Floats, Floats]:
+def closing_line_coordinates(pose: Floats, points: Floats) -> tuple[Floats, Floats]:
     """How far `points` (N, 3) lie along the closing line of `pose`, and how far off it."""
     x, y, z = ((points - pose[:3, 3]) @ pose[:3, :3]).T
     return y, np.hypot(x, z)

@@ -13,14 +13,18 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from grasp_common.types.arrays import Floats, Ints
-from grasp_planners.transfer.mesh import Mesh
+from grasp_planners.transfer.mesh import Mesh, geodesic_graph
 
 EIGENFUNCTIONS = 100
 SPARSE_SAMPLES = 130  # that starting maps are made on
 COARSE_SAMPLES = 300  # that they are compared on
 FINE_SAMPLES = 1000  # that the best is refined on
-COARSE_EIGENFUNCTIONS = 20  # that the sparse and the coarse samples carry
+COARSE_EIGENFUNCTIONS = 40  # that the sparse and the coarse samples carry
 PATCHES = 48  # their centres are the first samples
+ANCHORS = 200  # the first samples, from which the distances along the surface are known
+GIRTH_TIMES = (0.002, 0.008)  # in which heat spreads about as far as round a thin limb, and a thick one
+SPECTRAL_SPREAD = 0.015  # the length that an eigenfunction counts as beside a position, when sampling
+SPREAD_FUNCTIONS = 8  # that count so
 NORMAL_LENGTH = 0.03  # the length that a normal counts as beside a position, to part a thin limb's sides
 
 MOLLIFICATION = 1e-4  # of the mean edge, added to every edge so that a sliver's cotangents stay finite
@@ -126,15 +130,29 @@ class SpectralMesh:
         return self._samples(np.arange(len(self.mesh.vertices)), EIGENFUNCTIONS)
 
     @cached_property
-    def patch_distances(self) -> Floats:
-        """The distances (PATCHES, V) along the edges, from each patch's centre to every vertex."""
-        centres = self._farthest_point_order[:PATCHES]
-        return np.asarray(dijkstra(self.mesh.graph, indices=centres), dtype=np.float32)
+    def geodesics(self) -> Floats:
+        """The distances (ANCHORS, V) along the surface, from each of the first samples to every vertex."""
+        anchors = self._farthest_point_order[:ANCHORS]
+        return np.asarray(dijkstra(geodesic_graph(self.mesh), indices=anchors), dtype=np.float32)
+
+    @cached_property
+    def girths(self) -> Floats:
+        """The logarithm (V, 2) of the girth at each vertex, up to a constant, at two scales.
+
+        The heat that stays at a point of a tube is inversely proportional to its girth, so this is minus
+        the logarithm of the heat kernel signature. Unlike a ray across the part, it ignores what touches it.
+        """
+        decay = np.exp(-np.outer(self.basis.values, GIRTH_TIMES)).astype(np.float32)
+        return np.asarray(-np.log(self.basis.functions**2 @ decay))
 
     @cached_property
     def _farthest_point_order(self) -> Ints:
-        """Up to `FINE_SAMPLES` vertices, in an order of which every prefix covers the surface evenly."""
-        points = np.hstack([self.mesh.vertices, NORMAL_LENGTH / 3 * self.mesh.normals])
+        """Up to `FINE_SAMPLES` vertices, in an order of which every prefix covers the surface evenly.
+
+        The first eigenfunctions keep apart what is near in space only, such as a limb folded on the body.
+        """
+        spectral = SPECTRAL_SPREAD * self.basis.functions[:, 1:SPREAD_FUNCTIONS]
+        points = np.hstack([self.mesh.vertices, NORMAL_LENGTH / 3 * self.mesh.normals, spectral])
         squares = (points**2).sum(axis=1)
         ones = np.ones(len(points))
         # left[i] @ right gives the squared distances from point i to all the points.

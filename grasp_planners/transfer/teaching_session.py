@@ -1,35 +1,26 @@
 """Teaching: an object is meshed and cut into regions, and LoCoMo's grasps on one of them are kept."""
 
-from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.cluster.vq import kmeans, vq
-from scipy.spatial import KDTree
 
 from grasp_common.colours import object_colour
 from grasp_common.geometry.poses import invert, transform_points
+from grasp_common.geometry.supports import scene_of_object
 from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.types.arrays import Floats, Ints, as_vector
-from grasp_common.types.grasp import Candidates
-from grasp_common.types.request import TARGET_REACH, PlanRequest
+from grasp_common.types.request import TARGET_REACH
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, InputError, Status
-from grasp_planners import registry
-from grasp_planners.ranking.batch import best_first
-from grasp_planners.ranking.duplicates import non_max_suppression
 from grasp_planners.transfer.model import GraspModel
+from grasp_planners.transfer.region_grasps import RegionGrasps
 from grasp_planners.transfer.scans import Scan, scans_of
 from grasp_planners.transfer.surface import SpectralMesh
 
 REGIONS = 7  # as in the paper
-MAX_GRASPS = 120  # that a model keeps
-SAME_POSITION = 0.004  # m; of grasps that are nearer than this, and than SAME_ANGLE, one is kept
-SAME_ANGLE = np.radians(10)
-MIN_PAD_SHARE = 0.3  # a grasp at the region's very border counts as if this much of its pad were inside
-PAD_SHARE_POWER = 4  # how steeply the quality falls as a pad reaches into the next region
-ALIGNMENT_POWER = 4  # how strongly, among near duplicates, normals along the closing axis are preferred
 
 
 class TeachingSession:
@@ -47,15 +38,15 @@ class TeachingSession:
     """
 
     def __init__(self, scene: Scene, point: ArrayLike | None = None, seed: int = 0) -> None:
-        self.scene = scene
-        self._scan = _choose_scan(scene, point)
-        try:
-            self._mesh = self._scan.mesh
-        except InputError as error:
-            raise InputError(f"Cannot teach: {str(error).rstrip('.')}.") from None
-        self.vertices = transform_points(scene.T_cloud_scene, self._mesh.vertices)
-        self.faces = self._mesh.faces
-        self.regions = regions_of(self._mesh.vertices, seed)
+        scan = _choose_scan(scene, point)
+        self.scene = scene_of_object(scene, scan.id)  # on its own support, as it will be planned on
+        if self.scene is not scene:
+            scan = next((other for other in scans_of(self.scene) if other.id == scan.id), scan)
+        self._scan = _first_with_a_mesh(scan)
+        mesh = self._scan.mesh
+        self.vertices = transform_points(scan.scene.T_cloud_scene, mesh.vertices)
+        self.faces = mesh.faces
+        self.regions = regions_of(mesh.vertices, seed)
 
     @property
     def colours(self) -> NDArray[np.uint8]:
@@ -71,7 +62,7 @@ class TeachingSession:
         return int(self.regions[gaps.argmin()])
 
     def teach(self, region: int, gripper: str | Gripper = "pg70") -> GraspModel:
-        """The model with the best grasps whose contacts all lie in one region.
+        """The model with the best grasps on one region, which have been tried on the taught scan itself.
 
         Args:
             region: its number, from 1 to 7.
@@ -83,48 +74,19 @@ class TeachingSession:
         if not hand.is_parallel:
             raise InputError(f"Grasps are taught for two fingers, and {hand.name} has {hand.fingers}.")
 
-        candidates = self._locomo_candidates(hand)
-        rows = self._rows_in_region(candidates, region, hand)
-        quality = candidates.quality[rows] * self._border_penalty(candidates.contacts[rows], region, hand)
-        kept = _best_distinct(candidates.poses[rows], candidates.normals[rows], quality)
-        basis = SpectralMesh(self._mesh).basis
-        return GraspModel(
-            vertices=self._mesh.vertices,
-            faces=self._mesh.faces,
-            on_table=int(self.scene.table is not None),
-            regions=self.regions,
-            region=int(region),
-            eigenvalues=basis.values,
-            eigenfunctions=basis.functions,
-            poses=candidates.poses[rows[kept]],
-            contacts=candidates.contacts[rows[kept]],
-            quality=quality[kept],
-            turns=candidates.turns,
+        grasps = RegionGrasps(self._scan, self._surface, self.regions, hand)
+        if (model := grasps.model_for(int(region))) is not None:
+            return model
+        others = ", ".join(
+            str(other) for other in range(1, REGIONS + 1) if other != region and grasps.model_for(other)
         )
-
-    def _locomo_candidates(self, hand: Gripper) -> Candidates:
-        """LoCoMo's grasps on this object alone."""
-        labels = np.zeros_like(self.scene.labels)
-        labels[self._scan.rows] = 1
-        return registry.propose("locomo", replace(self.scene, labels=labels), PlanRequest(hand, "locomo"))
-
-    def _rows_in_region(self, candidates: Candidates, region: int, hand: Gripper) -> Ints:
-        """The candidates with both contacts in `region`. If none has, the error suggests other regions."""
-        first, second = self.regions[self._mesh.nearest(candidates.contacts)].T
-        rows = np.flatnonzero((first == region) & (second == region))
-        if len(rows):
-            return rows
-        graspable = ", ".join(map(str, np.unique(first[first == second])))
-        hint = f"These regions have some: {graspable}" if graspable else candidates.reason
-        hint = hint or "Nor has any other"
-        message = f"Region {region} has no grasp for {hand.name}. {hint[0].upper()}{hint[1:]}."
+        hint = f"These regions have some: {others}" if others else "Nor has any other"
+        message = f"Region {region} has no grasp for {hand.name}: {grasps.reasons[region]}. {hint}."
         raise GrasplineError(message, Status.NO_GRASPS)
 
-    def _border_penalty(self, contacts: Floats, region: int, hand: Gripper) -> Floats:
-        """A factor (K,) that is below 1 where a pad about `contacts` (K, 2, 3) reaches out of the region."""
-        to_border, _ = KDTree(self._mesh.vertices[self.regions != region]).query(contacts)
-        pad_radius = np.hypot(hand.finger_width / 2, hand.finger_tip)
-        return np.asarray(np.clip(to_border.min(axis=1) / pad_radius, MIN_PAD_SHARE, 1) ** PAD_SHARE_POWER)
+    @cached_property
+    def _surface(self) -> SpectralMesh:
+        return SpectralMesh(self._scan.mesh)
 
 
 def regions_of(vertices: Floats, seed: int) -> Ints:
@@ -138,12 +100,17 @@ def regions_of(vertices: Floats, seed: int) -> Ints:
     return np.asarray(clusters + 1)
 
 
-def _best_distinct(poses: Floats, normals: Floats, quality: Floats) -> Ints:
-    """The rows of up to `MAX_GRASPS` grasps that differ from each other, in the order of their quality."""
-    alignment = np.abs(np.einsum("kfi,ki->kf", normals, poses[:, :3, 1])).min(axis=1)
-    order = best_first(quality * alignment**ALIGNMENT_POWER)
-    kept, _ = non_max_suppression(poses, order, MAX_GRASPS, SAME_POSITION, SAME_ANGLE, True)
-    return kept[best_first(quality[kept])]
+def _first_with_a_mesh(scan: Scan) -> Scan:
+    """The likeliest reading of `scan` that can be meshed."""
+    errors = []
+    for reading in scan.readings():
+        try:
+            _ = reading.mesh
+        except InputError as error:
+            errors.append(error)
+        else:
+            return reading
+    raise InputError(f"Cannot teach: {str(errors[0]).rstrip('.')}.")
 
 
 def _choose_scan(scene: Scene, point: ArrayLike | None) -> Scan:

@@ -8,18 +8,22 @@ import pytest
 pytest.importorskip("open3d")
 
 import trimesh
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 import graspline
-from grasp_planners.transfer import bcicp, functional
-from grasp_planners.transfer.mesh import Mesh, cleaned, subdivided
+from grasp_planners.transfer import bcicp, correspondence, functional
+from grasp_planners.transfer.isometry import Isometry
+from grasp_planners.transfer.mesh import Mesh, cleaned, geodesic_graph, subdivided
 from grasp_planners.transfer.meshing import decimated
 from grasp_planners.transfer.nearest import nearest
 from grasp_planners.transfer.patches import Patches
+from grasp_planners.transfer.rigid import rigid_map
 from grasp_planners.transfer.surface import SpectralMesh, eigenbasis
 from graspline import InputError
 from graspline.benchmarks.transfer.articulation import Pair, articulations
 from graspline.benchmarks.transfer.deformables import KINDS
+from graspline.benchmarks.transfer.strong_poses import animal_pair
 
 RIGHT = 0.05  # mean geodesic error over root area; a teddy's mirror image has 0.35
 
@@ -56,6 +60,48 @@ def test_left_and_right_of_symmetric_animals(data_dir, name):
     mesh = Mesh(*graspline.load_mesh(data_dir / "meshes" / f"{name}.ply", units="m"))
     pair = articulations(name, mesh, 1)[0].turned(np.random.default_rng(0))
     assert pair.error(graspline.correspond(arrays(pair.source), arrays(pair.target))) < RIGHT
+
+
+def test_an_animal_that_is_curled_up_with_folded_legs_is_matched():
+    rng = np.random.default_rng(0)
+    pair = animal_pair("curled and folded", False, rng).turned(rng)
+    assert pair.error(graspline.correspond(arrays(pair.source), arrays(pair.target))) < 0.04
+
+
+def test_the_papers_pipeline_stands_or_falls_with_its_functional_map(monkeypatch):
+    monkeypatch.setattr(bcicp, "COUPLED_ROUNDS", 2)
+    pair, source, target = small_teddies()
+    assert pair.error(correspondence.match(source, target, matching="paper")) < RIGHT
+
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(correspondence, "functional_map", lambda _a, _b, k: rng.normal(size=(k, k)) / k**0.5)
+    assert pair.error(correspondence.match(source, target, matching="paper")) > 3 * RIGHT
+
+
+def test_a_map_that_jumps_between_limbs_is_judged_worse_than_the_true_one():
+    pair, source, target = small_teddies()
+    true = pair.truth[source.coarse.vertices]
+    points = source.original.vertices[source.coarse.vertices]
+    mirrored = pair.truth[source.original.nearest(points * (1, -1, 1))]
+    maps = np.stack([true, np.where(points[:, 1] > 0.08, mirrored, true)])  # the right hand goes to the left
+    isometry = Isometry(source, target)
+    for of_true, of_jumping in (isometry.stretch(maps), isometry.area_distortion(maps, 20)):
+        assert of_jumping > 1.5 * of_true
+
+
+def test_only_an_unbent_shape_is_matched_rigidly():
+    pair, source, target = small_teddies()
+    moved = Pair("teddy", pair.source, pair.source, np.arange(len(pair.truth))).turned(
+        np.random.default_rng(0)
+    )
+    np.testing.assert_array_equal(rigid_map(source, SpectralMesh(moved.target)), moved.truth)
+    assert rigid_map(source, target) is None
+
+
+def test_distances_along_a_ball_are_its_arcs():
+    ball = Mesh(*BALL)
+    arcs = np.arccos(np.clip(ball.vertices[1:] @ ball.vertices[0], -1, 1))
+    np.testing.assert_allclose(dijkstra(geodesic_graph(ball), indices=0)[1:], arcs, rtol=0.05)
 
 
 def test_size_winding_holes_soup_and_resolution_do_not_matter():
@@ -116,6 +162,8 @@ def test_the_baselines_follow_a_turn_about_the_vertical(monkeypatch):
 def test_an_unknown_refinement_lists_the_known():
     with pytest.raises(InputError, match="bcicp, zoomout"):
         graspline.correspond(BALL, BALL, "icp")
+    with pytest.raises(InputError, match="paper, search"):
+        graspline.correspond(BALL, BALL, matching="cpd")
 
 
 def test_cleaning_caps_holes_and_turns_faces_outwards():
@@ -146,9 +194,9 @@ def test_nearest_rows_against_all_distances():
     np.testing.assert_array_equal(nearest(queries[0], among), [cdist(queries[0], a).argmin(1) for a in among])
 
 
-def test_the_commutativity_matrix_against_its_definition():
+def test_the_commutativity_term_against_its_definition():
     ones, twos, (c, *_) = np.random.default_rng(0).normal(size=(3, 4, 6, 6))
-    energy = c.ravel() @ functional._commutator(ones, twos) @ c.ravel()
+    energy = (c * functional.Commutator(ones, twos).gradient(c)).sum()
     assert energy == pytest.approx(((c @ ones - twos @ c) ** 2).sum())
 
 
@@ -157,7 +205,7 @@ def test_a_mirror_negates_the_orientation_term_and_is_seen_in_the_patches():
     mirror = SpectralMesh(
         Mesh(surface.mesh.vertices * (1, -1, 1), surface.mesh.faces[:, ::-1]), surface.basis
     )
-    ours, theirs = functional.operators(surface), functional.operators(mirror)
+    ours, theirs = functional.operators(surface, 20), functional.operators(mirror, 20)
     np.testing.assert_allclose(theirs.products, ours.products, atol=1e-4)
     np.testing.assert_allclose(theirs.orientations, -ours.orientations, atol=1e-2)
     patches, same = Patches(surface, surface.fine), surface.fine.vertices[None]

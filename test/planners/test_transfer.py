@@ -3,6 +3,8 @@
 import json
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +12,11 @@ import pytest
 pytest.importorskip("open3d")
 pytest.importorskip("pyceres")
 
+import trimesh
 from hypothesis import given, settings
 from PIL import Image
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 from test_properties import assert_sound, small_clouds
 
@@ -20,11 +24,15 @@ import graspline
 from grasp_common.colours import object_colour
 from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.types.arrays import unit
+from grasp_planners.transfer import bcicp
 from grasp_planners.transfer.carrying import rigid_motion
+from grasp_planners.transfer.mesh import Mesh, subdivided
 from grasp_planners.transfer.meshing import reconstruct
 from grasp_planners.transfer.model import find_model, load_model
 from grasp_planners.transfer.model.loading import LAYOUT
 from grasp_planners.transfer.replanning import TURN_LENGTH, replan
+from grasp_planners.transfer.scans import scans_of
+from grasp_planners.transfer.seating import Seat
 from graspline import GrasplineError, InputError, Status, cli
 from graspline.benchmarks.transfer.deformables import KINDS
 from graspline.benchmarks.transfer.jointed import Posed
@@ -80,6 +88,69 @@ def test_the_grasp_is_found_on_the_same_part(saved, kind, number):
             assert not {5, 6} & set(target.bones_at(surface[between]))
 
 
+def test_the_papers_pipeline_finds_the_same_part(saved, monkeypatch):
+    monkeypatch.setattr(bcicp, "COUPLED_ROUNDS", 2)  # of ten, to save time
+    saved("teddy")
+    target = scanned("teddy", 2)
+    result = graspline.plan(target.cloud, model="teddy", settings={"transfer": {"matching": "paper"}})
+    assert result.status == Status.OK, result.message
+    assert set(target.bones_at([grasp.contacts for grasp in result.grasps])) <= PARTS["teddy"]
+
+
+@pytest.mark.parametrize("file", ["gpd/krylon.pcd", "locomo/mug_cloud.txt"])
+def test_what_is_taught_on_a_public_scan_is_found_on_it_after_a_rigid_motion(data_dir, tmp_path, file):
+    """A region of the can has one side only, and the mug has thin walls and is wider than the hand."""
+    cloud = graspline.load_cloud(data_dir / "clouds" / file)
+    session = prepare(cloud)
+    model = session.teach(4)
+    motion = make_pose(Rotation.random(random_state=1).as_matrix(), (1.0, -2.0, 0.5))
+    result = graspline.plan(cloud.transformed(motion), model=model.save(tmp_path / "model.npz"))
+    assert len(result.grasps) >= 5, result.message
+    contacts = transform_points(invert(motion), np.array([grasp.contacts for grasp in result.grasps]))
+    gaps, _ = KDTree(session.vertices[session.regions == 4]).query(contacts)
+    assert gaps.min(axis=1).max() < 0.01
+
+
+def test_a_released_model_is_found_on_its_bent_object():
+    """It was taught on one end of a bar whose two ends are alike."""
+    path = Path(__file__).parents[1] / "public" / "released" / "files" / "grasp_model.npz"
+    model = load_model(path)
+    centred = model.vertices - model.vertices.mean(axis=0) * (1, 1, 0)
+    bent = centred + np.outer(4 * centred[:, 0] ** 2, (0, 1, 0))
+    target = Scanned(SimpleNamespace(mesh=Mesh(bent, model.faces)), yaw=1.0)
+    result = graspline.plan(target.cloud, model=path)
+    assert result.status == Status.OK, result.message
+    along = transform_points(invert(target.pose), result.grasps[0].contacts)[:, 0]
+    assert np.abs(along).min() > np.abs(centred[model.taught, 0]).min()
+
+
+def test_a_thin_rim_is_pinched_on_another_scan(tmp_path):
+    cup = trimesh.creation.annulus(0.043, 0.045, 0.06).apply_translation((0, 0, 0.03))
+    cup = SimpleNamespace(mesh=Mesh(np.array(cup.vertices), np.array(cup.faces)))
+    path = graspline.teach(Scanned(cup).cloud, point=(0.045, 0, 0.055)).save(tmp_path / "rim.npz")
+    result = graspline.plan(Scanned(cup, at=(0.03, 0.01)).cloud, model=path)
+    assert result.status == Status.OK, result.message
+    best = result.grasps[0]
+    assert best.width < 0.01 and best.contacts[:, 2].min() > 0.02
+    np.testing.assert_allclose(np.linalg.norm(best.contacts[:, :2] - (0.03, 0.01), axis=1), 0.044, atol=0.005)
+
+
+def test_pads_are_squared_to_a_rod_and_prefer_its_middle_and_the_region():
+    scan = scans_of(graspline.segment(scanned("teddy", 0).cloud).scene)[0]
+    rod = trimesh.creation.capsule(0.3, 0.012).apply_transform(make_pose(np.eye(3)[[2, 0, 1]], (0, 0, 0.012)))
+    mesh = subdivided(Mesh(np.array(rod.vertices), np.array(rod.faces)), 0.004)
+    vars(scan)["mesh"] = mesh
+    seat = Seat(scan, mesh.vertices[:, 0] > -0.03, graspline.load_gripper("pg70"))
+
+    def from_above(x, turn=0.0):
+        return make_pose(Rotation.from_euler("xz", (180, turn), degrees=True).as_matrix(), (x, 0, 0.012))
+
+    np.testing.assert_allclose(np.abs(seat.squared(from_above(0, 12), 0.024)[:3, 1]), (0, 1, 0), atol=0.02)
+    assert seat.merit(from_above(0)) > 0.9
+    assert seat.merit(from_above(0.13)) < 0.7  # far from the centre of mass
+    assert seat.merit(from_above(-0.03)) < 0.2  # half over the region's border
+
+
 def test_the_model_is_found_among_other_objects_and_unreachable_grasps_are_passed_over(saved):
     saved("pliers")
     cable = Scanned(KINDS["cable"].pose(0), at=(0, 0.13), views=1)
@@ -110,7 +181,10 @@ def test_a_rigid_motion_moves_sound_grasps_of_another_hand(saved):
     here, there = (
         graspline.plan(c, gripper=panda, model="teddy") for c in (cloud, cloud.transformed(motion))
     )
-    assert_sound(cloud, here, panda)
+    teddy = scanned("teddy", 2)
+    off_teddy = teddy.posed.bone_distances(transform_points(invert(teddy.pose), cloud.points)).min(axis=0)
+    is_flying_pixel = np.minimum(off_teddy, cloud.points[:, 2]) > 0.004
+    assert_sound(graspline.Cloud(cloud.points[~is_flying_pixel]), here, panda)
     for a, b in zip(here.grasps[:5], there.grasps[:5], strict=True):
         np.testing.assert_allclose(motion @ a.pose, b.pose, atol=1e-3)
 
@@ -255,4 +329,4 @@ def test_a_benchmark_trial_runs_on_the_arm():
     trial = arm.trials(["pliers"], 1, 0, baselines=False)[2]
     row = {**trial, **arm.run_trial(trial)}
     assert row["transfer"]["grasps"] and row["transfer"]["shake"] != bool(row["transfer"]["cause"])
-    assert "| functional map | pliers" in arm.report([row])
+    assert "| search | pliers" in arm.report([row])

@@ -4,7 +4,17 @@ The repairs are written by hand because trimesh's need networkx, which graspline
 """
 
 from grasp_planners.transfer.mesh.cleaning import as_mesh, cleaned, largest_piece, outward
+from grasp_planners.transfer.mesh.geodesics import geodesic_graph
 from grasp_planners.transfer.mesh.subdivision import subdivided
 from grasp_planners.transfer.mesh.triangles import Mesh, components
 
-__all__ = ["Mesh", "as_mesh", "cleaned", "components", "largest_piece", "outward", "subdivided"]
+__all__ = [
+    "Mesh",
+    "as_mesh",
+    "cleaned",
+    "components",
+    "geodesic_graph",
+    "largest_piece",
+    "outward",
+    "subdivided",
+]

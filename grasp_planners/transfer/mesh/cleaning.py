@@ -102,9 +102,7 @@ def _with_consistent_winding(mesh: Mesh) -> Mesh:
     edge are joined, so each connected component is one consistent winding.
     """
     count = len(mesh.faces)
-    by_edge = np.argsort(mesh.edge_of_half_edge, kind="stable")
-    has_twin = mesh.faces_per_edge[mesh.edge_of_half_edge[by_edge]] == 2
-    half_edge, twin = by_edge[has_twin].reshape(-1, 2).T
+    half_edge, twin = mesh.twins
     disagree = mesh.half_edges[half_edge, 0] == mesh.half_edges[twin, 0]  # twins should run opposite ways
     if not disagree.any():
         return mesh

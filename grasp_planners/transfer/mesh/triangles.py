@@ -40,6 +40,14 @@ class Mesh:
         corners = self.vertices[self.faces[:, 0]] - self.vertices.mean(axis=0)
         return float((corners * self.face_vectors).sum() / 3)
 
+    @property
+    def centroid(self) -> Floats:
+        """The centre (3,) of the enclosed volume."""
+        apex = self.vertices.mean(axis=0)
+        corners = self.vertices[self.faces] - apex
+        volumes = (corners[:, 0] * self.face_vectors).sum(axis=1)  # of the tetrahedra, times three
+        return np.asarray(apex + volumes @ corners.sum(axis=1) / 4 / volumes.sum())
+
     @cached_property
     def vertex_areas(self) -> Floats:
         """A third of the area of the faces around each vertex (V,)."""
@@ -75,6 +83,13 @@ class Mesh:
     def faces_per_edge(self) -> Ints:
         """How many faces meet at each edge (E,). The rim of a hole has one."""
         return np.bincount(self.edge_of_half_edge)
+
+    @cached_property
+    def twins(self) -> Ints:
+        """The two half-edges (2, N) along each edge at which exactly two faces meet."""
+        by_edge = np.argsort(self.edge_of_half_edge, kind="stable")
+        has_twin = self.faces_per_edge[self.edge_of_half_edge[by_edge]] == 2
+        return by_edge[has_twin].reshape(-1, 2).T
 
     @cached_property
     def edge_lengths(self) -> Floats:

@@ -1,7 +1,7 @@
 """Table I of the grasp transfer paper: teach on one pose, then pick the others on the simulated arm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,7 +35,8 @@ from sim_bridge.world.objects import mesh_object
 GRIPPER = "pg70"
 VIEWS = 15  # in one scan
 BASELINES = {"cpd": cpd_map, "icp": icp_map}
-TITLES = {"transfer": "functional map", "cpd": "CPD", "icp": "ICP"}
+MATCHINGS = {"transfer": "search", "paper": "paper"}  # the planner's own, with the setting that selects each
+TITLES = {"transfer": "search", "paper": "paper's pipeline", "cpd": "CPD", "icp": "ICP"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +54,9 @@ class _Scanned(NamedTuple):
     scene: Scene
 
 
-def trials(kinds: Sequence[str], repeats: int, seed: int, baselines: bool) -> list[Row]:
+def trials(kinds: Sequence[str], repeats: int, seed: int, baselines: bool, paper: bool = False) -> list[Row]:
     """Each repeat teaches afresh, and lays every deformation down at another turn."""
-    methods = ["transfer", *(BASELINES if baselines else ())]
+    methods = ["transfer", *(["paper"] if paper else ()), *(BASELINES if baselines else ())]
     return [
         {
             "id": f"{kind}/{pose}/{repeat}",
@@ -86,16 +87,18 @@ def run_trial(trial: Row) -> Row:
             restore = rig.checkpoint()
             request = PlanRequest(rig.gripper, "transfer", PickSettings().most_grasps_tried)
             for method in trial["methods"]:
-                if method == "transfer":
-                    found, confidence = grasps_on(taught.model, scan, rig.gripper, settings)
-                    row["confidence"] = round(confidence, 3)
+                if method in MATCHINGS:
+                    chosen = replace(settings, matching=MATCHINGS[method])
+                    found, confidence = grasps_on(taught.model, scan, rig.gripper, chosen)
+                    row["confidence" if method == "transfer" else "paper_confidence"] = round(confidence, 3)
                 else:
                     images = BASELINES[method](taught.model.surface.original, scan.mesh)
                     found = carried(taught.model, scan, images, rig.gripper, settings)
                 reachable = reach_filter(rig.gripper, scene=scene)
                 outcome = rig.attempt(rank(scene, request, [found], reachable=reachable))
                 row[method] = {**outcome, "part": _on_part(outcome, taught, posed, T_world_object)}
-                restore()
+                if method != trial["methods"][-1]:
+                    restore()
     except InputError as error:  # a scan that cannot be meshed fails this trial, not the run
         raise GrasplineError(str(error)) from None
     return row

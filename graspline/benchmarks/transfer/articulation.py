@@ -56,13 +56,13 @@ def articulations(name: str, mesh: Mesh, count: int, seed: int = 0) -> list[Pair
     return pairs
 
 
-def articulated(mesh: Mesh, rng: np.random.Generator) -> Floats:
-    """The vertices, with each extremity swung about a joint, and then the whole bent at its middle."""
+def articulated(mesh: Mesh, rng: np.random.Generator, swing: tuple[float, float] = BEND) -> Floats:
+    """The vertices, with each extremity swung by `swing` degrees, and then the whole bent at its middle."""
     limbs = _distances_from_tips(mesh)
     vertices = mesh.vertices
     for distances in limbs:
-        vertices = _bent(vertices, mesh.vertex_areas, distances, LIMB_LENGTH, rng)
-    return _bent(vertices, mesh.vertex_areas, limbs[0], limbs[0].max() / 2, rng)
+        vertices = _bent(vertices, mesh.vertex_areas, distances, LIMB_LENGTH, swing, rng)
+    return _bent(vertices, mesh.vertex_areas, limbs[0], limbs[0].max() / 2, BEND, rng)
 
 
 def _distances_from_tips(mesh: Mesh) -> list[Floats]:
@@ -81,7 +81,12 @@ def _distances_from_tips(mesh: Mesh) -> list[Floats]:
 
 
 def _bent(
-    vertices: Floats, areas: Floats, distances: Floats, length: float, rng: np.random.Generator
+    vertices: Floats,
+    areas: Floats,
+    distances: Floats,
+    length: float,
+    degrees: tuple[float, float],
+    rng: np.random.Generator,
 ) -> Floats:
     """The vertices, with those within `length` of a tip swung at random. `distances` are from that tip."""
     joint_length = JOINT_LENGTH * length / LIMB_LENGTH
@@ -89,5 +94,5 @@ def _bent(
     joint = np.average(vertices, axis=0, weights=areas * share * (1 - share))
     tip = vertices[distances.argmin()]
     axis = unit(np.cross(tip - joint, rng.normal(size=3)))
-    angles = np.radians(rng.uniform(*BEND)) * share**2 * (3 - 2 * share)  # a smoothstep across the joint
+    angles = np.radians(rng.uniform(*degrees)) * share**2 * (3 - 2 * share)  # a smoothstep across the joint
     return np.asarray(joint + Rotation.from_rotvec(angles[:, None] * axis).apply(vertices - joint))

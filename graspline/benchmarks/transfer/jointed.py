@@ -86,6 +86,11 @@ class Posed:
     @cached_property
     def mesh(self) -> Mesh:
         """Meshed afresh, so that no two poses share a vertex or a face."""
+        return decimated(self.fine_mesh)
+
+    @cached_property
+    def fine_mesh(self) -> Mesh:
+        """The surface as the grid gives it, before decimation."""
         corners = np.vstack(self.parts)
         origin = corners.min(axis=0) - GRID_MARGIN * CELL
         grid_shape = ((corners.max(axis=0) - origin) / CELL + 4).astype(int)
@@ -102,7 +107,7 @@ class Posed:
             points = origin + CELL * np.moveaxis(np.mgrid[block], 0, -1)
             from_solid = solid.distances(transform_points(invert(frame), points))
             distances[block] = np.minimum(distances[block], from_solid)
-        return decimated(isosurface(-distances, origin, CELL))
+        return isosurface(-distances, origin, CELL)
 
     def bone_distances(self, points: Floats) -> Floats:
         """The signed distance (bones, N) of each of `points` (N, 3) from each bone, in metres."""

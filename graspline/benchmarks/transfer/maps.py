@@ -11,12 +11,14 @@ import numpy as np
 from grasp_common.types.arrays import Ints
 from grasp_planners.transfer.correspondence import match
 from grasp_planners.transfer.mesh import Mesh
-from grasp_planners.transfer.surface import EIGENFUNCTIONS, SpectralMesh
+from grasp_planners.transfer.surface import EIGENFUNCTIONS, Basis, SpectralMesh
+from grasp_planners.transfer.working_copy import WorkingCopy
 from graspline.benchmarks.rates import markdown_table
 from graspline.benchmarks.transfer.articulation import Pair
 from graspline.benchmarks.transfer.deformables import KINDS
 
-MAX_RIGHT_ERROR = 0.05  # over the root of the area, up to which a map is counted as right
+DEFAULT = "search"  # the title of the default method
+MAX_RIGHT_ERROR = 0.04  # over the root of the area, up to which a map is counted as right
 
 # pyFM gets the same basis and signatures as we use, a 20 x 20 map, and ZoomOut to 100 x 100.
 PYFM_DESCRIPTORS = {
@@ -37,13 +39,13 @@ def generated_pairs(kind: str, count: int, seed: int) -> list[Pair]:
     return [Pair(f"{kind} {i}", rest.mesh, pose.mesh, rest.true_map(pose)) for i, pose in enumerate(poses, 1)]
 
 
-def methods(variants: bool) -> dict[str, Method]:
-    """The correspondences to compare, by their titles. `variants` adds BCICP and the single starts."""
-    found: dict[str, Method] = {"ZoomOut": partial(_ours, "zoomout", True)}
+def methods(variants: bool, paper: bool = False) -> dict[str, Method]:
+    """The correspondences to compare, by their titles. `variants` adds BCICP and the paper's pipeline."""
+    found: dict[str, Method] = {DEFAULT: partial(_ours, "zoomout", "search")}
     if variants:
-        found["BCICP"] = partial(_ours, "bcicp", True)
-        found["ZoomOut, one start"] = partial(_ours, "zoomout", False)
-        found["BCICP, one start"] = partial(_ours, "bcicp", False)
+        found["search, BCICP"] = partial(_ours, "bcicp", "search")
+    if variants or paper:
+        found["paper's pipeline"] = partial(_ours, "bcicp", "paper")
     return {**found, "pyFM": _pyfm} if find_spec("pyFM") else found
 
 
@@ -66,8 +68,8 @@ def report(groups: dict[str, Sequence[Pair]], chosen: dict[str, Method], seed: i
     lines.append([f"pairs within {MAX_RIGHT_ERROR}", *right])
     lines.append(["processor seconds a pair", *(f"{np.median(times):.2f}" for times in seconds.values())])
     if "pyFM" in chosen:
-        ratio = np.median(seconds["pyFM"]) / np.median(seconds["ZoomOut"])
-        ending = f"pyFM takes {ratio:.1f} times as long as ZoomOut."
+        ratio = np.median(seconds["pyFM"]) / np.median(seconds[DEFAULT])
+        ending = f"pyFM takes {ratio:.1f} times as long as the search."
     else:
         ending = "To compare with pyFM: pip install pyfmaps"
     return f"{markdown_table(['geodesic error, mean / worst', *chosen], lines)}\n\n{ending}"
@@ -84,13 +86,17 @@ def _timed(method: Method, pair: Pair) -> tuple[Ints, float]:
 
 
 @lru_cache(maxsize=1)
-def _our_source(mesh: Mesh) -> SpectralMesh:
-    return SpectralMesh(mesh)
+def _our_source(mesh: Mesh) -> tuple[WorkingCopy, Basis]:
+    copy = WorkingCopy(mesh, "The source mesh")
+    return copy, copy.surface.basis
 
 
-def _ours(refine: str, search: bool, source: Mesh, target: Mesh) -> Ints:
-    ready = SpectralMesh(source, _our_source(source).basis)  # all that a model's file holds
-    return match(ready, SpectralMesh(target), refine, search)
+def _ours(refine: str, matching: str, source: Mesh, target: Mesh) -> Ints:
+    """What `graspline.correspond` does, but from the source's mesh and basis, as a model holds them."""
+    source_copy, basis = _our_source(source)
+    target_copy = WorkingCopy(target, "The target mesh")
+    images = match(SpectralMesh(source_copy.surface.original, basis), target_copy.surface, refine, matching)
+    return source_copy.carry_back(images, target_copy)
 
 
 def _pyfm_mesh(mesh: Mesh) -> Any:

@@ -1,0 +1,77 @@
+"""Seating a transferred grasp: the pads are turned flat onto the part, and what they press on is judged.
+
+A task dictates where the object is held, often far from its centre of mass. Only friction then keeps it
+from swinging round between the pads, and it does so best along a long contact.
+"""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from grasp_common.geometry.poses import grasp_poses, make_pose
+from grasp_common.gripper import Gripper
+from grasp_common.types.arrays import Bools, Floats
+from grasp_planners.antipodal.candidates import MAX_LEVELLED_TILT
+from grasp_planners.transfer.regrasping import SEARCH_MARGIN, closing_line_coordinates
+from grasp_planners.transfer.scans import Scan
+
+SQUARING_TURNS = np.radians([0, -4, 4, -8, 8, -12, 12, -16, 16])  # about the approach
+TOUCH_DEPTH = 0.002  # m behind a pad's first touch, within which the surface counts as pressed
+HALF_QUALITY_LEVERAGE = 12.0  # the lever over the contact's radius, at which the quality is halved
+MIN_CONTACT_RADIUS = 0.002  # m; a pad is a little soft
+REGION_SHARE_POWER = 4  # how steeply the quality falls as a pad presses beyond the region
+MIN_REGION_SHARE = 0.2  # so that such grasps are still ranked among themselves
+
+
+class Seat:
+    """The smooth surface of one scanned object, as the pads of `gripper` meet it.
+
+    Args:
+        scan: the object.
+        in_region: (V,), which vertices of its mesh the taught region was mapped to.
+        gripper: the parallel gripper.
+    """
+
+    def __init__(self, scan: Scan, in_region: Bools, gripper: Gripper) -> None:
+        self._points = scan.skin.points if scan.thin_walled else scan.mesh.vertices
+        self._in_region = in_region
+        self._centre_of_mass = scan.mesh.centroid
+        self._on_table = scan.scene.table is not None
+        self._gripper = gripper
+        self._pad_radius = np.hypot(gripper.finger_width / 2, gripper.finger_tip)
+
+    def squared(self, pose: Floats, width: float) -> Floats:
+        """`pose` (4, 4), turned a little so that the pads lie flat on a part that is about `width` m wide.
+
+        That is where the part is narrowest. Close to a table the closing axis is also made level, since a
+        finger cannot get under the object.
+        """
+        position, closing_axis = pose[:3, 3], pose[:3, 1]
+        is_low = self._on_table and position[2] < self._gripper.opening / 2
+        if is_low and abs(closing_axis[2]) < MAX_LEVELLED_TILT:
+            (pose,) = grasp_poses(position[None], closing_axis[None] * (1, 1, 0), np.array([0.0, 0.0, -1.0]))
+        x, y, z = ((self._points - position) @ pose[:3, :3]).T
+        near = (np.abs(y) < width / 2 + SEARCH_MARGIN) & (np.hypot(x, z) < self._gripper.finger_width / 2)
+        if not near.any():
+            return pose
+        widths = np.ptp(
+            np.outer(np.cos(SQUARING_TURNS), y[near]) - np.outer(np.sin(SQUARING_TURNS), x[near]), axis=1
+        )
+        turn = Rotation.from_rotvec((0, 0, SQUARING_TURNS[widths.argmin()]))
+        return np.asarray(pose @ make_pose(turn.as_matrix(), (0, 0, 0)))
+
+    def merit(self, pose: Floats) -> float:
+        """A factor in (0, 1] for the grasp at `pose` (4, 4): low if it may swing round or miss the region."""
+        along, off_line = closing_line_coordinates(pose, self._points)
+        between = np.flatnonzero((off_line < self._pad_radius) & (np.abs(along) < self._gripper.opening / 2))
+        if not len(between):
+            return MIN_REGION_SHARE**REGION_SHARE_POWER
+        radii = []
+        region_shares = []
+        for depths in (along[between] - along[between].min(), along[between].max() - along[between]):
+            pressed = between[depths < TOUCH_DEPTH]
+            radii.append(np.sqrt(self._points[pressed].var(axis=0).sum()))
+            region_shares.append(self._in_region[pressed].mean())
+        _, (lever,) = closing_line_coordinates(pose, self._centre_of_mass[None])
+        leverage = lever / max(np.mean(radii), MIN_CONTACT_RADIUS)
+        holds = 1 / (1 + (leverage / HALF_QUALITY_LEVERAGE) ** 4)
+        return float(holds * max(min(region_shares), MIN_REGION_SHARE) ** REGION_SHARE_POWER)
