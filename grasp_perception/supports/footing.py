@@ -31,19 +31,19 @@ def find_footing(points: Floats, supports: list[Slab], thinning: float) -> Footi
     """
     nearest = np.full(len(points), NO_SUPPORT)
     heights = points[:, 2].copy()
-    raised = np.ones(len(points), bool)
-    noise = supports[0].noise_at(points) * thinning if supports else np.zeros(len(points))
+    noise = np.zeros(len(points))
     insets = np.full(len(points), -OVERHANG)
+    raised = np.ones(len(points), bool)
     for index, slab in enumerate(supports):
         own = slab.heights(points)
         thickness = np.maximum(slab.min_thickness, thinning * slab.thickness(points))
         inset = -slab.plane.outside(points)
-        over = inset > -OVERHANG
-        raised &= ~(over | (index == 0)) | (np.abs(own) > thickness + slab.bump_height(points))
-        better = over & (own > -thickness) & ((nearest == NO_SUPPORT) | (own < heights))
+        above = own > -thickness
+        better = above & (inset > -OVERHANG) & ((nearest == NO_SUPPORT) | (own < heights))
         nearest[better] = index
         heights[better] = own[better]
-        if index:
-            noise[better] = slab.noise_at(points[better]) * thinning
-        insets = np.where(own > -thickness, np.maximum(insets, inset), insets)
+        insets = np.where(above, np.maximum(insets, inset), insets)
+        judged = better | (index == 0)  # a point over no support is measured against the first
+        noise = np.where(judged, thinning * slab.noise_at(points), noise)
+        raised = np.where(judged, np.abs(own) > thickness + slab.bump_height(points), raised)
     return Footing(nearest, heights, noise, insets, raised)

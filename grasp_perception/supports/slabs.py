@@ -152,7 +152,7 @@ def _raw_points(plane: Plane, surfels: Surfels) -> Floats:
 def _trimmed_fit(terms: Floats, heights: Floats, residuals: Floats, damping: Floats) -> Floats:
     """Least squares over the points that each round leaves near the surface, starting from `residuals`."""
     for _ in range(FIT_ROUNDS):
-        near = np.abs(residuals) <= FIT_SIGMAS * _spread_beneath(residuals) + TINY
+        near = np.abs(residuals) <= FIT_SIGMAS * spread_beneath(residuals) + TINY
         weighted = terms.T * near
         gram = weighted @ terms + np.diag(damping * np.count_nonzero(near) + TINY)
         coefficients = np.linalg.solve(gram, weighted @ heights)
@@ -160,7 +160,7 @@ def _trimmed_fit(terms: Floats, heights: Floats, residuals: Floats, damping: Flo
     return coefficients
 
 
-def _spread_beneath(residuals: Floats) -> float:
+def spread_beneath(residuals: Floats) -> float:
     """The standard deviation of a surface's points, from those beneath it, where no thing on it is
     mixed in.
     """
@@ -178,10 +178,10 @@ def _range_noise(residuals: Floats, ranges: Floats, ranges_known: bool) -> Range
     if not len(residuals):
         return RangeNoise(0.0, 0.0)
     if not ranges_known:
-        return RangeNoise(_spread_beneath(residuals), 0.0)
+        return RangeNoise(spread_beneath(residuals), 0.0)
     far = ranges >= np.partition(ranges, 2 * len(ranges) // 3)[2 * len(ranges) // 3]
-    growth = _spread_beneath(residuals[far] / np.maximum(ranges[far], TINY) ** 2)
-    return RangeNoise(_spread_beneath(residuals if far.all() else residuals[~far]), growth)
+    growth = spread_beneath(residuals[far] / np.maximum(ranges[far], TINY) ** 2)
+    return RangeNoise(spread_beneath(residuals if far.all() else residuals[~far]), growth)
 
 
 def slab_of_each(points: Floats, slabs: list[Slab], thinning: float = 1.0) -> Ints:
