@@ -142,3 +142,13 @@ def test_a_mesh_that_cannot_be_used_is_named_and_costs_only_its_link(packages, o
 def test_a_load_with_no_finite_point_is_refused():
     with pytest.raises(InputError, match="finite"):
         shell_of_load(np.full((4, 3), np.nan))
+
+
+def test_a_collada_mesh_is_read_in_its_own_unit(packages):
+    pytest.importorskip("collada")
+    text = trimesh.exchange.dae.export_collada(trimesh.creation.box((40, 6, 6))).decode()
+    (packages["arm"] / "arm.dae").write_text(text.replace("<up_axis>", '<unit meter="0.01"/><up_axis>'))
+    body = RobotBody.from_urdf(
+        URDF.replace("missing.stl", "arm.dae").replace("arm.stl", "lost.stl"), packages
+    )
+    np.testing.assert_allclose(np.ptp(body.shells["arm"].points, axis=0), (0.4, 0.06, 0.06), atol=1e-3)
