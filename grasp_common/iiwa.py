@@ -24,7 +24,7 @@ FIXED_CAMERA_FRAME = "fixed_camera_depth_optical_frame"
 HOME = (0.0, 0.2, 0.0, -1.4, 0.0, 1.5, 0.0)  # rad: the hand points down, half a metre above the table
 # m. The paper's 0.40 is too near: there the elbow's range forbids lifting with the hand upright.
 TASK_CENTRE = (0.55, 0.0)
-SHELF_CENTRE = (0.9, 0.0, 0.27)  # m, amid the objects on the simulated shelf
+SHELF_CENTRE = (0.9, 0.0, 0.35)  # m; a camera that faces it sees both the board and the edge of the roof
 SCENES = ("table", "tote", "shelf")  # what the simulated objects may be on or in
 CAMERAS = ("wrist", "fixed")  # where the simulated camera may be
 ACCELERATIONS = (8.57, 8.57, 8.74, 11.36, 12.23, 15.72, 15.72)  # rad/s^2, from RobotLocomotion/models

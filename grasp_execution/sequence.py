@@ -17,7 +17,12 @@ from grasp_execution.outcomes import Outcome, PickResult, Report
 from grasp_execution.robot import Move, NoPath, Robot
 from grasp_execution.settings import PickSettings
 from grasp_execution.steps import Cancelled, Steps
-from grasp_execution.surroundings import arm_blocks_view, obstacle_scene, points_in_base
+from grasp_execution.surroundings import (
+    arm_blocks_view,
+    obstacle_scene,
+    points_in_base,
+    without_dropped_objects,
+)
 from grasp_execution.views import look
 from grasp_execution.waypoints import UNKNOWN_OBJECT, drop_poses, points_in_hand
 
@@ -129,7 +134,7 @@ class PickSequence:
         self._steps.begin("plan")
         if isinstance(grasp_source, FollowsSettings):
             grasp_source.follow(self._settings)
-        plan = grasp_source.plan(avoid)
+        plan = without_dropped_objects(grasp_source.plan(avoid), self._settings)
         self._scene = plan.scene
         self._steps.check_cancel()
         return plan

@@ -28,6 +28,7 @@ class PickSettings(Settings):
     lift_height: float = setting(0.2, "Metres of the straight lift, or more to clear a rim.", 0.01, 0.6)
     lift_speed: float = setting(0.1, "Metres a second during the lift.", 0.001, 1.0)
     drop: tuple[float, ...] = setting((-0.11, 0.61, 0.15), "x, y, z of the object's underside when let go.")
+    drop_radius: float = setting(0.15, "Metres around the drop, within which nothing is picked.", 0.0, 2.0)
     look_at: tuple[float, ...] = setting((*TASK_CENTRE, 0.05), "x, y, z that the wrist camera faces.")
     views: int = setting(
         4, "Places to look from. 0 looks once without moving, as a fixed camera does.", 0, 32

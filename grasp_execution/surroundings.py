@@ -1,11 +1,17 @@
 """What a pick reads from the scene besides its grasps: the arm's obstacles, and what a look may miss."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.geometry.supports import scene_of_object
 from grasp_common.types.arrays import Floats
+from grasp_common.types.grasp import PlanResult
 from grasp_common.types.scene import Kind, Scene, Support
+from grasp_common.types.status import Status
+from grasp_execution.settings import PickSettings
+from grasp_execution.waypoints import is_at_drop
 
 WRIST_CAMERA_DISTANCE = 0.3  # m; a camera that is nearer to the TCP is taken to ride on the hand
 BASE_RADIUS = 0.25  # m about the base's axis, within which the arm hides the same whatever it does
@@ -31,6 +37,27 @@ def points_in_base(scene: Scene) -> Floats:
     return transform_points(scene.T_cloud_scene, scene.points)
 
 
+def without_dropped_objects(plan: PlanResult, settings: PickSettings) -> PlanResult:
+    """Returns `plan` with the objects at the drop as fixtures, or they would be picked again and again."""
+    scene = plan.scene
+    if scene is None or not scene.objects or plan.status not in (Status.OK, Status.NO_GRASPS):
+        return plan
+    centres = np.array([item.points.mean(axis=0) for item in scene.objects])
+    at_drop = is_at_drop(transform_points(scene.T_cloud_scene, centres), settings)
+    if not at_drop.any():
+        return plan
+    dropped = [item.id for item, is_dropped in zip(scene.objects, at_drop, strict=True) if is_dropped]
+    is_dropped = np.isin(scene.labels, dropped)
+    kinds = np.where(is_dropped, Kind.FIXTURE, scene.kinds).astype(np.uint8)
+    scene = replace(scene, labels=scene.labels * ~is_dropped, kinds=kinds)
+    grasps = tuple(grasp for grasp in plan.grasps if grasp.object_id not in dropped)
+    if at_drop.all():
+        return PlanResult(Status.NO_OBJECTS, "Every object is within drop_radius of the drop.", scene=scene)
+    if plan.grasps and not grasps:
+        return PlanResult(Status.NO_GRASPS, "Only the objects at the drop have grasps.", scene=scene)
+    return replace(plan, grasps=grasps, scene=scene)
+
+
 def is_still_there(points: Floats, scene: Scene) -> bool:
     """Returns whether `scene` has a fixture where most of `points` (N, 3), in the base frame, are."""
     from scipy.spatial import KDTree
@@ -53,14 +80,15 @@ def outline_planes(outline: Floats) -> Floats:
 
 
 def arm_blocks_view(scene: Scene, T_base_tcp: Floats) -> bool:
-    """Returns whether the arm stands between a fixed camera and the main support."""
+    """Returns whether the arm stands between a fixed camera and a support, where it may hide objects."""
     tcp = transform_points(invert(scene.T_cloud_scene), T_base_tcp[:3, 3])
     from_base = np.linalg.norm(transform_points(scene.T_cloud_scene, scene.robot_points)[:, :2], axis=1)
     arm = scene.robot_points[from_base > BASE_RADIUS]
     cameras = [camera for camera in scene.viewpoints if np.linalg.norm(camera - tcp) > WRIST_CAMERA_DISTANCE]
     if not scene.supports:
         return bool(cameras) and len(arm) >= MIN_HIDING_POINTS
-    return any(_count_hiding(arm, camera, scene.supports[0]) >= MIN_HIDING_POINTS for camera in cameras)
+    counts = (_count_hiding(arm, camera, support) for camera in cameras for support in scene.supports)
+    return any(count >= MIN_HIDING_POINTS for count in counts)
 
 
 def _count_hiding(points: Floats, camera: Floats, support: Support) -> int:

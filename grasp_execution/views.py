@@ -17,7 +17,7 @@ from grasp_execution.settings import NUMBERS_PER_POSE, PickSettings
 
 VIEW_DISTANCE = 0.48  # m from the target: the hand then passes above an object 0.27 m tall
 # From straight down, in the order in which they are tried.
-TILTS = {"above": np.radians(np.arange(45.0, -1.0, -5.0)), "front": np.radians([65.0, 60.0, 55.0, 50.0])}
+TILTS = {"above": np.radians(np.arange(45.0, -1.0, -5.0)), "front": np.radians([75.0, 70.0, 65.0, 60.0])}
 # Azimuths are in degrees about the target, and 0 is the far side from the robot.
 FOUR_AZIMUTHS = (-135.0, -55.0, 55.0, 135.0)
 FIRST_AZIMUTH = 135  # of any other number of views, which are evenly spaced

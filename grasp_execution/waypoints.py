@@ -6,7 +6,7 @@ import numpy as np
 
 from grasp_common.geometry.poses import grasp_poses, invert, make_pose, transform_points
 from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Floats
+from grasp_common.types.arrays import Bools, Floats
 from grasp_common.types.scene import Scene
 from grasp_execution.settings import PickSettings
 
@@ -37,6 +37,11 @@ def waypoints(poses: Floats, settings: PickSettings) -> Waypoints:
     T_grasp_pregrasp = make_pose(position=(0, 0, -settings.approach_distance))
     lift = make_pose(position=(0, 0, settings.lift_height))
     return Waypoints(pregrasp=poses @ T_grasp_pregrasp, grasp=poses, lifted=lift @ poses)
+
+
+def is_at_drop(positions: Floats, settings: PickSettings) -> Bools:
+    """Returns which `positions` (N, 3), in the base frame, are over or under the area around the drop."""
+    return np.asarray(np.linalg.norm(positions[:, :2] - settings.drop[:2], axis=1) < settings.drop_radius)
 
 
 def hand_symmetries(gripper: Gripper) -> list[Floats]:

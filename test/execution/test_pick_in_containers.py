@@ -123,6 +123,12 @@ def test_an_object_that_turns_into_a_fixture_has_not_been_cleared(rig):
     assert result.outcome == Outcome.NO_GRASP and not source.results
 
 
+def test_what_lies_at_the_drop_is_not_picked_again(rig):
+    seen = PlanResult(Status.OK, "", (GRASP,), scene=scene_of(BLOCK))
+    result = clear_table(rig.robot, Answers(seen), PickSettings(views=0, drop=(0.6, 0.1, 0.1)))
+    assert (result.outcome, result.attempts) == (Outcome.CLEARED, 0)
+
+
 def test_the_arm_steps_out_of_a_fixed_cameras_view_and_empties_a_tote(rig):
     rig.reset(SimSettings(objects="lemon", scene="tote", camera="fixed"))
     rig.arm.reset(rig.robot.plan([Move(top_grasp((0.6, 0, 0.2)).pose)])[0].positions[-1])
