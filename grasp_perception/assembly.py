@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grasp_common.geometry.boxes import OrientedBox
 from grasp_common.geometry.grid import cell_ids, cell_means
 from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.types.arrays import Bools, Floats, Ints
@@ -15,7 +16,6 @@ from grasp_perception.supports.slabs import FAR, Slab, slab_of_each
 NEAR_SPACING = 1.5  # voxels between the points of a wall near an object
 FAR_SPACING = 0.03  # m between the obstacle points that lie farther out, and matter only to the arm
 SUNK = 0.01  # m beneath a support that an object's points may be measured
-MAX_BOX_SIDE = 300  # points along the side of a box that the user calls a fixture
 
 
 def seen_scene(evidence: Evidence, verdicts: Ints, confidences: Floats, naming: Naming) -> Scene:
@@ -73,13 +73,13 @@ def with_background(scene: Scene, evidence: Evidence) -> Scene:
 
     spacing = NEAR_SPACING * scene.spacing
     supports, walls = _background_near(evidence, near_box, implied)
-    boxes = _stated_fixtures(evidence, spacing)
-    is_near = _in_box(boxes, near_box)
-    far = np.concatenate([far_voxels, _surfels_for_the_arm(evidence, near_box, implied), boxes[~is_near]])
+    within_reach = np.repeat([-2 * REACH, 2 * REACH], 3)
+    far_boxes = _stated_fixtures(evidence, FAR_SPACING, within_reach)
+    far = np.concatenate([far_voxels, _surfels_for_the_arm(evidence, near_box, implied), far_boxes])
     for points, kind in (
         (_thinned(supports, spacing), Kind.SUPPORT),
         (_thinned(walls, spacing), Kind.FIXTURE),
-        (boxes[is_near], Kind.FIXTURE),
+        (_stated_fixtures(evidence, spacing, near_box), Kind.FIXTURE),
         (_thinned(far, FAR_SPACING), Kind.FIXTURE),
     ):
         points = points[_above_any(floors, points)]
@@ -113,13 +113,14 @@ def _background_near(evidence: Evidence, near_box: Floats, implied: int | None) 
     return points.compress(near & of_support, 0), points.compress(near & ~of_support, 0)
 
 
-def _stated_fixtures(evidence: Evidence, spacing: float) -> Floats:
-    """Points (N, 3) on the faces of the boxes that the user calls fixtures."""
+def _stated_fixtures(evidence: Evidence, spacing: float, region: Floats) -> Floats:
+    """Points (N, 3) in the box `region` (6,) on the faces of the boxes that the user calls fixtures."""
     faces = [
-        box.surface_points(max(spacing, 2 * box.half_sides.max() / MAX_BOX_SIDE))
+        box.surface_points(spacing, OrientedBox.from_corners(region))
         for box in evidence.survey.statements.fixtures
     ]
-    return np.concatenate([np.empty((0, 3)), *faces])
+    points = np.concatenate([np.empty((0, 3)), *faces])
+    return points.compress(_in_box(points, region), 0)
 
 
 def _kinds(evidence: Evidence, verdicts: Ints, labels: Ints) -> Ints:

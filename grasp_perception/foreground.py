@@ -100,6 +100,9 @@ def _region_of_interest(survey: Survey) -> Floats:
         corners = np.concatenate([most_of_the_view, *(slab.plane.outline() for slab in survey.supports)])
         low = np.maximum(corners.min(axis=0) - SURROUNDINGS, -REACH)
         high = np.minimum(corners.max(axis=0) + np.array([SURROUNDINGS, SURROUNDINGS, HEADROOM]), REACH)
+    for target in stated.target_corners():
+        low = np.minimum(low, target - SURROUNDINGS)
+        high = np.maximum(high, target + SURROUNDINGS)
     return np.concatenate([low, high])
 
 

@@ -30,6 +30,7 @@ from grasp_perception.survey import Measurements, Survey, survey_cloud
 from grasp_perception.unknown_space import unknown_columns
 
 DEFAULTS = PerceptionSettings()
+NOTABLE_SCALING = 0.005  # of the depth, from which the user is told of it
 FAINT_NOISE = 0.001  # m; less than this hides nothing that a gripper could take
 WARM_UP_NOISE = 0.005  # m; enough for the smoothing to run
 
@@ -125,7 +126,7 @@ def _interpret(
     footing = find_footing(surface.points, structure.supports, foreground.thinning)
     evidence = Evidence(survey, foreground, structure, segments, footing, normals)
     verdicts, confidences = judge_segments(evidence, settings)
-    naming = name_objects(foreground, segments, verdicts, survey.statements)
+    naming = name_objects(foreground, structure.kinds == Kind.SUPPORT, segments, verdicts, survey.statements)
 
     scene = seen_scene(evidence, verdicts, confidences, naming)
     return (
@@ -162,6 +163,8 @@ def _look(
             survey = survey_cloud(measured, stated, settings, trusted=True)
             foreground = None
     if survey.depth_scale != 1:
+        if abs(survey.depth_scale - 1) > NOTABLE_SCALING:
+            notes.append(f"The depth was scaled by {survey.depth_scale - 1:+.1%} to meet table_point.")
         measured = measured.with_depth_scaled(survey.depth_scale)
         survey = survey_cloud(measured, stated, settings, trusted=True)
         foreground = None

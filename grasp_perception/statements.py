@@ -59,6 +59,12 @@ class Statements:
         names = np.zeros(len(rows), np.int32) if self.labels is None else self.labels[rows]
         return names if self.mask is None else np.where(self.mask[rows], MASKED, names)
 
+    def target_corners(self) -> Floats:
+        """The target's point (1, 3), the corners (8, 3) of its box, or no rows."""
+        if self.target_box is not None:
+            return self.target_box.corners()
+        return np.empty((0, 3)) if self.target_point is None else self.target_point[None]
+
     def transformed(self, T_new_old: Floats) -> "Statements":
         def moved(point: Floats | None) -> Floats | None:
             return None if point is None else transform_points(T_new_old, point)

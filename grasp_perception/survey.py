@@ -6,7 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from grasp_common.geometry.poses import invert, transform_points
-from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.arrays import Bools, Floats, Ints, lengths
+from grasp_common.types.request import TARGET_REACH
 from grasp_perception.preprocessing.cropping import principal_frame, support_frame
 from grasp_perception.preprocessing.viewpoints import OcclusionTest
 from grasp_perception.preprocessing.voxels import VoxelSurface
@@ -15,6 +16,7 @@ from grasp_perception.statements import Statements
 from grasp_perception.supports.growing import find_planes
 from grasp_perception.supports.layout import Clues, Layout, sort_planes
 from grasp_perception.supports.planes import Plane
+from grasp_perception.supports.recesses import face_each_other
 from grasp_perception.supports.slabs import Slab, fit_slab, settled
 from grasp_perception.supports.stated import with_stated_support
 from grasp_perception.supports.surfels import Surfels, build_surfels
@@ -114,12 +116,14 @@ def survey_cloud(
         side_known=surfels.cameras_known and proven,
     )
     layout, notes = _sorted_planes(planes, surfels, clues, settings.find_table)
-    layout = _without_target(layout, stated)
+    layout = _without_target(layout, stated, surfels, settings.max_object_size)
     layout = replace(layout, supports=[settled(plane, surfels) for plane in layout.supports])
     depth_scale = 1.0
     if stated.table_point is not None:
         cameras = transform_points(T_principal_cloud, measured.cameras)
-        layout, depth_scale, more_notes = with_stated_support(layout, stated.table_point, stated.up, cameras)
+        layout, depth_scale, more_notes = with_stated_support(
+            layout, stated.table_point, stated.up, cameras, surfels.cameras_known
+        )
         notes += more_notes
 
     T_scene_principal = invert(_scene_frame(layout, surfels))
@@ -217,19 +221,22 @@ def _sorted_planes(
     return layout, []
 
 
-def _without_target(layout: Layout, stated: Statements) -> Layout:
-    """A wall that the user points at, or boxes in, is a face of the target."""
+def _without_target(layout: Layout, stated: Statements, surfels: Surfels, max_size: float) -> Layout:
+    """A wall that the user points at, or boxes in, is a face of the target, unless it is too large
+    for that.
+    """
 
     def is_target(plane: Plane) -> bool:
-        if stated.target_point is not None:
-            return bool(
-                abs(plane.heights(stated.target_point)) < ON_PLANE
-                and plane.outside(stated.target_point[None])[0] < 0
-            )
-        return stated.target_box is not None and bool(stated.target_box.contains(plane.points).all())
+        if stated.target_box is not None:
+            is_opposed = any(face_each_other(plane, other) for other in layout.walls)  # as a container's are
+            return not is_opposed and bool(stated.target_box.contains(plane.points).all())
+        point = stated.target_point
+        if point is None or plane.length > max_size:
+            return False
+        nearby = surfels.points[lengths(surfels.points - point) < TARGET_REACH]
+        is_bare = (plane.heights(nearby) < ON_PLANE).all()  # otherwise the point names a thing in front of it
+        return bool(
+            is_bare and abs(plane.heights(point)) < ON_PLANE and plane.outside(point[None])[0] < ON_PLANE
+        )
 
-    return Layout(
-        supports=layout.supports[:1] + [plane for plane in layout.supports[1:] if not is_target(plane)],
-        walls=[plane for plane in layout.walls if not is_target(plane)],
-        faces=layout.faces,
-    )
+    return replace(layout, walls=[plane for plane in layout.walls if not is_target(plane)])

@@ -38,11 +38,29 @@ class OrientedBox:
         """Its eight corners (8, 3)."""
         return transform_points(self.pose, np.array(list(product((-1, 1), repeat=3))) * self.half_sides)
 
-    def surface_points(self, spacing: float) -> Floats:
-        """Points (N, 3) on its six faces, at most `spacing` metres apart."""
-        steps = [np.linspace(-half, half, int(np.ceil(2 * half / spacing)) + 1) for half in self.half_sides]
+    def surface_points(self, spacing: float, near: "OrientedBox | None" = None) -> Floats:
+        """Points (N, 3) on its six faces, at most `spacing` metres apart.
+
+        With `near`, only those round that box.
+        """
+        low = -self.half_sides
+        high = self.half_sides
+        if near is not None:
+            corners = transform_points(invert(self.pose), near.corners())
+            low = np.maximum(low, corners.min(axis=0))
+            high = np.minimum(high, corners.max(axis=0))
+        if (low > high).any():
+            return np.empty((0, 3))
+        steps = [
+            np.linspace(*ends, int(np.ceil(np.ptp(ends) / spacing)) + 1)
+            for ends in zip(low, high, strict=True)
+        ]
         faces = []
         for axis in range(3):
-            ends = [step[[0, -1]] if other == axis else step for other, step in enumerate(steps)]
-            faces.append(np.stack(np.meshgrid(*ends), axis=-1).reshape(-1, 3))
+            ends = steps[axis][[0, -1]]
+            sides = [
+                ends[np.abs(ends) == self.half_sides[axis]] if other == axis else steps[other]
+                for other in range(3)
+            ]
+            faces.append(np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 3))
         return transform_points(self.pose, np.concatenate(faces))

@@ -18,7 +18,8 @@ OWN_POINTS = 0.02  # m over a support, up to which points of the kind SUPPORT ar
 def scenes_by_support(scene: Scene) -> list[Scene]:
     """A scene for each support that holds objects, and one with no support for the objects on none."""
     left = {item.id for item in scene.objects}
-    if not scene.supports or left <= set(scene.supports[0].object_ids):
+    others_in_use = any(support.object_ids for support in scene.supports[1:])
+    if not scene.supports or not left or (left <= set(scene.supports[0].object_ids) and not others_in_use):
         return [scene]
     parts = []
     for support in scene.supports:

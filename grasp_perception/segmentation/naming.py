@@ -28,11 +28,18 @@ class Naming:
     notes: list[str]
 
 
-def name_objects(foreground: Foreground, segments: Segments, verdicts: Ints, stated: Statements) -> Naming:
-    """The object of each voxel: the user's label for it, or else its segment's number among the objects."""
+def name_objects(
+    foreground: Foreground, on_floor: Bools, segments: Segments, verdicts: Ints, stated: Statements
+) -> Naming:
+    """The object of each voxel: the user's label for it, or else its segment's number among the objects.
+
+    `on_floor` (M,) marks the voxels of a container's floor, which no mask or label makes part of an object.
+    """
     labels = np.zeros(len(foreground.names), np.int32)
     set_aside = np.zeros_like(labels)
-    overruled = foreground.names > 0
+    out_of_bounds = _out_of_bounds(foreground, stated)
+    names = np.where(on_floor | out_of_bounds, 0, foreground.names)
+    overruled = names > 0
     if stated.labels is None:
         numbers = _numbers(verdicts)
         targeted = _targeted(foreground.surface.points, segments, verdicts, stated)
@@ -45,10 +52,26 @@ def name_objects(foreground: Foreground, segments: Segments, verdicts: Ints, sta
         set_aside = (numbers * ~is_object)[segments.of_voxel]
         overruled |= targeted[segments.of_voxel]
 
-    for name in np.unique(foreground.names[foreground.names > 0]):
-        labels[_without_background(foreground, foreground.names == name)] = name
+    for name in np.unique(names[names > 0]):
+        labels[_without_background(foreground, names == name)] = name
     target_id = 0 if stated.mask is None else _number_the_mask(labels, set_aside, stated.mask, stated.labels)
-    return Naming(labels, set_aside, overruled, target_id, _unseen_labels(labels, stated))
+    excluded = np.setdiff1d(foreground.names[out_of_bounds], labels)
+    notes = _unseen_labels(np.append(labels, excluded), stated)
+    if len(excluded):
+        notes.append(f"Labels outside the workspace or in a fixture: {', '.join(map(str, excluded))}.")
+    return Naming(labels, set_aside, overruled, target_id, notes)
+
+
+def _out_of_bounds(foreground: Foreground, stated: Statements) -> Bools:
+    """The labelled voxels (M,) outside the workspace or in a stated fixture.
+
+    A target's mask overrules both.
+    """
+    points = foreground.surface.points
+    outside = np.zeros(len(points), bool) if stated.workspace is None else ~stated.workspace.contains(points)
+    for box in stated.fixtures:
+        outside |= box.contains(points)
+    return outside & (foreground.names > 0) & (foreground.names != MASKED)
 
 
 def _number_the_mask(labels: Ints, set_aside: Ints, mask: Bools, own_labels: Ints | None) -> int:

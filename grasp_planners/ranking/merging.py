@@ -23,9 +23,11 @@ def merge_results(scene: Scene, results: Sequence[PlanResult], max_grasps: int) 
         removed.update(result.removed)
         timings |= {stage: timings.get(stage, 0.0) + seconds for stage, seconds in result.timings.items()}
     filters = dict.fromkeys(name for result in results for name in result.rejected)
+    notes = " ".join(scene.notes)
+    reasons = dict.fromkeys(result.message.removesuffix(notes).strip() for result in results)
     return PlanResult(
         status=Status.OK if grasps else results[0].status,
-        message=" ".join([messages.found(scene, grasps), *scene.notes]) if grasps else results[0].message,
+        message=" ".join([*([messages.found(scene, grasps)] if grasps else reasons), *scene.notes]),
         grasps=tuple(grasps),
         timings=timings,
         removed=dict(removed),

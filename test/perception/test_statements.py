@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import binary_dilation
 
 import graspline
+from grasp_common.geometry.poses import transform_points
 from grasp_common.types.scene import Kind
 from graspline import Cloud, InputError, Target
 
-from support.workcells import block, can, grasped, photograph, strikes, table
+from support.workcells import block, can, grasped, heap, photograph, strikes, table, tote
 
 FRONT = (0.0, -0.45, 0.5)
 UP = (0, 0, 1)
@@ -91,6 +93,43 @@ def test_up_and_a_table_point_state_a_support_that_is_not_in_the_cloud():
     assert result.grasps
     assert not any(strikes(grasp, [table()]) for grasp in result.grasps)
     assert "table_point is not used" in plan(cloud, {"table_point": [0, 0, 0]}).message
+
+
+def test_a_table_point_needs_no_viewpoint():
+    result = plan(Cloud(PHOTO.points.reshape(-1, 3)[7:]), {"table_point": [0, 0, 0]})
+    assert result.grasps
+    assert abs(result.scene.T_cloud_scene[2, 3]) < 0.002
+
+
+def test_a_table_point_replaces_the_guessed_floor_of_a_full_bin_and_scales_nothing():
+    photo = photograph([*heap(height=0.05), *tote((0.5, 0.28, 0.2), draft=0.1)[1:]], (0, 0.01, 0.8))
+    scene = plan(photo.cloud, {"table_point": [0, 0, 0]}).scene
+    assert abs(scene.T_cloud_scene[2, 3]) < 0.01
+    heights = transform_points(scene.T_cloud_scene, scene.points[~scene.estimated])[:, 2]
+    assert heights.max() == pytest.approx(np.nanmax(photo.points[..., 2]), abs=0.004)
+
+
+def test_labels_give_way_to_the_workspace():
+    labels = np.select([PHOTO.parts == 0, PHOTO.parts == 2], [1, 2])
+    result = plan(perception={"workspace": [0.11, -0.25, -0.01, 0.21, 0.25, 0.2]}, labels=labels)
+    assert {grasp.object_id for grasp in result.grasps} == {2}
+    assert "outside the workspace or in a fixture: 1." in result.message
+
+
+def test_a_huge_stated_fixture_is_as_dense_as_a_small_one_near_the_objects():
+    scene = plan(perception={"fixtures": [0.2, -9, -1, 0.22, 9, 5]}).scene
+    points = transform_points(scene.T_cloud_scene, scene.points)
+    assert (np.abs(points - (0.2, 0, 0.06)) < (0.001, 0.03, 0.03)).all(axis=1).sum() > 80
+
+
+def test_a_point_names_an_open_carton_and_a_mask_leaves_out_its_floor():
+    carton = tote((0.32, 0.22, 0.1), floor=0.012)
+    photo = photograph([can(0.05, 0.06, (0, 0, 0.012)), *carton, table()], (0.05, -0.2, 0.72))
+    grasps = plan(photo.cloud, target=Target(point=(0, 0.11, 0.09))).grasps
+    assert grasps
+    assert grasped(grasps[0], carton)
+    scene = plan(photo.cloud, target=Target(mask=binary_dilation(photo.parts == 0, iterations=6))).scene
+    assert np.ptp(scene.points[scene.labels == scene.target_id, :2], axis=0).max() < 0.06
 
 
 def test_a_stated_viewpoint_that_the_points_allow_is_kept():

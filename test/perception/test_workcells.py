@@ -13,8 +13,8 @@ from support.workcells import (
     block,
     can,
     grasped,
+    heap,
     photograph,
-    rod,
     shelving,
     strikes,
     table,
@@ -69,13 +69,8 @@ def test_an_empty_tote_has_no_objects(eye):
 
 
 def test_a_full_bin_with_no_floor_in_view_gets_one_beneath_its_contents():
-    places = [(x, y) for x in np.linspace(-0.21, 0.21, 7) for y in np.linspace(-0.1, 0.1, 4)]
-    offsets = np.random.default_rng(0).uniform((-0.03, -0.03, 0.02), (0.03, 0.03, 0.06), (len(places), 2, 3))
-    things = [
-        rod(*(np.add(offset, (*place, 0))), 0.06) for place, offset in zip(places, offsets, strict=True)
-    ]
     result = graspline.plan(
-        photograph([*things, *tote((0.5, 0.28, 0.2), draft=0.1)[1:]], (0, 0.01, 0.8)).cloud
+        photograph([*heap(), *tote((0.5, 0.28, 0.2), draft=0.1)[1:]], (0, 0.01, 0.8)).cloud
     )
     assert "hidden floor" in result.message
     assert result.scene.T_cloud_scene[2, 2] > 0.99

@@ -88,6 +88,13 @@ def tote(size=(0.38, 0.28, 0.12), floor=0.008, draft=0.0, ribs=0, pose=None):
     return parts if pose is None else [part.moved(pose) for part in parts]
 
 
+def heap(height=0.0):
+    """Short, thick rods at all angles, which cover 0.5 x 0.28 m."""
+    places = [(x, y, height) for x in np.linspace(-0.21, 0.21, 7) for y in np.linspace(-0.1, 0.1, 4)]
+    ends = np.random.default_rng(0).uniform((-0.03, -0.03, 0.02), (0.03, 0.03, 0.06), (len(places), 2, 3))
+    return [rod(*np.add(pair, place), 0.06) for place, pair in zip(places, ends, strict=True)]
+
+
 def shelving(width=0.7, depth=0.3, levels=(-0.3, 0.0, 0.3)):
     """Boards, two sides and a back. It is open towards -y."""
     bottom = levels[0] - 0.1
