@@ -64,7 +64,7 @@ class CollisionChecker:
         """
         poses = np.ascontiguousarray(poses)
         narrowings = np.zeros(len(poses)) if narrowings is None else narrowings
-        sweep = self._sweep - least
+        sweep = self._sweep - min(least, 0.0)  # a hand that stops short also starts that much farther back
         room = np.full(len(poses), float(most))
         if self._has_table:
             lowest = lowest_heights_narrowed(poses[:, 2, :3], boxes, narrowings)

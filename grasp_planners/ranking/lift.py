@@ -3,13 +3,16 @@
 import numpy as np
 from numba import njit
 
-from grasp_common.types.arrays import Bools, Floats
+from grasp_common.geometry.grid import cell_ids, cell_means
+from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Kind, Scene
 from grasp_planners.ranking.blocks import frame_of, in_frame
 
-RIM_DEPTH = 0.03  # m beneath a container's highest point, within which a lip may stand out
+RIM_DEPTH = 0.03  # m beneath a wall's top, within which a lip may stand out
+STRETCH = 0.08  # m of wall that share one top; containers of several heights may stand side by side
+RIM_SPACING = 0.012  # m between the rim's points; every part of a hand is wider
 MIN_SLOPE = 1e-6  # it keeps a lift along one of the hand's faces from dividing by zero
-MAX_GRAZES = 2  # points that the hand may meet, since noise scatters some off a wall that it rises along
+MAX_GRAZES = 1  # points that the hand may meet, since noise scatters some off a wall that it rises along
 
 
 class WayOut:
@@ -18,9 +21,7 @@ class WayOut:
     def __init__(self, scene: Scene, boxes: Floats) -> None:
         self._boxes = np.ascontiguousarray(boxes)
         self._up = np.array([0.0, 0.0, 1.0]) if scene.up is None else np.array(scene.up, np.float64)
-        walls = scene.points[scene.kinds == Kind.CONTAINER]
-        heights = walls @ self._up
-        self._rim = walls[heights > heights.max(initial=-np.inf) - RIM_DEPTH]
+        self._rim = _rims(scene.points[scene.kinds == Kind.CONTAINER], self._up)
 
     def blocked(self, poses: Floats, narrowings: Floats) -> Bools:
         """For each of `poses` (K, 4, 4), whether the rim is over the hand.
@@ -32,9 +33,21 @@ class WayOut:
         return counts > MAX_GRAZES
 
 
+def _rims(walls: Floats, up: Floats) -> Floats:
+    """Of the points `walls` (N, 3), a thinned sample (M, 3) of those near the top of their own stretch."""
+    if not len(walls):
+        return walls
+    heights = walls @ up
+    stretches, count = cell_ids(walls - heights[:, None] * up, STRETCH)
+    tops = np.full(count, -np.inf)
+    np.maximum.at(tops, stretches, heights)
+    rims = walls[heights > tops[stretches] - RIM_DEPTH]
+    return cell_means(rims, *cell_ids(rims, RIM_SPACING))
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def _count_overhead(
-    poses: Floats, narrowings: Floats, boxes: Floats, points: Floats, up: Floats, counts: np.ndarray
+    poses: Floats, narrowings: Floats, boxes: Floats, points: Floats, up: Floats, counts: Ints
 ) -> None:
     """Counts the points from which a plumb line meets a box, by the slab method."""
     per_fall = np.empty(3)  # metres of fall for each metre along an axis of the TCP

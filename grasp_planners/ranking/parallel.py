@@ -44,6 +44,8 @@ def _score(context: RankingContext, batch: GraspBatch) -> GraspBatch:
         meets_its_contacts = soft_threshold(gaps - batch.widths, EARLY_TOUCH)
         batch = replace(batch, scores=batch.scores * stability * meets_its_contacts)
     has_object = (closings["label"] > 0) & closings["seen"] & ~closings["on_obstacle"]
-    wedged = context.stability.wedged(batch.poses, verdict)
+    wedged = context.stability.wedged(batch.poses, closings)
+    if context.refine_poses:  # a paper's own grasps are only scored low
+        wedged |= context.stability.too_weak(batch.poses, verdict)
     batch = context.filters.keep(batch, has_object, "empty")
     return context.filters.keep(batch, ~wedged[has_object], "wedge")

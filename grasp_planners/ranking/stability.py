@@ -24,6 +24,9 @@ from grasp_planners.ranking.hold_model import load_hold_model
 from grasp_planners.ranking.settings import RankingSettings
 
 LEVER = 0.04  # m from the centre of mass, at which a candidate's prior has halved
+HANGING_RELIEF = 0.6  # the share of a lever that is forgiven where the centre of mass hangs beneath the grasp
+ALONG_RELIEF = 0.8  # the share of its square that is forgiven along the closing axis, which the pads resist
+APPROACH_BIAS = 0.05  # a merit changes by this for each unit of an approach's cosine; it only breaks ties
 SIDEWAYS_ERROR = 0.015  # m of depth error along the closing axis, at which it has halved
 CLOSING_SLOPE = 0.5  # the sine of the closing axis's slope over a table, at which it has halved
 STEEPEST = 0.38  # slope against the pads; rubber holds 0.6, and sparse points make a slope look less
@@ -32,9 +35,12 @@ MAX_TWIST = 0.2  # of the gap; pads that stand more askew would turn a thin thin
 MIN_TWIST = 0.003  # m, under which the points' scatter explains a twist
 MIN_EXACT_CHANCE = 0.4  # a grasp that would mostly fail even with no error of depth is not offered
 CLEAR_HEIGHT = 6  # times the sensor's noise, from which a flat thing is surely as high as it looks
+THIN_WALL = 0.012  # m between the pads, under which a deep bite is on a wall, such as a bowl's rim
 NEAR = 0.9  # m from the camera, up to which the model was fitted
 HALF_TRUST = 0.9  # m beyond that, at which a single view's grasp is half as likely to hold
 FAILED_PLACE = 0.025  # m, how far a failure tells against other grasps
+FAILED_PLACE_LOSS = 0.4  # the share of its score that any grasp loses at that very place
+FAILED_POSE_LOSS = 0.55  # and the further share, if the hand is also turned the same way
 
 
 def soft_threshold(value: Floats, half: float, power: float = 2) -> Floats:
@@ -49,7 +55,10 @@ class Verdict(NamedTuple):
 
 
 class StabilityModel:
-    """The re-ranking weight that the SpectGRASP paper calls rho. Poses are (K, 4, 4) in the scene's frame."""
+    """How likely grasps are to hold. Poses are (K, 4, 4) in the scene's frame.
+
+    The SpectGRASP paper multiplies its own metric by such a weight, which it calls rho and leaves open.
+    """
 
     def __init__(
         self,
@@ -87,10 +96,10 @@ class StabilityModel:
         """Arms reach down more easily than sideways, and what a camera saw through is free."""
         merit = np.ones(len(poses))
         if self._scene.up is not None:
-            merit *= 0.95 - 0.05 * poses[:, :3, 2] @ self._scene.up
+            merit *= 1 - APPROACH_BIAS * (1 + poses[:, :3, 2] @ self._scene.up)
         if is_single_view(self._scene):
             sight = unit(sight_lines(self._scene, poses[:, :3, 3]))
-            merit *= 0.95 + 0.05 * np.einsum("ki,ki->k", sight, poses[:, :3, 2])
+            merit *= 1 - APPROACH_BIAS * (1 - np.einsum("ki,ki->k", sight, poses[:, :3, 2]))
         return merit
 
     def failure_penalty(self, poses: Floats, any_approach: bool = False) -> Floats:
@@ -100,7 +109,7 @@ class StabilityModel:
             near = soft_threshold(np.linalg.norm(poses[:, :3, 3] - failed[:3, 3], axis=1), FAILED_PLACE)
             alike = (poses[:, :3, 1] @ failed[:3, 1]) ** 2
             alike *= 1.0 if any_approach else np.maximum(poses[:, :3, 2] @ failed[:3, 2], 0)
-            merit *= 1 - near * (0.4 + 0.55 * alike)
+            merit *= 1 - near * (FAILED_PLACE_LOSS + FAILED_POSE_LOSS * alike)
         return merit
 
     def of_hand(self, poses: Floats, contacts: Floats, object_ids: Ints) -> Floats:
@@ -112,33 +121,44 @@ class StabilityModel:
         """Closes the hand at each pose under each error of depth, and averages the chances that it holds."""
         features, exact = self._meter.measure(poses, narrowings)
         chances = self._model.chances(features)
-        stability = self._model.calibrated(chances @ self._meter.weights)
+        error_probabilities = self._meter.weights
+        stability = self._model.calibrated(chances @ error_probabilities)
         trust = soft_threshold(lengths(sight_lines(self._scene, poses[:, :3, 3])) - NEAR, HALF_TRUST)
         return Verdict(stability * trust * self.failure_penalty(poses), chances[:, 0], exact)
 
-    def wedged(self, poses: Floats, verdict: Verdict) -> Bools:
-        """Where (K,) the pads would squeeze the object out, or turn it, or hardly hold it.
+    def wedged(self, poses: Floats, closings: Closings) -> Bools:
+        """Where (K,) the pads would squeeze the object out. The table excuses a shallow pinch."""
+        slide_out = np.where(self._is_on_flat_thing(poses, closings), 0.0, closings["slide_out"])
+        return np.asarray(np.hypot(slide_out, closings["slide_side"]) > 2 * STEEPEST * TRIAL_SLIDE)
 
-        A flat thing on a table, such as a cable, is excused if it was clearly seen. It has no grasp but a
-        shallow pinch, and as only its top shows, the features make that look worse than it is.
+    def too_weak(self, poses: Floats, verdict: Verdict) -> Bools:
+        """Where (K,) the pads would turn the object, or hardly hold it even with no error of depth.
+
+        Two kinds of thing are excused a low chance, since they have no other grasp and the model underrates
+        them: a thin wall, and a flat thing that was clearly seen, such as a cable.
         """
         closings = verdict.closings
-        tip_heights = poses[:, 2, 3] + self._gripper.finger_tip * poses[:, 2, 2]
-        is_flat = (
-            (self._scene.table is not None) & (closings["bite"] < LOW_BITE) & (tip_heights < TRIAL_SLIDE)
-        )
-        is_clear = tip_heights + closings["bite"] > CLEAR_HEIGHT * self._scene.noise
-        slide_out = np.where(is_flat, 0.0, closings["slide_out"])
-        slides = np.hypot(slide_out, closings["slide_side"]) > 2 * STEEPEST * TRIAL_SLIDE
+        is_wall = (closings["gap"] < THIN_WALL) & (closings["bite"] >= LOW_BITE)
+        is_clear = self._tip_heights(poses) + closings["bite"] > CLEAR_HEIGHT * self._scene.noise
+        excused = is_wall | (self._is_on_flat_thing(poses, closings) & is_clear)
         turns = closings["twist"] > np.maximum(MAX_TWIST * closings["gap"], MIN_TWIST)
-        is_weak = (verdict.exact_chance < MIN_EXACT_CHANCE) & ~(is_flat & is_clear)
-        return np.asarray(slides | turns | is_weak)
+        return np.asarray(turns | ((verdict.exact_chance < MIN_EXACT_CHANCE) & ~excused))
+
+    def _is_on_flat_thing(self, poses: Floats, closings: Closings) -> Bools:
+        """Where (K,) the bite is shallow because the table is in the way."""
+        at_table = (self._scene.table is not None) & (self._tip_heights(poses) < TRIAL_SLIDE)
+        return np.asarray(at_table & (closings["bite"] < LOW_BITE))
+
+    def _tip_heights(self, poses: Floats) -> Floats:
+        return np.asarray(poses[:, 2, 3] + self._gripper.finger_tip * poses[:, 2, 2])
 
     def _lever(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:
         """The centre of mass's distance from the closing line. Hanging below it counts for less."""
         offset = self._masses.centres[labels] - middles
         closing = poses[:, :3, 1]
         if self._scene.up is not None:
-            offset = offset - 0.6 * np.minimum(offset @ self._scene.up, 0)[:, None] * self._scene.up
+            offset = (
+                offset - HANGING_RELIEF * np.minimum(offset @ self._scene.up, 0)[:, None] * self._scene.up
+            )
         along = np.einsum("ki,ki->k", offset, closing)
-        return np.sqrt(np.maximum(np.einsum("ki,ki->k", offset, offset) - 0.8 * along**2, 0))
+        return np.sqrt(np.maximum(np.einsum("ki,ki->k", offset, offset) - ALONG_RELIEF * along**2, 0))

@@ -103,3 +103,12 @@ def test_the_samples_of_the_depth_error_have_its_mean_and_spread(deviation):
     steps, weights = error_samples(deviation)
     assert (steps[0], weights.sum(), steps @ weights) == pytest.approx((0, 1, 0))
     assert np.sqrt(steps**2 @ weights) == pytest.approx(1, abs=0.1)
+
+
+def test_the_rim_of_a_cup_too_wide_for_the_hand_is_pinched():
+    angles, heights = (grid.ravel() for grid in np.meshgrid(np.arange(0, 6.28, 0.05), np.arange(20) * 0.004))
+    normals = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    points = 0.08 * normals + heights[:, None] * -DOWN
+    cup = BAR.subset(np.arange(0)).extended(points, Kind.OBJECT, normals, labels=np.ones(len(points)))
+    grasps = plan_scene(cup, PlanRequest(GRIPPER)).grasps
+    assert grasps[0].width < 0.006
