@@ -106,10 +106,10 @@ def _background_near(evidence: Evidence, near_box: Floats, implied: int | None) 
     """The raw points in `near_box` (6,) of every support but the `implied` one, and those of the walls."""
     foreground = evidence.foreground
     is_surveyed = implied is not None and implied < len(evidence.survey.supports)
-    rows = np.flatnonzero(foreground.background_slabs != (implied if is_surveyed else FAR))
-    points = foreground.background.take(rows, 0)
+    rows = np.flatnonzero((foreground.slabs != FAR) & (foreground.slabs != (implied if is_surveyed else FAR)))
+    points = foreground.raw.take(rows, 0)
     near = _in_box(points, near_box)
-    of_support = foreground.background_slabs[rows] < len(evidence.survey.supports)
+    of_support = foreground.slabs[rows] < len(evidence.survey.supports)
     return points.compress(near & of_support, 0), points.compress(near & ~of_support, 0)
 
 

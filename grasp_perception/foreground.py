@@ -32,8 +32,8 @@ class Foreground:
     surface: VoxelSurface  # of what lies in no support or wall
     rows: Ints  # the cloud's rows that `surface.owners` speaks of
     names: Ints  # (M,), what the user calls each voxel, or 0
-    background: Floats  # (B, 3), the raw points of the supports and walls
-    background_slabs: Ints  # (B,), the index of each in `survey.supports + survey.walls`
+    raw: Floats  # (R, 3), all the raw points in `region`
+    slabs: Ints  # (R,), the index in `survey.supports + survey.walls` of the slab that each lies in, or FAR
     region: Floats  # (6,), the lowest and the highest corner of the space that was looked at closely
     noise: float  # the sensor's standard deviation along its sight lines
     thinning: float  # the factor by which smoothing has thinned the supports
@@ -48,8 +48,8 @@ def extract_foreground(
     """
     region = _region_of_interest(survey)
     points, kept = cropped(measured.points, measured.rows, invert(survey.T_cloud_scene), region)
-    rows = measured.rows[kept]
-    seen_by = measured.seen_by[kept]
+    rows = measured.rows.take(kept)
+    seen_by = measured.seen_by.take(kept)
     slabs = survey.supports + survey.walls
     slab_of_point = slab_of_each(points, slabs)
 
@@ -68,13 +68,12 @@ def extract_foreground(
     if measured.normals is not None:
         normals = _unit_or_zero(measured.normals[rows[loose]]) @ survey.T_cloud_scene[:3, :3]
     surface = build_surface(points.take(loose, 0), normals, seen_by[loose], survey.viewpoints, voxel_size)
-    in_slab = slab_of_point != FAR
     return Foreground(
         surface=surface,
         rows=rows[loose],
         names=_commonest_names(names[loose], surface),
-        background=points.compress(in_slab, 0),
-        background_slabs=slab_of_point[in_slab],
+        raw=points,
+        slabs=slab_of_point,
         region=region,
         noise=noise,
         thinning=thinning,

@@ -205,6 +205,8 @@ def _possible_sides(plane: Plane, clues: Clues) -> list[tuple[Plane, float]]:
 
 def _merit(plane: Plane, is_large: bool, surfels: Surfels, weights: Floats, side_known: bool) -> float:
     """Above zero if `plane` could be a support, and greater the larger it is and the more stands on it."""
+    if not is_large and (plane.length < PLATE_LENGTH or plane.width < PLATE_WIDTH):
+        return 0.0
     others = np.ones(len(surfels), bool)
     others[plane.members] = False
     heights = plane.heights(surfels.points)
@@ -222,8 +224,7 @@ def _merit(plane: Plane, is_large: bool, surfels: Surfels, weights: Floats, side
         and plane.width >= TRAY_WIDTH
         and len(above) > MIN_LOAD * len(plane.members)
     )
-    is_plate = carries_all and plane.length >= PLATE_LENGTH and plane.width >= PLATE_WIDTH
-    if not (is_large or is_plate or is_tray):
+    if not (is_large or carries_all or is_tray):
         return 0.0
     pixels = surfels.counts[plane.members].sum()
     if pixels < MIN_SHARE * len(surfels.owners) and weights[above].sum() < MIN_THINGS * weights.sum():

@@ -55,7 +55,7 @@ def recover_grid(points: Floats, rows: Ints, viewpoint: Floats) -> ImageGrid | N
     """
     if len(points) < MIN_PIXELS or len(rows) < FITTED_POINTS:
         return None
-    chosen = np.random.default_rng(0).choice(rows, FITTED_POINTS)
+    chosen = rows[np.random.default_rng(0).integers(len(rows), size=FITTED_POINTS)]
     directions = unit(points[chosen] - viewpoint)
     widths = np.arange(int(np.sqrt(len(points) / MAX_ASPECT)), int(np.sqrt(len(points) * MAX_ASPECT)) + 1)
     widths = widths[len(points) % widths == 0]
