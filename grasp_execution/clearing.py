@@ -96,7 +96,8 @@ def _end_with_no_objects(last: PickResult, expected: list[Floats], picked: int, 
     if last.scene is not None and any(is_still_there(points, last.scene) for points in expected):
         message = f"What was an object is still there, and now counts as a fixture. {last.message}"
         return ClearResult(Outcome.NO_GRASP, message, picked, attempts)
-    message = f"The table is clear: {picked} picked."
+    # The last look's message says what it has set aside, such as a thing that the image's border cuts off.
+    message = f"The table is clear: {picked} picked. {last.message}"
     if expected:
-        message += " An earlier look saw more objects than that, which two more looks have not found."
+        message += " An earlier look saw more objects than were picked, which two more looks have not found."
     return ClearResult(Outcome.CLEARED, message, picked, attempts)

@@ -52,7 +52,8 @@ def without_dropped_objects(plan: PlanResult, settings: PickSettings) -> PlanRes
     scene = replace(scene, labels=scene.labels * ~is_dropped, kinds=kinds)
     grasps = tuple(grasp for grasp in plan.grasps if grasp.object_id not in dropped)
     if at_drop.all():
-        return PlanResult(Status.NO_OBJECTS, "Every object is within drop_radius of the drop.", scene=scene)
+        message = " ".join(["Every object in view is within drop_radius of the drop.", *scene.notes])
+        return PlanResult(Status.NO_OBJECTS, message, scene=scene)
     if plan.grasps and not grasps:
         return PlanResult(Status.NO_GRASPS, "Only the objects at the drop have grasps.", scene=scene)
     return replace(plan, grasps=grasps, scene=scene)
