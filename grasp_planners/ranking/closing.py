@@ -36,7 +36,7 @@ CLOSING = np.dtype(
         ("off_centre", float),  # y of the middle of that gap
         ("slide_out", float),  # how much the gap shrinks if the object slides towards the tips
         ("slide_side", float),  # the same, if it slides the worse way across the pads
-        ("twist", float),  # the same, if it turns about the approach
+        ("twist", float),  # the same, if it turns between the pads, about x or z
         ("bite", float),  # how far the tips pass the first touch, on the worse side
         ("facing", float),  # the mean cosine between a pad's normal and its points', on the worse side
         ("taper", float),  # the mean of their normals' part towards the palm, on the worse side

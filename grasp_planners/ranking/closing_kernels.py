@@ -229,13 +229,13 @@ def _slid_gap(between: LocalPoints, count: int, along: Ints, sign: int, limit: f
 
 
 @njit(cache=True, nogil=True)
-def _turned_gap(between: LocalPoints, count: int, tangent: float) -> float:
-    """The narrower gap, in metres, after the object has turned either way about the approach."""
+def _turned_gap(between: LocalPoints, count: int, along: Ints, tangent: float) -> float:
+    """The narrower gap, in metres, after the object has turned either way between y and the axis `along`."""
     slope = np.int32(tangent * (1 << SLOPE_BITS))
     low = other_low = np.int32(FAR)
     high = other_high = np.int32(-FAR)
     for i in range(count):
-        offset = np.int32(np.int32(slope * between.x[i]) >> SLOPE_BITS)
+        offset = np.int32(np.int32(slope * along[i]) >> SLOPE_BITS)
         low = min(low, np.int32(between.y[i] + offset))
         high = max(high, np.int32(between.y[i] + offset))
         other_low = min(other_low, np.int32(between.y[i] - offset))
@@ -260,7 +260,8 @@ def _measure_escapes(between: LocalPoints, count: int, jaw: Jaw, closing: Closin
     closing["slide_side"] = min(gap - min(slid_left, slid_right), MAX_SHRINK)
     turned = gap
     for tangent in TRIAL_TURNS:
-        turned = min(turned, _turned_gap(between, count, tangent))
+        turned = min(turned, _turned_gap(between, count, between.x, tangent))
+        turned = min(turned, _turned_gap(between, count, between.z, tangent))
     closing["twist"] = gap - max(turned, MIN_GAP)
     return low, high
 

@@ -46,7 +46,7 @@ FEATURES = {
     ),
     "taper": Feature("sine of the worse contact's slope towards the palm", (0.2, 0.6, 0.95)),
     "twist": Feature(
-        "m that the gap shrinks if the object turns about the approach", (0.0, 0.004, 0.012, 0.025)
+        "m that the gap shrinks if the object turns between the pads", (0.0, 0.004, 0.012, 0.025)
     ),
     "facing": Feature("cosine between a pad's normal and its contact's, on the worse side", (0.9, 0.6, 0.2)),
     "contact_length": Feature("m across a pad that the longer contact spans", (0.02, 0.012, 0.004)),
