@@ -10,6 +10,8 @@ PARALLEL = np.cos(np.radians(12))  # between two pieces of one plane
 MAX_GAP = 0.25  # m between two pieces of one plane, such as an object's shadow leaves
 MAX_STEP = 0.05  # m off a plane, beyond which no fit is tried with a piece
 MAX_STEP_TOLERANCES = 3.0  # the same in tolerances, for the mean of its surfels
+WIDE = 0.4  # m, the width from which a plane's tilt is well known,
+WIDE_STEP_TOLERANCES = 1.5  # so that a piece must lie nearer to it
 JOINED_ERROR = 0.8  # of the tolerance, that each piece may lie off the joined plane on average
 MAX_SEEN_THROUGH = 0.25  # of the smaller piece's raw points; more shows an opening between the two
 
@@ -35,7 +37,8 @@ def _joined(surfels: Surfels, host: Plane, piece: Plane, tolerances: Floats) -> 
     if abs(host.heights(piece.centre)) > MAX_STEP:
         return None
     outside = host.outside(piece.points)
-    if np.abs(host.heights(piece.points)).mean() > MAX_STEP_TOLERANCES * tolerances[piece.members].mean():
+    max_step = WIDE_STEP_TOLERANCES if host.width > WIDE else MAX_STEP_TOLERANCES
+    if np.abs(host.heights(piece.points)).mean() > max_step * tolerances[piece.members].mean():
         return None
     if outside.min() > min(MAX_GAP, host.length):
         return None
