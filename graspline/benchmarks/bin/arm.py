@@ -16,8 +16,10 @@ from graspline.benchmarks.clutter.objects import objects_of
 from graspline.benchmarks.trials import Row
 from graspline.sim.rig import Rig
 from sim_bridge.world.objects import ObjectModel
+from sim_bridge.world.physics import RATE
 
 SPARE_STROKE = 0.015  # m beyond an object's middle side, as a Panda hand has for the widest of them
+FALL_STEPS = RATE // 4  # in which an object falls from the drop to below the rim of the bin
 PARKED = (1.75, 0.4, 0.0, -1.4, 0.0, 1.3, 0.0)  # rad: over the bin, where every pick ends
 CAUSES = {Outcome.MISSED: "closed on nothing", Outcome.DROPPED: "slipped", Outcome.PLACED: "missed the bin"}
 ROUND_ENDINGS = {
@@ -49,6 +51,8 @@ def run_round(trial: Row) -> Row:
             referee.start_pick()
             result = look_and_pick(rig.robot, rig.eyes, settings, report=referee.note, avoid=failed_poses)
             attempt = referee.judge(result)
+            if referee.taken_late:  # A fault left it in the hand. It is out, but that attempt stays failed.
+                attempts[-1]["taken"] += referee.taken_late
             if result.grasp is None:
                 ending = {"cause": ROUND_ENDINGS.get(result.outcome, "fault"), "message": result.message}
                 break
@@ -73,12 +77,16 @@ class _Referee:
         self.scene = scene
         self.motion_seconds = 0.0  # simulated
         self.plan_seconds = 0.0  # of processor time, from the cloud to the arm's first motion
+        self.taken_late = 0  # objects that this pick found in the hand, and dropped before it looked
+        self._stage = ""
         self._started_at = 0.0  # simulated s
         self._planning_since: float | None = None
         self._gripped_container = False
 
     def start_pick(self) -> None:
         self._started_at = self.rig.world.time
+        self.taken_late = 0
+        self._stage = ""
         self._gripped_container = False
 
     def note(self, progress: Progress) -> None:
@@ -86,24 +94,32 @@ class _Referee:
         rig = self.rig
         self._end_planning()
         if progress.stage == "plan":
+            if self._stage == "release":
+                self.taken_late = self._empty_bin()
             self._planning_since = time.process_time()
         elif progress.stage == "lift":
             touches_container = bool(rig.world.touching(rig.body).intersection(self.scene.walls))
             self._gripped_container = touches_container and not rig.hand.held()
+        self._stage = progress.stage
 
     def judge(self, result: PickResult) -> Row:
         """An attempt succeeds if an object has reached the bin, from which it is then taken away."""
-        world = self.rig.world
         self._end_planning()
-        self.motion_seconds += world.time - self._started_at
+        self.motion_seconds += self.rig.world.time - self._started_at
+        if taken := self._empty_bin():
+            return {"cause": "", "taken": taken}
+        cause = "gripped the container" if self._gripped_container else CAUSES.get(result.outcome)
+        return {"cause": cause or result.outcome.value, "taken": 0, "message": result.message}
+
+    def _empty_bin(self) -> int:
+        """Lets what is falling land, takes away the objects in the bin, and returns their number."""
+        world = self.rig.world
+        world.step(FALL_STEPS)
         world.settle(SETTLE_TIME)
         taken = world.in_bin()
         for body in taken:
             world.remove(body)
-        if taken:
-            return {"cause": "", "taken": len(taken)}
-        cause = "gripped the container" if self._gripped_container else CAUSES.get(result.outcome)
-        return {"cause": cause or result.outcome.value, "taken": 0, "message": result.message}
+        return len(taken)
 
     def _end_planning(self) -> None:
         if self._planning_since is not None:
