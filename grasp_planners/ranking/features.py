@@ -21,6 +21,7 @@ Features = dict[str, Floats]
 class Feature(NamedTuple):
     meaning: str  # with its unit
     knots: tuple[float, ...]  # the values at which its fitted curve may bend, from the best to the worst
+    least_step: float = 0.04  # log odds from each knot to the next, so that a worse value never ties
 
 
 FEATURES = {
@@ -45,8 +46,9 @@ FEATURES = {
         "m that the gap shrinks if the object slides 8 mm out or aside", (0.001, 0.003, 0.007, 0.03)
     ),
     "taper": Feature("sine of the worse contact's slope towards the palm", (0.2, 0.6, 0.95)),
+    # In simulation an object that the pads turn mostly stays in them, but it is then not held as planned.
     "twist": Feature(
-        "m that the gap shrinks if the object turns between the pads", (0.0, 0.004, 0.012, 0.025)
+        "m that the gap shrinks if the object turns between the pads", (0.0015, 0.004, 0.015), least_step=0.7
     ),
     "facing": Feature("cosine between a pad's normal and its contact's, on the worse side", (0.9, 0.6, 0.2)),
     "contact_length": Feature("m across a pad that the longer contact spans", (0.02, 0.012, 0.004)),

@@ -12,8 +12,7 @@ from grasp_planners.ranking.features import FEATURES
 from grasp_planners.ranking.hold_model import Curve, HoldModel, log_odds_of, logistic
 from graspline.benchmarks.trials import Row
 
-MIN_STEP = 0.04  # log odds from each knot to the next; a worse value never ties with a better one
-USUAL_STEP = 0.3  # the step that is assumed where few attempts say otherwise
+USUAL_STEP = 0.3  # log odds from one knot to the next, which is assumed where few attempts say otherwise
 RIDGE = 2.0  # the weight of that assumption, which is about that of ten attempts
 MIN_OF_EACH_OUTCOME = 5
 
@@ -54,9 +53,8 @@ def _fit_curves(attempts: Sequence[Row], held: Bools) -> HoldModel:
     values = {name: np.array([attempt["features"][name][0] for attempt in attempts]) for name in FEATURES}
     met_something = values["thickness"] > 0
     ramps = [_ramps(values[name], np.array(feature.knots)) for name, feature in FEATURES.items()]
-    faultless, steps = _regress(
-        -np.hstack(ramps)[met_something], held[met_something], 0.0, USUAL_STEP, MIN_STEP
-    )
+    least = np.concatenate([[each.least_step] * (len(each.knots) - 1) for each in FEATURES.values()])
+    faultless, steps = _regress(-np.hstack(ramps)[met_something], held[met_something], 0.0, USUAL_STEP, least)
     curves = {}
     for name, feature in FEATURES.items():
         own, steps = np.split(steps, [len(feature.knots) - 1])
@@ -71,7 +69,7 @@ def _ramps(values: Floats, knots: Floats) -> Floats:
 
 
 def _regress(
-    inputs: Floats, held: Bools, start: Floats | float, usual: float, least: float
+    inputs: Floats, held: Bools, start: Floats | float, usual: float, least: Floats | float
 ) -> tuple[float, Floats]:
     """The constant and the weights (P,), of a logistic regression, drawn to `usual` and over `least`.
 
@@ -88,6 +86,6 @@ def _regress(
         return surprise + RIDGE * unusual @ unusual / 2, gradient
 
     count = inputs.shape[1]
-    bounds = [(-np.inf, np.inf), *[(least, np.inf)] * count]
+    bounds = [(-np.inf, np.inf), *((low, np.inf) for low in np.broadcast_to(least, count))]
     found = minimize(cost, np.zeros(count + 1), jac=True, method="L-BFGS-B", bounds=bounds).x
     return float(found[0]), found[1:]
