@@ -66,7 +66,7 @@ def matching_rotations(begi: Begi, finger_normals: Floats, settings: SpectGraspS
         priorities = peaks / peaks.max()
         passed &= priorities > settings.t_corr
     else:
-        priorities = np.random.default_rng(0).random(len(passed))
+        priorities = np.random.default_rng(0).random(len(hand.cell_tuples))
     rows = np.flatnonzero(passed)
     rows = rows[np.argsort(-priorities[rows], kind="stable")]
     return Matches(hand.cell_tuples[rows], priorities[rows])

@@ -24,7 +24,6 @@ CURLS = (0.0, 0.5)  # rad that the outer fingers turn in: a grip for flat sides,
 MAX_BANDWIDTH = 8  # finer cells seldom hold points for several fingers at their distances
 MAX_THUMBS = 150  # about this many of an object's points are tried as the thumb's contact
 MAX_POINTS = 4000  # of an object that are tried as contacts; a fingertip still covers dozens of them
-TUPLES_PER_PAIR = 3  # wanted for each pair of a jaw: a pair stands for many wrist poses, and a tuple for one
 MIN_TUPLES = 60  # with fewer, the cells were too fine for the object's normals
 MAX_TUPLES = 600  # kept of one object
 MAX_RISE = 0.1  # the sine of an approach's slope; a hand that rises more steeply would start in the table
@@ -101,8 +100,7 @@ def _matched_tuples(
     begi = Begi(item.normals, bandwidth)
     contacts = _possible_contacts(item, scores, begi, scene, gripper)
     cells, frames = _matched_grips(item, begi, scene, gripper, settings)
-    wanted = TUPLES_PER_PAIR * settings.wanted
-    sorted_rows, approaches = _assign_fingers(contacts, cells, frames, wanted, scene, gripper)
+    sorted_rows, approaches = _assign_fingers(contacts, cells, frames, settings.wanted, scene, gripper)
     return begi.order[sorted_rows], approaches
 
 

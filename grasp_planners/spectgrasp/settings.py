@@ -6,7 +6,7 @@ from grasp_common.types.settings import setting
 from grasp_planners.antipodal.moments import ContactSettings
 
 MIN_BANDWIDTH = 4  # its cells are as wide as a friction cone
-MAX_ENOUGH = 100_000_000  # more pairs of contacts than any object has
+MAX_ENOUGH = 100_000_000  # more sets of contacts than any object has
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,9 @@ class SpectGraspSettings(ContactSettings):
         "Or, with no correlation, take all of them, or take them in random order until there are enough.",
         choices=("correlated", "all", "random"),
     )
-    enough: int = setting(200, "Pairs of contacts on one object, at which the search stops.", 1, MAX_ENOUGH)
+    enough: int = setting(600, "Sets of contacts on one object, at which the search stops.", 1, MAX_ENOUGH)
 
     @property
     def wanted(self) -> int:
-        """How many pairs of contacts end the search of one object."""
+        """How many sets of contacts end the search of one object."""
         return MAX_ENOUGH if self.rotations == "all" else self.enough

@@ -51,8 +51,8 @@ class CarryingCorrections:
         self._palm = hand.link_indices[0]
         self._held: list[int] = []
         self._centre = TCP  # m, of what is held, in the palm's frame
-        self._last_jacobian = np.zeros((6, len(arm.joints)))
-        self._last_positions = np.zeros(len(arm.joints))
+        self._last_jacobian: Floats = np.zeros((6, len(arm.joints)))
+        self._last_positions: Floats = np.zeros(len(arm.joints))
         self._steps_uncorrected = 0
         self._steps_allowed = 1.0
         self._turn = 0.0  # rad, of the hand since its contacts were found
@@ -100,7 +100,7 @@ class CarryingCorrections:
         self._last_jacobian = jacobian
         self._steps_uncorrected = 0
         # A step's drift goes by the square of the joints' speed, so a slow arm is corrected less often.
-        self._steps_allowed = FAST**2 / max(velocities @ velocities, FAST**2 / MAX_STEPS_UNCORRECTED)
+        self._steps_allowed = FAST**2 / max(float(velocities @ velocities), FAST**2 / MAX_STEPS_UNCORRECTED)
 
     def _find_contacts(self) -> None:
         """Forgets the contacts, and collects new ones with the hand tilted each way. No time passes."""
