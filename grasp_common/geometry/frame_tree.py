@@ -1,5 +1,9 @@
-"""A tree of moving frames with a short history: what TF does, for where `tf2_ros` is absent."""
+"""A tree of moving frames with a short history: what TF does, for where `tf2_ros` is absent.
 
+The quaternions are handled by hand, as SciPy's `Rotation` and `Slerp` would take milliseconds for one arm.
+"""
+
+import math
 from bisect import bisect_left, insort
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.geometry.poses import invert, pose_from_quaternion
+from grasp_common.geometry.poses import invert
 from grasp_common.types.arrays import Floats
 from grasp_common.types.status import GrasplineError, Status
 
 HISTORY = 10.0  # s, as tf2 keeps
 CLOCK_RESET = 1.0  # s; a stamp this far behind the newest means that the clock has started again
 QUATERNION_TOLERANCE = 0.01  # by which a quaternion's squared length may differ from one
+MIN_SLERP_ANGLE = 1e-8  # rad between two quaternions, below which the chord is as good as the arc
 
 _by_time = attrgetter("time")
 
@@ -68,7 +73,7 @@ class FrameTree:
             sample: The time, the position and the quaternion, as in `Sample`.
             static: Whether the pose holds at all times.
         """
-        sample = Sample(*sample)
+        sample = sample if isinstance(sample, Sample) else Sample(*sample)
         if not _is_rigid_motion(sample):
             return
         link = self._links.get(child)
@@ -78,9 +83,13 @@ class FrameTree:
             link = _Link(parent, static)
             self._links[child] = link
         link.static = static
-        insort(link.samples, sample, key=_by_time)
-        oldest_kept = link.samples[-1].time - self._history
-        del link.samples[: bisect_left(link.samples, oldest_kept, key=_by_time)]
+        samples = link.samples
+        if samples and sample.time < samples[-1].time:
+            insort(samples, sample, key=_by_time)
+        else:
+            samples.append(sample)
+        while samples[0].time < samples[-1].time - self._history:
+            del samples[0]
 
     def forget_moving(self) -> None:
         """Drops all but the static links, as is due when the clock starts again."""
@@ -122,7 +131,7 @@ class FrameTree:
         pose: Floats = np.eye(4)
         for child in path:
             sample = self._sample_at(child, time)
-            pose = pose_from_quaternion(sample.position, sample.xyzw) @ pose
+            pose = _as_pose(sample) @ pose
         return pose
 
     def _sample_at(self, child: str, time: float) -> Sample:
@@ -140,15 +149,33 @@ class FrameTree:
 
 
 def _is_rigid_motion(sample: Sample) -> bool:
-    squared_length = sum(part * part for part in sample.xyzw)
-    return bool(np.isfinite(sum(sample.position)) and abs(squared_length - 1) < QUATERNION_TOLERANCE)
+    x, y, z, w = sample.xyzw
+    squared_length = x * x + y * y + z * z + w * w
+    return bool(math.isfinite(sum(sample.position)) and abs(squared_length - 1) < QUATERNION_TOLERANCE)
 
 
 def _interpolate(before: Sample, after: Sample, time: float) -> Sample:
     """The pose at `time`, moving in a straight line and turning about one axis."""
-    from scipy.spatial.transform import Rotation, Slerp
-
-    rotation = Slerp([before.time, after.time], Rotation.from_quat([before.xyzw, after.xyzw]))(time)
     share = (time - before.time) / (after.time - before.time)
     position = (1 - share) * np.array(before.position) + share * np.array(after.position)
-    return Sample(time, position.tolist(), rotation.as_quat().tolist())
+    start = np.array(before.xyzw) / math.hypot(*before.xyzw)
+    end = np.array(after.xyzw) / math.hypot(*after.xyzw)
+    if start @ end < 0:  # The opposite quaternion is the same rotation, by the shorter way.
+        end = -end
+    angle = max(math.acos(min(float(start @ end), 1.0)), MIN_SLERP_ANGLE)
+    xyzw = (math.sin((1 - share) * angle) * start + math.sin(share * angle) * end) / math.sin(angle)
+    return Sample(time, position.tolist(), xyzw.tolist())
+
+
+def _as_pose(sample: Sample) -> Floats:
+    length = math.hypot(*sample.xyzw)
+    x, y, z, w = (part / length for part in sample.xyzw)
+    along_x, along_y, along_z = sample.position
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w), along_x],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w), along_y],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), along_z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )

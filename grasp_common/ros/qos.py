@@ -19,8 +19,10 @@ SERVICES = QoSProfile(depth=64)
 # A node's own calls are fewer. This many stay in memory while a dead server does not acknowledge them.
 CALLS = QoSProfile(depth=10)
 
-# These two are as deep as the queues of tf2_ros's own listener.
-TF = QoSProfile(depth=100)
+# As deep as Fast DDS allows by default. Read four times a second, it keeps up with 1,600 messages a second.
+TF = QoSProfile(depth=400)
+
+# As deep as the queue of tf2_ros's own listener.
 TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import rclpy
@@ -10,8 +11,9 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.exceptions import InvalidHandle
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time as RosTime
 from std_msgs.msg import Header
@@ -21,7 +23,7 @@ from grasp_common.geometry.frame_tree import CLOCK_RESET, FrameTree, NoTransform
 from grasp_common.ros import qos
 from grasp_common.ros.diagnostics import ERROR, OK, Diagnostics
 from grasp_common.ros.geometry import poses_to_ros, seconds_from_ros, transform_from_ros, transform_of
-from grasp_common.ros.node import spin
+from grasp_common.ros.tf_queue import TransformQueue, links_in
 from grasp_common.types.arrays import Floats
 
 try:
@@ -31,11 +33,11 @@ except ImportError:
 
 POLL = 0.005  # s between tries at a transform that may be on its way
 TOPICS = ("/tf", "/tf_static")
-SHUTDOWN_TIMEOUT = 1.0  # s for the thread that listens apart to end
+READ_PERIOD = 0.25  # s between readings of the queue while nothing is looked up
 
 
 class Transforms:
-    """Looks transforms up. Its node must be spinning in another thread.
+    """Looks transforms up, from any thread. Its node need not be spinning.
 
     Args:
         node: The node that listens. When its clock is set back, the moving transforms are forgotten.
@@ -47,29 +49,33 @@ class Transforms:
         self._node = node
         self._diagnostics = diagnostics
         self._listener = _OwnListener() if tf2_ros is None else _UpstreamListener()
-        self._apart: _NodeApart | None = None
+        self._lock = threading.Lock()
+        self._queues: list[tuple[TransformQueue, bool]] = []  # each with whether its transforms are static
+        self._apart: Node | None = None
         reset = JumpThreshold(
             min_forward=None, min_backward=Duration(seconds=-CLOCK_RESET), on_clock_change=False
         )
         self._on_reset = node.get_clock().create_jump_callback(
-            reset, post_callback=lambda _: self._listener.forget_moving()
+            reset, post_callback=lambda _: self._forget_moving()
         )
         if listen:
-            self._listener.subscribe(node)
+            self._subscribe(node)
 
     def listen_apart(self) -> None:
-        """Listens on a connection and a thread of its own, until `close`.
+        """Listens on a connection of its own, until `close`.
 
         A node that receives cameras needs that. Their frames overrun the socket that it shares among all its
         topics, and a transform that is lost there holds up the later ones for seconds.
         """
-        self._apart = _NodeApart(self._node)
-        self._listener.subscribe(self._apart.node)
-        self._apart.start()
+        self._apart = _node_apart(self._node)
+        self._subscribe(self._apart)
 
     def close(self) -> None:
+        with self._lock:
+            self._queues = []
         if self._apart is not None:
-            self._apart.close()
+            self._apart.destroy_node()
+            self._apart.context.try_shutdown()
 
     def find(self, target: str, source: str, stamp: Time, timeout: float = 0.0) -> Floats | None:
         """As `lookup`, but None stands for no transform, and it waits only if the frames are connected."""
@@ -110,11 +116,38 @@ class Transforms:
         deadline = time.monotonic() + timeout
         while True:
             try:
-                return self._listener.lookup(target, source, stamp or Time())
+                self._read_queues()
+                with self._lock:
+                    return self._listener.lookup(target, source, stamp or Time())
             except NoTransform:
                 if time.monotonic() >= deadline or not (target and source):
                     raise
             time.sleep(POLL)
+
+    def _subscribe(self, node: Node) -> None:
+        self._queues = [
+            (TransformQueue(node, "/tf_static", qos.TF_STATIC), True),
+            (TransformQueue(node, "/tf", qos.TF), False),
+        ]
+        threading.Thread(target=self._keep_reading, daemon=True).start()
+
+    def _keep_reading(self) -> None:
+        """Keeps the queues from overflowing. A timer of the node's would cost more than the reading."""
+        with suppress(InvalidHandle):  # The node has been destroyed.
+            while self._queues and self._node.context.ok():
+                self._read_queues()
+                time.sleep(READ_PERIOD)
+
+    def _read_queues(self) -> None:
+        with self._lock:
+            for queue, static in self._queues:
+                for data in queue.take_all():
+                    self._listener.add(data, static)
+
+    def _forget_moving(self) -> None:
+        self._read_queues()  # What is still waiting there was sent before the clock was set back.
+        with self._lock:
+            self._listener.forget_moving()
 
     def _report(self, level: bytes, message: str) -> None:
         if self._diagnostics is not None:
@@ -147,80 +180,43 @@ def transforms_to_ros(poses: Mapping[tuple[str, str], Floats], stamp: Time) -> T
     return TFMessage(transforms=transforms)
 
 
-class _NodeApart:
+def _node_apart(owner: Node) -> Node:
     """A hidden node in a ROS context of its own, which hears TF's topics under the same names as `owner`."""
-
-    def __init__(self, owner: Node) -> None:
-        context = rclpy.Context()
-        domain_id = owner.context.get_domain_id()
-        rclpy.init(
-            args=[], context=context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO
-        )
-        arguments = ["--ros-args"]
-        for topic in TOPICS:
-            arguments += ["--remap", f"{topic}:={owner.resolve_topic_name(topic)}"]
-        self.node = rclpy.create_node(
-            f"_{owner.get_name()}_tf",
-            context=context,
-            cli_args=arguments,
-            namespace=owner.get_namespace(),
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
-        self._executor = SingleThreadedExecutor(context=context)
-        self._thread = threading.Thread(target=spin, args=(self._executor, self.node), daemon=True)
-
-    def start(self) -> None:
-        self._executor.add_node(self.node)
-        self._thread.start()
-
-    def close(self) -> None:
-        self.node.context.try_shutdown()
-        self._thread.join(SHUTDOWN_TIMEOUT)
-        self._executor.shutdown(0)
-        self.node.destroy_node()
+    context = rclpy.Context()
+    domain_id = owner.context.get_domain_id()
+    rclpy.init(args=[], context=context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO)
+    arguments = ["--ros-args"]
+    for topic in TOPICS:
+        arguments += ["--remap", f"{topic}:={owner.resolve_topic_name(topic)}"]
+    return rclpy.create_node(
+        f"_{owner.get_name()}_tf",
+        context=context,
+        cli_args=arguments,
+        namespace=owner.get_namespace(),
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
 
 
 class _OwnListener:
-    """Listens to TF without `tf2_ros`, which an install from pip does not have."""
+    """Keeps transforms without `tf2_ros`, which an install from pip does not have."""
 
     def __init__(self) -> None:
         self._tree = FrameTree()
-        self._lock = threading.Lock()
 
     def forget_moving(self) -> None:
-        with self._lock:
-            self._tree.forget_moving()
+        self._tree.forget_moving()
 
-    def subscribe(self, node: Node) -> None:
-        node.create_subscription(TFMessage, "/tf", self._add_moving, qos.TF)
-        node.create_subscription(TFMessage, "/tf_static", self._add_static, qos.TF_STATIC)
-
-    def _add_moving(self, message: TFMessage) -> None:
-        self._add(message, static=False)
-
-    def _add_static(self, message: TFMessage) -> None:
-        self._add(message, static=True)
-
-    def _add(self, message: TFMessage, static: bool) -> None:
-        with self._lock:
-            for link in message.transforms:
-                parent = link.header.frame_id.lstrip("/")
-                child = link.child_frame_id.lstrip("/")
-                translation = link.transform.translation
-                rotation = link.transform.rotation
-                position = (translation.x, translation.y, translation.z)
-                xyzw = (rotation.x, rotation.y, rotation.z, rotation.w)
-                sample = (seconds_from_ros(link.header.stamp), position, xyzw)
-                self._tree.add(parent, child, sample, static)
+    def add(self, data: bytes, static: bool) -> None:
+        for link in links_in(data):
+            self._tree.add(link.parent, link.child, link.sample, static)
 
     def lookup(self, target: str, source: str, stamp: Time) -> Floats:
-        with self._lock:
-            return self._tree.lookup(target, source, seconds_from_ros(stamp))
+        return self._tree.lookup(target, source, seconds_from_ros(stamp))
 
 
 class _UpstreamListener:
-    """Listens to TF through `tf2_ros`."""
+    """Keeps transforms in the buffer of `tf2_ros`."""
 
     def __init__(self) -> None:
         self._buffer = tf2_ros.Buffer()
@@ -228,8 +224,10 @@ class _UpstreamListener:
     def forget_moving(self) -> None:
         self._buffer.clear()  # It keeps the static transforms.
 
-    def subscribe(self, node: Node) -> None:
-        self._listener = tf2_ros.TransformListener(self._buffer, node)
+    def add(self, data: bytes, static: bool) -> None:
+        store = self._buffer.set_transform_static if static else self._buffer.set_transform
+        for transform in deserialize_message(data, TFMessage).transforms:
+            store(transform, "default_authority")  # as its own listener names the sender
 
     def lookup(self, target: str, source: str, stamp: Time) -> Floats:
         try:

@@ -13,12 +13,12 @@ from std_msgs.msg import Header
 from grasp_common.io.depth_messages import cloud_from_depth_message, is_rectified, raw_topic
 from grasp_common.ros.clouds import HELD_OBJECT_TOPIC, cloud_from_ros
 from grasp_common.ros.matched import MatchedSubscription
+from grasp_common.ros.tf_queue import ENCAPSULATION_SIZE
 from grasp_common.ros.transport import MAX_RECEIVE_BUFFER
 from grasp_common.runtime.machine import BUFFER_COMMAND, largest_socket_buffer
 from grasp_common.types.cloud import Cloud
 
 OWN_CLOUD_TOPICS = ("/perception/cloud", "/grasp_regions", HELD_OBJECT_TOPIC)  # never suggested as cameras
-ENCAPSULATION_SIZE = 4  # bytes before a serialised message, of which the second tells the byte order
 
 
 class CloudSource:

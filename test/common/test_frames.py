@@ -57,3 +57,15 @@ def test_nonsense_and_loops_do_no_harm(tree):
     tree.add("world", "wrist", (23.0, (9, 0, 0), (0, 0, 0, 0)))
     tree.add("camera", "world", (0.0, (0, 0, 0), STILL), static=True)
     assert tree.lookup("world", "wrist")[0, 3] == 1
+
+
+def test_rotations_are_interpolated_as_scipy_does():
+    from scipy.spatial.transform import Rotation, Slerp
+
+    rotations = Rotation.random(20, random_state=0)[[0, *range(20)]]  # The first interval has no turn.
+    tree = FrameTree(history=np.inf)
+    for time, xyzw in enumerate(rotations.as_quat(), 1):
+        tree.add("world", "hand", (time, (0, 0, 0), 1.002 * xyzw))
+    times = np.arange(1, 21) + 0.3
+    found = [tree.lookup("world", "hand", time)[:3, :3] for time in times]
+    np.testing.assert_allclose(found, Slerp(np.arange(1, 22), rotations)(times).as_matrix(), atol=1e-12)
