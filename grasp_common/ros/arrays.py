@@ -82,8 +82,10 @@ def extras_to_ros(value: Any, carried: Collection[str]) -> list[NamedArray]:
     return arrays_to_ros(extras)
 
 
-def extras_from_ros(extras: Iterable[NamedArray], kind: Any) -> dict[str, Any]:
+def extras_from_ros(extras: Collection[NamedArray], kind: Any) -> dict[str, Any]:
     """Unpacks extras as keyword arguments of the dataclass `kind`, without those from a later release."""
+    if not extras:
+        return {}
     defaults = {spec.name: spec.default for spec in fields(kind)}
     arguments: dict[str, Any] = {}
     for name, values in arrays_from_ros(extras).items():

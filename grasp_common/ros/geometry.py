@@ -58,6 +58,18 @@ def pose_from_ros(message: Pose) -> Floats:
     return _pose(message.position, message.orientation)
 
 
+def poses_from_ros(messages: Sequence[Pose]) -> Floats:
+    """Converts many poses (N, 4, 4) at once. They are not checked, so they must be the graph's own."""
+    poses = np.tile(np.eye(4), (len(messages), 1, 1))
+    if messages:
+        rotations = [message.orientation for message in messages]
+        poses[:, :3, :3] = Rotation.from_quat(
+            [(xyzw.x, xyzw.y, xyzw.z, xyzw.w) for xyzw in rotations]
+        ).as_matrix()
+        poses[:, :3, 3] = [point_from_ros(message.position) for message in messages]
+    return poses
+
+
 def transform_to_ros(T_parent_child: Floats) -> Transform:
     return transform_of(pose_to_ros(T_parent_child))
 

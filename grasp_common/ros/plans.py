@@ -19,6 +19,7 @@ from grasp_common.ros.geometry import (
     point_from_ros,
     point_to_ros,
     pose_from_ros,
+    poses_from_ros,
     poses_to_ros,
 )
 from grasp_common.ros.images import mask_from_ros, mask_to_ros
@@ -30,6 +31,7 @@ from grasp_common.ros.scenes import (
     shape_from_ros,
     shape_to_ros,
 )
+from grasp_common.types.arrays import Floats
 from grasp_common.types.grasp import Grasp, PlanResult
 from grasp_common.types.request import Cone, PlanRequest, Target
 from grasp_common.types.status import InputError, Status
@@ -167,9 +169,13 @@ def grasps_to_ros(grasps: Sequence[Grasp]) -> list[msg.Grasp]:
 
 
 def grasp_from_ros(message: msg.Grasp) -> Grasp:
+    return _grasp_at(pose_from_ros(message.pose), message)
+
+
+def _grasp_at(pose: Floats, message: msg.Grasp) -> Grasp:
     joints: dict[str, Any] = {name: tuple(getattr(message, name)) for name in JOINT_FIELDS}
     return Grasp(
-        pose=pose_from_ros(message.pose),
+        pose=pose,
         width=message.width,
         opening=message.opening or None,
         score=message.score,
@@ -206,10 +212,11 @@ def plan_to_ros(result: PlanResult, gripper: Gripper, header: Header) -> msg.Pla
 
 
 def result_from_ros(response: PlanGrasp.Response | msg.Plan) -> PlanResult:
+    poses = poses_from_ros([grasp.pose for grasp in response.grasps])
     return PlanResult(
         status=status_from_ros(response.status),
         message=response.message,
-        grasps=tuple(map(grasp_from_ros, response.grasps)),
+        grasps=tuple(map(_grasp_at, poses, response.grasps)),
         timings={timing.stage: timing.seconds for timing in response.timings},
         removed=counts_from_ros(response.removed),
         scene=scene_from_ros(response.scene) if len(response.scene.t_cloud_scene) else None,

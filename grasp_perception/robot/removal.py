@@ -11,7 +11,7 @@ from grasp_common.types.cloud import Cloud
 from grasp_common.types.scene import Scene
 from grasp_perception.preprocessing.validation import usable_rows, writable
 from grasp_perception.robot.shells import SPACING, Shell
-from grasp_perception.robot.silhouette import in_silhouette
+from grasp_perception.robot.silhouette import rows_in_silhouette
 from grasp_perception.views.image_grid import recover_grid
 
 PADDING = 0.005  # m by which a part may be larger than its description
@@ -40,6 +40,7 @@ def remove_robot(
     parts: Sequence[tuple[Shell, Floats]],
     viewpoint: Floats | None = None,
     padding: float = PADDING,
+    overwrite: bool = False,
 ) -> Removal:
     """Takes the robot out of a cloud.
 
@@ -52,6 +53,7 @@ def remove_robot(
         viewpoint: (3,), where the camera stood, m, for a cloud that does not say so itself. The origin is
             taken if the cloud is an image that was seen from there.
         padding: How much larger than its shell a part may be, m.
+        overwrite: Whether the cloud's own points may be changed, which saves a copy of them.
     """
     rows = usable_rows(cloud)
     if not parts or not len(rows):
@@ -61,10 +63,13 @@ def remove_robot(
         is_robot = np.zeros(len(cloud), bool)
         for shell, T_cloud_part in parts:
             is_robot[_rows_near(cloud.points, shell, T_cloud_part, padding + BLIND_MARGIN)] = True
+        removed = rows[is_robot.take(rows)]
     else:
         sample = cloud.points[np.random.default_rng(0).choice(rows, SAMPLE_SIZE)]
-        is_robot = in_silhouette(writable(cloud.points), sample, viewpoint, parts, padding)
-    return _without(cloud, rows[is_robot.take(rows)])
+        seen = rows_in_silhouette(writable(cloud.points), sample, viewpoint, parts, padding)
+        is_usable = rows.take(np.searchsorted(rows, seen), mode="clip") == seen
+        removed = seen[is_usable]
+    return _without(cloud, removed, overwrite)
 
 
 def warm_up() -> None:
@@ -95,10 +100,11 @@ def _rows_near(points: Floats, shell: Shell, T_cloud_part: Floats, distance: flo
     return rows[shell.is_near(transform_points(invert(T_cloud_part), points[rows]), distance)]
 
 
-def _without(cloud: Cloud, removed: Ints) -> Removal:
+def _without(cloud: Cloud, removed: Ints, overwrite: bool) -> Removal:
     if not len(removed):
         return Removal(cloud)
-    points = cloud.points.copy()
+    shown = cloud.points[removed[:: len(removed) // MAX_SHOWN + 1]]
+    points = writable(cloud.points) if overwrite else cloud.points.copy()
     points[removed] = np.nan
     cleared = Cloud(points.reshape(*(cloud.shape or [-1]), 3), cloud.normals, cloud.viewpoints)
-    return Removal(cleared, cloud.points[removed[:: len(removed) // MAX_SHOWN + 1]], (REMOVED_NOTE,))
+    return Removal(cleared, shown, (REMOVED_NOTE,))

@@ -34,10 +34,10 @@ class _DepthMap(NamedTuple):
     farthest: Floats  # (columns, rows), m; zero where there is no robot
 
 
-def in_silhouette(
+def rows_in_silhouette(
     points: Floats, sample: Floats, viewpoint: Floats, parts: Sequence[tuple[Shell, Floats]], padding: float
-) -> Bools:
-    """Which of a camera's `points` (N, 3) are readings of the robot.
+) -> Ints:
+    """The rising rows of those of a camera's `points` (N, 3) that are readings of the robot.
 
     Args:
         points: The cloud, m. It may have rows that are not finite.
@@ -51,9 +51,8 @@ def in_silhouette(
     drawn = _empty_map(transform_points(T_view_cloud, sample))
     for shell, T_cloud_part in parts:
         _draw(shell.points, T_view_cloud @ T_cloud_part, max(padding, SPACING), drawn)
-    is_robot = np.zeros(len(points), bool)
     if not drawn.farthest.any():
-        return is_robot
+        return np.empty(0, np.int32)
 
     drawn = _cropped(drawn)
     allowed = drawn._replace(
@@ -62,13 +61,13 @@ def in_silhouette(
     )
     rows = np.empty(len(points), np.int32)
     cells = np.empty(len(points), np.int32)
-    count = _list_hidden(points, T_view_cloud, allowed, is_robot, rows, cells)
+    is_on_robot = np.empty(len(points), bool)
+    count = _list_hidden(points, T_view_cloud, allowed, is_on_robot, rows, cells)
     rows = rows[:count]
     cells = cells[:count]
     was_read = np.zeros(drawn.nearest.shape, bool)
-    was_read.flat[cells[is_robot[rows]]] = True
-    is_robot[rows] = ndimage.maximum_filter(was_read, 2 * TRAIL_CELLS + 1).flat[cells]
-    return is_robot
+    was_read.flat[cells[is_on_robot[:count]]] = True
+    return rows[ndimage.maximum_filter(was_read, 2 * TRAIL_CELLS + 1).flat[cells]]
 
 
 def _empty_map(sample: Floats) -> _DepthMap:
@@ -130,7 +129,7 @@ def _list_hidden(
 ) -> int:
     """Lists the `rows` of the points on or behind the robot, with their flat `cells`, and counts them.
 
-    Those on it are also marked in `on_robot`. NaN fails every comparison.
+    `on_robot` says of each that is listed whether it is on the robot. NaN fails every comparison.
     """
     nearest = allowed.nearest
     farthest = allowed.farthest
@@ -145,7 +144,7 @@ def _list_hidden(
         if 0 <= across < nearest.shape[0] and 0 <= down < nearest.shape[1]:
             column, row = int(across), int(down)
             if depth > nearest[column, row]:
-                on_robot[i] = depth < farthest[column, row]
+                on_robot[count] = depth < farthest[column, row]
                 rows[count] = i
                 cells[count] = column * nearest.shape[1] + row
                 count += 1

@@ -69,7 +69,7 @@ class Perceiver:
     robot: RobotFilter
 
     def without_robot(self, cloud: Cloud, header: Header) -> Removal:
-        """The cloud of `header`, less the robot as it stood at the stamp."""
+        """The cloud of `header`, less the robot as it stood at the stamp. `cloud` itself may be changed."""
         if not self.frames.filter_robot:
             return Removal(cloud)
         return self.robot.apply(cloud, header, self.frames.robot_padding, self.frames.tf_timeout)

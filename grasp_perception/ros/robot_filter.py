@@ -55,7 +55,7 @@ class RobotFilter:
         """The cloud without the robot. Its notes name every link that had to be left in.
 
         Args:
-            cloud: The points, m.
+            cloud: The points, m, freshly decoded: the robot's are overwritten.
             header: Their frame and stamp. With no frame, the cloud has no place beside the robot.
             padding: How much larger than its description the robot may be, m.
             tf_timeout: How long to wait for the links' transforms, all together, s.
@@ -80,7 +80,7 @@ class RobotFilter:
         )
         parts = [(shell, poses[frame]) for frame, shell in shells if frame in poses]
         viewpoint = np.zeros(3) if "optical" in header.frame_id else None  # as REP 103 names a camera's frame
-        cleared = remove_robot(cloud, parts, viewpoint, padding)
+        cleared = remove_robot(cloud, parts, viewpoint, padding, overwrite=True)
         return replace(cleared, notes=(*cleared.notes, *notes))
 
     def _poses(self, frames: list[str], header: Header, deadline: float) -> dict[str, Floats]:

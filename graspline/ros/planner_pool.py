@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from graspline_msgs.srv import ProposeGrasps
 
 from grasp_common.ros.calls import receive, send, succeeded
@@ -19,6 +20,14 @@ from grasp_common.types.status import GrasplineError, Status
 from grasp_planners.target import uncropped
 
 MIN_TIMEOUT = 1e-3  # s; a planner would take a timeout of zero for none at all
+OBJECTS_ONLY = ("spectgrasp", "locomo")  # the planners that leave every obstacle to the ranking
+
+
+def needed_by(planner: str, scene: Scene) -> Scene:
+    """The part of `scene` from which `planner` proposes the same candidates as from all of it."""
+    if planner in OBJECTS_ONLY:
+        scene = scene.subset(np.flatnonzero(scene.labels))
+    return replace(scene, robot_points=scene.robot_points[:0], notes=())
 
 
 class PlannerPool:
@@ -72,9 +81,10 @@ class Round:
         """Asks every planner without waiting. Returns the future of each that could be asked."""
         timeout = max(self.deadline - time.monotonic(), MIN_TIMEOUT)
         # A planner weighs whole objects, so its node gets those and applies a target box itself.
-        message = proposal_request_to_ros(scene_to_ros(uncropped(scene)), request, timeout)
+        whole = uncropped(scene)
         futures = {}
         for name in names:
+            message = proposal_request_to_ros(scene_to_ros(needed_by(name, whole)), request, timeout)
             try:
                 futures[name] = send(self.pool.clients[name], message)
             except GrasplineError as error:
