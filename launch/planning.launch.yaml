@@ -12,6 +12,7 @@ launch:
   - arg: {name: fixed_frame, default: world, description: "The frame that views are stitched in."}
   - arg: {name: up_frame, default: "", description: "A frame whose +z is up. Empty: from the support plane."}
   - arg: {name: robot, default: none, description: "iiwa14 drops the grasps that it cannot reach."}
+  - arg: {name: continuous, default: "false", description: "Plan on each new frame, and publish grasp_plan."}
   - arg: {name: planners, default: "true", description: "false leaves the planners to another host."}
   - arg: {name: use_sim_time, default: "false", description: "Follow /clock."}
   - arg: {name: viewer, default: "false", description: "Serve the browser viewer, on loopback."}
@@ -49,6 +50,7 @@ launch:
           param:
             - {name: gripper, value: "$(var gripper)", type: str}
             - {name: robot, value: "$(var robot)", type: str}
+            - {name: continuous, value: "$(var continuous)"}
             - {name: use_sim_time, value: "$(var use_sim_time)"}
             - {from: "$(var params)"}
 

@@ -11,6 +11,7 @@ launch:
   - arg: {name: objects, default: "", description: "YCB names, mesh files or folders, with commas between them."}
   - arg: {name: count, default: "0", description: "How many of them to draw at random. 0: one of each."}
   - arg: {name: seed, default: "0", description: "Seeds the scene and the camera's noise."}
+  - arg: {name: continuous, default: "false", description: "Plan on each new frame, and publish grasp_plan."}
   - arg: {name: gui, default: "false", description: "Open PyBullet's window."}
   - arg: {name: speed, default: "1.0", description: "Simulated seconds a second while the arm moves. 0: no limit."}
   - arg: {name: animation, default: "", description: "A GIF file that sim/save_animation writes."}

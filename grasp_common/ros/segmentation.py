@@ -17,6 +17,8 @@ from grasp_common.types.arrays import Floats
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import Status
 
+# A `Segment` service for the ranking node alone. It waits for a frame that it has not yet answered with.
+NEXT_SCENE_SERVICE = "perception/_next_scene"
 DEPTH_ERROR_LEFT = "depth_error_left"  # the name under which it travels among the scene's extras
 
 

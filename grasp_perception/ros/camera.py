@@ -72,6 +72,7 @@ class CameraSubscription:
         self._locate = locate
         self._clock = FrameClock()
         self._frame: _Frame | None = None
+        self._last_used = -math.inf  # s on the monotonic clock, when the last frame of `unused` arrived
         self._arrived = threading.Condition()
         self._created = time.monotonic()
         self._last_check = self._created
@@ -88,13 +89,19 @@ class CameraSubscription:
         Raises:
             GrasplineError: There is no such frame. The message gives the likeliest cause.
         """
+        return self._decoded(self._current(asked, deadline, allow_old))
 
-        def objection(frame: _Frame) -> str:
-            if allow_old:
-                return self._why_old(replace(frame.time, period=None))
-            return self._why_old(frame.time) or ("" if frame.time.is_after(asked) else self._motion(frame))
+    def unused(self, asked: Moment, deadline: float, allow_old: bool) -> CameraFrame:
+        """As `latest`, but until `deadline` it waits for a frame that this method has not yet returned."""
 
-        return self._decoded(self._wait(objection, deadline))
+        def has_unused() -> bool:
+            return self._frame is not None and self._frame.time.arrival.monotonic > self._last_used
+
+        with self._arrived:
+            self._arrived.wait_for(has_unused, deadline - time.monotonic())
+        frame = self._current(asked, deadline, allow_old)
+        self._last_used = frame.time.arrival.monotonic
+        return self._decoded(frame)
 
     def next(self, asked: Moment, deadline: float, must_be_new: bool) -> CameraFrame:
         """The first frame that is taken after `asked`. The arguments and errors are those of `latest`.
@@ -118,6 +125,14 @@ class CameraSubscription:
                 raise
             frame = self._wait(not_current, deadline)
         return self._decoded(frame)
+
+    def _current(self, asked: Moment, deadline: float, allow_old: bool) -> _Frame:
+        def objection(frame: _Frame) -> str:
+            if allow_old:
+                return self._why_old(replace(frame.time, period=None))
+            return self._why_old(frame.time) or ("" if frame.time.is_after(asked) else self._motion(frame))
+
+        return self._wait(objection, deadline)
 
     def _wait(self, objection: Callable[[_Frame], str], deadline: float) -> _Frame:
         """Returns the first frame that meets no `objection`, or raises the last one at `deadline`."""

@@ -2,7 +2,8 @@
 
 Subscribes to the `depth_topics` with their camera_info, the `cloud_topics`, robot_description, held_object,
 /tf and /tf_static.
-Serves perception/add_view and perception/clear (std_srvs/Trigger), and perception/segment.
+Serves perception/add_view and perception/clear (std_srvs/Trigger), perception/segment, and
+perception/_next_scene for continuous planning.
 Publishes perception/cloud, the stitched views thinned for display.
 """
 
@@ -23,7 +24,7 @@ from grasp_common.ros.geometry import direction_from_ros
 from grasp_common.ros.images import labels_from_ros
 from grasp_common.ros.node import GraphNode, run_node
 from grasp_common.ros.plans import target_from_ros
-from grasp_common.ros.segmentation import Perceived, segmentation_to_ros
+from grasp_common.ros.segmentation import NEXT_SCENE_SERVICE, Perceived, segmentation_to_ros
 from grasp_common.ros.tf import Transforms
 from grasp_common.runtime.compiling import turn_to_compile
 from grasp_common.types.arrays import Floats
@@ -36,6 +37,7 @@ from grasp_perception.ros.looks import Look, RememberedLooks
 from grasp_perception.ros.perceiver import SETTINGS_TOPIC, FrameSettings, Perceiver, Query, perceiver_to_ros
 from grasp_perception.ros.robot_filter import RobotFilter
 from grasp_perception.ros.sources import CloudSource, DepthSource
+from grasp_perception.ros.timing import CURRENT
 from grasp_perception.ros.views import PlacedView, StoredViews, stitched
 from grasp_perception.settings import PerceptionSettings
 
@@ -95,6 +97,7 @@ class PerceptionNode(GraphNode):
         self.serve(Trigger, "perception/add_view", self._add_view)
         self.serve(Trigger, "perception/clear", self._clear)
         self.serve(Segment, "perception/segment", self._segment, workers=SEGMENT_WORKERS)
+        self.serve(Segment, NEXT_SCENE_SERVICE, self._next_scene)
         publisher = self.create_publisher(String, SETTINGS_TOPIC, qos.LATCHED)
 
         def publish_settings() -> None:
@@ -143,6 +146,22 @@ class PerceptionNode(GraphNode):
             fill(response.labels, perceiver.labels(look.seen, header, query))
         return response
 
+    def _next_scene(self, *_: Any) -> Segment.Response:
+        """The scene of the first camera's next frame, with the others' latest. No camera is triggered.
+
+        If none comes while the last frame is current, that one is used again or refused as for a request.
+        """
+        first, *others = self._checked_cameras()
+        asked = moment_now(self)
+        deadline = asked.monotonic + CURRENT
+        allow_old = self._camera_settings.allow_old_frames
+        frames = [first.unused(asked, deadline, allow_old)]
+        frames += [camera.latest(asked, deadline, allow_old) for camera in others]
+        perceiver = self._perceiver()
+        seen, header = _joined(frames, perceiver)
+        look = self._remembered_look(seen, header, perceiver, Query(up=None, target=None, labels=None))
+        return segmentation_to_ros(Perceived(look.scene, header, look.depth_error_left))
+
     def _remembered_look(self, seen: Removal, header: Header, perceiver: Perceiver, query: Query) -> Look:
         """The cameras' scene. Its depth is scaled to the remembered support, unless the user states one."""
         perceive = partial(perceiver.perceive, header=header, query=query)
@@ -162,18 +181,19 @@ class PerceptionNode(GraphNode):
                 f"A mask or labels fit one camera's image, but {count} views are stitched. {advice}"
             )
         if views is None:
-            frames = self._take_frames(wait_for_next=False)
-            if len(frames) == 1:
-                return _without_robot(frames[0], perceiver), frames[0].header
-            views = stitched(*_placed(frames, perceiver), perceiver.settings.voxel_size)
+            return _joined(self._take_frames(wait_for_next=False), perceiver)
         return views.seen, views.header
 
-    def _take_frames(self, wait_for_next: bool) -> list[CameraFrame]:
-        """A current frame from each camera. A triggered camera must deliver a new one."""
+    def _checked_cameras(self) -> list[CameraSubscription]:
         if not self._cameras:
             raise InputError(
                 "There is no camera: set `depth_topics` or `cloud_topics`, or send a cloud in the request."
             )
+        return self._cameras
+
+    def _take_frames(self, wait_for_next: bool) -> list[CameraFrame]:
+        """A current frame from each camera. A triggered camera must deliver a new one."""
+        cameras = self._checked_cameras()
         settings = self._camera_settings
         asked = moment_now(self)
         deadline = time.monotonic() + settings.camera_timeout
@@ -181,13 +201,21 @@ class PerceptionNode(GraphNode):
         if is_triggered:
             succeeded(call(self._capture, Trigger.Request(), settings.camera_timeout))
         if is_triggered or wait_for_next:
-            return [camera.next(asked, deadline, must_be_new=is_triggered) for camera in self._cameras]
-        return [camera.latest(asked, deadline, settings.allow_old_frames) for camera in self._cameras]
+            return [camera.next(asked, deadline, must_be_new=is_triggered) for camera in cameras]
+        return [camera.latest(asked, deadline, settings.allow_old_frames) for camera in cameras]
 
 
 def _without_robot(frame: CameraFrame, perceiver: Perceiver) -> Removal:
     seen = perceiver.without_robot(frame.cloud, frame.header)
     return replace(seen, notes=(*frame.notes, *seen.notes))
+
+
+def _joined(frames: list[CameraFrame], perceiver: Perceiver) -> tuple[Removal, Header]:
+    """The frames as one cloud, without the robot. A lone camera's stays in its own frame."""
+    if len(frames) == 1:
+        return _without_robot(frames[0], perceiver), frames[0].header
+    views = stitched(*_placed(frames, perceiver), perceiver.settings.voxel_size)
+    return views.seen, views.header
 
 
 def _placed(frames: list[CameraFrame], perceiver: Perceiver) -> tuple[list[PlacedView], Header]:

@@ -1,6 +1,7 @@
 """The node that serves /plan_grasp. Its name in the graph is `ranking`.
 
 For each request it gets the scene, asks the planners side by side, and merges, filters and ranks the grasps.
+With `continuous`, it also does so for each new frame of the cameras.
 
 Calls perception/segment and planners/<name>/plan. Publishes grasp_markers and grasp_plan. Subscribes to
 perception/_settings and execution/_settings, so that it perceives and judges reach as those nodes would,
@@ -12,6 +13,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
 from graspline_msgs.msg import Plan
 from graspline_msgs.srv import PlanGrasp
 from std_msgs.msg import Header, String
@@ -30,6 +32,8 @@ from grasp_common.ros.plans import checked_name, plan_to_ros, request_from_ros, 
 from grasp_common.ros.segmentation import Perceived, SceneClient
 from grasp_common.ros.tf import Transforms
 from grasp_common.runtime.compiling import someone_is_compiling, turn_to_compile
+from grasp_common.types.arrays import Floats
+from grasp_common.types.grasp import PlanResult
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.settings import Settings, setting
@@ -43,13 +47,18 @@ from grasp_perception.ros.robot_filter import RobotFilter
 from grasp_planners import registry, warmup
 from grasp_planners.ranking import RankingSettings, Reachable
 from graspline.api import plan_scene
+from graspline.ros.continuous import ContinuousPlanning
 from graspline.ros.markers import markers_to_ros
 from graspline.ros.planner_pool import PlannerPool, Round
 from graspline.ros.result_topic import ResultTopic
+from graspline.steady import Conditions, SteadyBest
 
 MAX_CONCURRENT_REQUESTS = 8  # requests worked on at once; more wait their turn
 MAX_TIMEOUT = 3600.0  # s; a request that asks for longer is refused
 READY_POLL_PERIOD = 0.5  # s between looks at whether another node is still compiling
+MARKER_LOAD = 0.2  # of the time, at most, goes to markers, which take longer to make than a plan
+POSE_TIMEOUT = 0.05  # s that a frame's result waits for the camera's pose, which only steadies it
+SWITCH_POLL_PERIOD = 0.25  # s between looks at whether `continuous` has been set
 RANKING_SHARE = 0.2  # of a request's time is kept back from the planners, for ranking and replying
 
 
@@ -60,6 +69,7 @@ class RequestSettings(Settings):
     planner: str = setting("auto", "The planner of a request that names none.")
     timeout: float = setting(5.0, "The deadline of a request that gives none, s.", 0.01, MAX_TIMEOUT)
     model_timeout: float = setting(60.0, "The same for a request with a model, s.", 0.01, MAX_TIMEOUT)
+    continuous: bool = setting(False, "Plan on each new frame, and publish grasp_plan and grasp_markers.")
 
 
 @dataclass(frozen=True)
@@ -93,8 +103,9 @@ class RankingNode(GraphNode):
         self._planners = PlannerPool(self, self._planner_names)
         self._transforms = Transforms(self, self.diagnostics)
         self._robot = RobotFilter(self, self._transforms)
+        self._steady = SteadyBest()
         self._scenes = SceneClient(self)
-        self._markers = ResultTopic(self, MarkerArray, "grasp_markers", markers_to_ros)
+        self._markers = ResultTopic(self, MarkerArray, "grasp_markers", markers_to_ros, MARKER_LOAD)
         self._plans = ResultTopic(self, Plan, "grasp_plan", plan_to_ros)
 
         self._perceiver: Perceiver | None = None  # None until the perception node shares its settings
@@ -111,6 +122,14 @@ class RankingNode(GraphNode):
                 reach.warm_up()
         self._wait_for_others()
         self.serve(PlanGrasp, "plan_grasp", self._plan, MAX_CONCURRENT_REQUESTS)
+
+    def run(self) -> None:
+        """Plans on the cameras' frames whenever the parameter `continuous` is set."""
+        planning = ContinuousPlanning(self, self._plan_frame, self._publish_frame)
+        while self.context.ok():
+            if self._defaults.value.continuous:
+                planning.run(lambda: self.context.ok() and self._defaults.value.continuous)
+            time.sleep(SWITCH_POLL_PERIOD)
 
     def _wait_for_others(self) -> None:
         """Waits for perception and the planners, so that a caller who finds plan_grasp finds them ready."""
@@ -144,19 +163,46 @@ class RankingNode(GraphNode):
         if started > planners.deadline:
             raise Unavailable(f"Other requests kept {self.get_name()} busy until the deadline.")
 
-        scene, header, depth_error_left = self._scene(message, request, planners.deadline)
+        perceived = self._scene(message, request, planners.deadline)
         timings = {"perception": time.monotonic() - started}
-        ranking = self._ranking.value
-        settings = {"ranking": asdict(ranking) | {"depth_error": ranking.depth_error * depth_error_left}}
-        reachable = self._reach_filter(header, gripper, scene)
-        result = plan_scene(scene, request, settings, reachable, planners.gather)
-
-        full_message = " ".join([result.message, *planners.notes()])
-        result = replace(result, message=full_message, timings=timings | result.timings)
-        if header.frame_id:
+        result = self._plan_scene(perceived.scene, self._conditions(request, perceived), planners)
+        result = replace(result, timings=timings | result.timings)
+        header = perceived.header
+        if header.frame_id and not self._defaults.value.continuous:
             self._markers.show(result, gripper, header)
             self._plans.show(result, gripper, header)
         return result_to_ros(result, header, message.return_scene)
+
+    def _plan_frame(self, perceived: Perceived) -> PlanResult:
+        """Plans on a frame of the cameras as an empty request would, but keeps the best grasp steady."""
+        defaults = self._defaults.value
+        planners = Round(self._planners, time.monotonic() + (1 - RANKING_SHARE) * defaults.timeout)
+        conditions = self._conditions(PlanRequest(self._gripper, defaults.planner), perceived)
+        result = self._plan_scene(perceived.scene, conditions, planners)
+        return self._steady.steadied(result, conditions, self._camera_pose(perceived.header))
+
+    def _publish_frame(self, result: PlanResult, header: Header) -> None:
+        self._plans.show(result, self._gripper, header, at_once=True)
+        self._markers.show(result, self._gripper, header, at_once=True)
+
+    def _conditions(self, request: PlanRequest, perceived: Perceived) -> Conditions:
+        scene, header, depth_error_left = perceived
+        ranking = self._ranking.value
+        settings = replace(ranking, depth_error=ranking.depth_error * depth_error_left)
+        return Conditions(request, settings, self._reach_filter(header, request.gripper, scene))
+
+    def _plan_scene(self, scene: Scene, conditions: Conditions, planners: Round) -> PlanResult:
+        settings = {"ranking": asdict(conditions.settings)}
+        result = plan_scene(scene, conditions.request, settings, conditions.reachable, planners.gather)
+        return replace(result, message=" ".join([result.message, *planners.notes()]))
+
+    def _camera_pose(self, header: Header) -> Floats:
+        """Returns T_fixed_cloud (4, 4). A camera that TF cannot place is taken to stand still."""
+        pose = self._transforms.find(self._frames().fixed_frame, header.frame_id, header.stamp, POSE_TIMEOUT)
+        return np.eye(4) if pose is None else pose
+
+    def _frames(self) -> FrameSettings:
+        return self._perceiver.frames if self._perceiver else FrameSettings()
 
     def _timeout(self, message: PlanGrasp.Request, request: PlanRequest) -> float:
         """Returns the seconds from a request's arrival until its reply is due."""
@@ -188,9 +234,8 @@ class RankingNode(GraphNode):
         """
         if self._setup.robot == "none" or not header.frame_id:
             return None
-        frames = self._perceiver.frames if self._perceiver else FrameSettings()
         T_base_cloud = self._transforms.lookup(
-            self._setup.base_frame, header.frame_id, header.stamp, frames.tf_timeout
+            self._setup.base_frame, header.frame_id, header.stamp, self._frames().tf_timeout
         )
         return reach.reach_filter(gripper, T_base_cloud, scene, self._pick_settings)
 

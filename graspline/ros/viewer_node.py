@@ -4,6 +4,7 @@ Subscribes to grasp_plan, robot_description and TF. Calls plan_grasp and percept
 the perception node's parameters for the workspace and the fixtures.
 """
 
+import math
 import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
@@ -31,6 +32,7 @@ from grasp_common.types.arrays import Floats, unit
 from grasp_common.types.settings import Settings, setting
 from graspline.pictures.viewpoints import View
 from graspline.ros.box_parameters import BoxParameters
+from graspline.ros.continuous import AGE
 from graspline.viewer.boxes import StatedBoxes
 from graspline.viewer.panel import Panel
 from graspline.viewer.robot import RobotModel
@@ -40,6 +42,8 @@ from graspline.viewer.sources import Answer, Choice, in_cloud
 FRAME_PERIOD = 0.05  # s between moves of the robot
 DISCOVERY_TIMEOUT = 2.0  # s for a service to appear
 REPLY_TIMEOUT = 65.0  # s, which is past the ranking node's longest default
+STREAM_PAUSE = 0.5  # s after drawing a continuous result, so that the page and the planning keep up
+OWN_PLAN_STAY = 15.0  # s for which continuous results do not replace a plan that the page asked for
 REMEMBERED_PLANS = 16  # of the viewer's own, since the topic may bring one back after later ones
 
 # The first view, if the robot comes before any scene. It is widened to take in the table around the arm.
@@ -73,6 +77,9 @@ class ViewerNode(GraphNode):
         self._drawing = ThreadPoolExecutor(1)  # The panel may be busy, and the node must go on spinning.
         self._urdf = ""
         self._beside_robot = True  # whether TF could place the last scene in the fixed frame
+        self._newest_plan: Plan | None = None
+        self._handled_plan: Plan | None = None
+        self._own_plan_at = -math.inf  # s on the monotonic clock
         self._own_timings = deque[Any](maxlen=REMEMBERED_PLANS)
         self.create_subscription(Plan, "grasp_plan", self._follow_plan, qos.LATCHED)
         self.create_subscription(String, "robot_description", self._follow_robot, qos.LATCHED)
@@ -95,6 +102,7 @@ class ViewerNode(GraphNode):
         pending = send(self._planning, request, DISCOVERY_TIMEOUT)
         response = receive(self._planning, pending, time.monotonic() + REPLY_TIMEOUT)
         self._own_timings.append(response.timings)
+        self._own_plan_at = time.monotonic()
         return self._answer(response, choice.gripper)
 
     def set_boxes(self, boxes: StatedBoxes) -> None:
@@ -120,14 +128,23 @@ class ViewerNode(GraphNode):
         self._urdf = message.data
 
     def _follow_plan(self, message: Plan) -> None:
+        self._newest_plan = message
+        self._drawing.submit(self._show_newest_plan)
+
+    def _show_newest_plan(self) -> None:
         """Shows another caller's plan. The viewer's own is known by its timings, and is shown already."""
-
-        def show() -> None:
-            with self._panel.guarded():
-                if message.timings not in self._own_timings and not self._panel.teaching:
-                    self._panel.show(self._answer(message, gripper_from_ros(message.gripper)))
-
-        self._drawing.submit(show)
+        message = self._newest_plan
+        if message is None or message is self._handled_plan:
+            return
+        self._handled_plan = message
+        is_continuous = any(timing.stage == AGE for timing in message.timings)
+        if is_continuous and time.monotonic() < self._own_plan_at + OWN_PLAN_STAY:
+            return
+        with self._panel.guarded():
+            if message.timings not in self._own_timings and not self._panel.teaching:
+                self._panel.show(self._answer(message, gripper_from_ros(message.gripper)))
+        if is_continuous:
+            time.sleep(STREAM_PAUSE)
 
     def _answer(self, message: Any, gripper: Gripper) -> Answer:
         result = result_from_ros(message)

@@ -16,6 +16,7 @@ import pytest
 
 pytest.importorskip("graspline_msgs")
 
+from graspline_msgs.msg import Plan
 from graspline_msgs.srv import PlanGrasp, ProposeGrasps, Segment
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -31,6 +32,7 @@ from grasp_common.io.files import share_dir
 from grasp_common.ros import qos
 from grasp_common.ros.clouds import cloud_from_ros, cloud_to_ros, points_to_ros
 from grasp_common.ros.geometry import seconds_to_ros
+from grasp_common.ros.plans import result_from_ros
 from grasp_common.ros.tf import Broadcaster
 from grasp_common.runtime.compiling import someone_is_compiling
 from grasp_common.runtime.machine import LARGE_BUFFER, largest_socket_buffer
@@ -239,6 +241,29 @@ def test_an_empty_request_plans_on_either_kind_of_camera(client, reliability):
         reply = client.plan()
     assert reply.stamp == 7.5
     assert np.linalg.norm((T_world_camera @ reply.grasps[0].pose)[:2, 3] - BOX.at) < 0.04
+
+
+def test_continuous_planning_serves_requests_too_and_withdraws_its_grasps_with_the_camera(client):
+    def streamed():
+        return [plan for plan in plans if plan.header.frame_id == "stream" and plan.grasps]
+
+    with (
+        heard(client, Plan, "grasp_plan") as plans,
+        heard(client, MarkerArray, "grasp_markers") as markers,
+    ):
+        try:
+            with camera(client, (0, -0.4, 0.45), "stream", time.time()) as T_world_camera:
+                assert set_parameter(client, "ranking", "continuous", True).successful
+                eventually(lambda: len(streamed()) >= 3 and markers and len(markers[-1].markers) > 1)
+                assert_same_grasps(client.plan(CLOUD, frame="table"), graspline.plan(CLOUD))
+            eventually(lambda: plans[-1].status == Status.NO_CLOUD and len(markers[-1].markers) == 1)
+            assert_diagnosed(client, "continuous", "/depth")
+        finally:
+            set_parameter(client, "ranking", "continuous", False)
+    result = result_from_ros(streamed()[-1])
+    assert np.linalg.norm((T_world_camera @ result.grasps[0].pose)[:2, 3] - BOX.at) < 0.04
+    assert 0 < result.timings["age"] < time.time() - streamed()[-1].header.stamp.sec
+    assert "table" not in {plan.header.frame_id for plan in plans[plans.index(streamed()[0]) :]}
 
 
 @pytest.mark.skipif(largest_socket_buffer() < LARGE_BUFFER, reason="net.core.rmem_max is too small")

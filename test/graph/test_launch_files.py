@@ -25,7 +25,12 @@ def test_arguments_reach_the_included_file_with_their_types():
     values = parse_arguments(["namespace:=cell/left", "gripper:=007", "seed:=3"])
     nodes = {node.name: node for node in Description("sim", values).nodes}
     assert {node.namespace for node in nodes.values()} == {"/cell/left"}
-    assert inline(nodes["ranking"]) == {"gripper": "007", "robot": "iiwa14", "use_sim_time": True}
+    assert inline(nodes["ranking"]) == {
+        "gripper": "007",
+        "robot": "iiwa14",
+        "continuous": False,
+        "use_sim_time": True,
+    }
     assert (inline(nodes["sim"])["seed"], inline(nodes["sim"])["gui"]) == (3, False)
 
 
