@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
+from zipfile import ZipFile, is_zipfile
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from grasp_common.types.cloud import Cloud
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
 from grasp_perception.readers import load_cloud
+from graspline.benchmarks.perception.labelled_frames import load_frame
+
+T = TypeVar("T")
 
 FRAME_POINTS = 100_000  # a cloud with more is a camera's frame, and one with fewer a single object
 SUFFIXES = (".pcd", ".ply", ".txt", ".xyz", ".npy")
@@ -31,32 +36,73 @@ IMAGE_SIZE = (640, 480)  # pixels
 FOCAL_LENGTH = 525  # pixels
 ELLIPSOID_SEMI_AXES = (0.025, 0.045, 0.08)  # m
 OVERSAMPLING = 4  # points drawn on the sphere for each one that is kept on the ellipsoid
-JITTER = 0.0005  # m each way, by which the copies of a point differ in a denser cloud
+
+
+@dataclass(frozen=True)
+class FrameSet:
+    """Whole images of a camera, which are reported together."""
+
+    name: str
+    frames: dict[str, Cloud]  # by their own names
 
 
 @dataclass(frozen=True)
 class Inputs:
     """The clouds to time."""
 
-    frames: list[Cloud]  # whole images of a camera
+    frame_sets: list[FrameSet]
     objects: list[Cloud]  # single objects
 
 
-def gather(paths: Sequence[Path]) -> Inputs:
-    """The clouds in `paths`, which are files or folders. With no paths, YCB objects."""
+def gather(paths: Sequence[Path], limit: int | None = None) -> Inputs:
+    """The clouds in `paths`, or YCB objects if there are none.
+
+    Args:
+        paths: Files or folders. Each folder's frames are a set, and the files that are named are one more.
+        limit: The most clouds to take from each, evenly spread over its names. None takes all.
+    """
     if not paths:
-        return Inputs(_rendered_frames(), [_sampled(name) for name in OBJECTS])
-    files = [file for path in paths for file in (_clouds_in(path) if path.is_dir() else [path])]
-    clouds = [load_cloud(file) for file in files]
-    frames = [cloud for cloud in clouds if len(cloud) >= FRAME_POINTS]
-    return Inputs(frames, [cloud for cloud in clouds if len(cloud) < FRAME_POINTS])
+        frames = {f"seed {seed}": _rendered_frame(seed) for seed in evenly(range(RENDERED_FRAMES), limit)}
+        return Inputs([FrameSet("rendered", frames)], [_sampled(name) for name in evenly(OBJECTS, limit)])
+    groups = [(path.resolve().name, _clouds_in(path)) for path in paths if path.is_dir()]
+    groups.append(("files", [path for path in paths if not path.is_dir()]))
+    inputs = Inputs([], [])
+    for name, files in groups:
+        frames = {}
+        for file in evenly(files, limit):
+            is_labelled = _is_labelled_frame(file)
+            cloud = (
+                Cloud(load_frame(file).points, viewpoints=np.zeros(3)) if is_labelled else load_cloud(file)
+            )
+            if is_labelled or len(cloud) >= FRAME_POINTS:
+                frames[str(file) if file.name in frames else file.name] = cloud
+            else:
+                inputs.objects.append(cloud)
+        if frames:
+            inputs.frame_sets.append(FrameSet(name, frames))
+    return inputs
+
+
+def evenly(items: Sequence[T], limit: int | None) -> list[T]:
+    """At most `limit` of `items`, from the middles of equal stretches of them. None takes all."""
+    count = min(limit or len(items), len(items))
+    return [items[int((index + 0.5) * len(items) / count)] for index in range(count)]
+
+
+def _is_labelled_frame(path: Path) -> bool:
+    """Whether `path` is meant for `bench frames`, whose reader then judges the rest of it."""
+    if path.suffix.lower() != ".npz" or not is_zipfile(path):
+        return False
+    with ZipFile(path) as archive:
+        return "pickable.npy" in archive.namelist()
 
 
 def _clouds_in(folder: Path) -> list[Path]:
-    files = [path for path in sorted(folder.glob("[!.]*")) if path.suffix.lower() in SUFFIXES]
+    files = sorted(folder.glob("[!.]*"))
+    files = [path for path in files if path.suffix.lower() in SUFFIXES or _is_labelled_frame(path)]
     files = [path for path in files if not path.stem.upper().startswith(("LICENSE", "README"))]
     if not files:
-        raise InputError(f"{folder} holds no cloud ({', '.join(SUFFIXES)}).")
+        raise InputError(f"{folder} holds no cloud ({', '.join(SUFFIXES)}) and no labelled frame (.npz).")
     return files
 
 
@@ -72,7 +118,7 @@ def _sampled(name: str) -> Cloud:
     return Cloud(points, mesh.face_normals[faces])
 
 
-def _rendered_frames() -> list[Cloud]:
+def _rendered_frame(seed: int) -> Cloud:
     from grasp_common.iiwa import TASK_CENTRE, look_at
     from sim_bridge.sensors.camera import Camera
     from sim_bridge.world.layouts import scatter
@@ -83,14 +129,11 @@ def _rendered_frames() -> list[Cloud]:
     T_world_camera = look_at((x - CAMERA_SETBACK, y, CAMERA_HEIGHT), (x, y, 0.0))
     width, height = IMAGE_SIZE
     camera = Camera(width, height, fx=FOCAL_LENGTH, fy=FOCAL_LENGTH, cx=width / 2, cy=height / 2)
-    frames = []
-    for seed in range(RENDERED_FRAMES):
-        rng = np.random.default_rng(seed)
-        with World() as world:
-            names = rng.choice(OBJECTS, OBJECTS_PER_FRAME, replace=False)
-            scatter(world, [ycb_object(name) for name in names], seed)
-            frames.append(world.render(T_world_camera, rng, camera).cloud())
-    return frames
+    rng = np.random.default_rng(seed)
+    with World() as world:
+        names = rng.choice(OBJECTS, OBJECTS_PER_FRAME, replace=False)
+        scatter(world, [ycb_object(name) for name in names], seed)
+        return world.render(T_world_camera, rng, camera).cloud()
 
 
 def ellipsoid(count: int) -> Scene:
@@ -111,10 +154,3 @@ def ellipsoid(count: int) -> Scene:
         views=np.full(count, -1, np.int32),
         spacing=float(np.sqrt(area / count)),
     )
-
-
-def denser(cloud: Cloud, times: int) -> Cloud:
-    """The same surfaces with `times` as many points."""
-    points = np.repeat(cloud.points, times, axis=0)
-    points += np.random.default_rng(0).uniform(-JITTER, JITTER, points.shape)
-    return Cloud(points, viewpoints=None if cloud.viewpoints is None else cloud.viewpoints.reshape(-1, 3)[0])

@@ -5,8 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,109 +13,65 @@ from pathlib import Path
 import numpy as np
 
 from grasp_common.gripper import load_gripper
-from grasp_common.types.arrays import Floats
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.grasp import PlanResult
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.status import GrasplineError
-from grasp_perception.pipeline import perceive
 from graspline.api import plan, plan_scene
 from graspline.benchmarks.rates import markdown_table
-from graspline.benchmarks.speed.inputs import Inputs, denser, ellipsoid
+from graspline.benchmarks.speed.frames import frames_table
+from graspline.benchmarks.speed.growth import growth_table
+from graspline.benchmarks.speed.inputs import Inputs, ellipsoid, evenly
+from graspline.benchmarks.speed.parts import GRAPH_PARTS, Part
 from graspline.benchmarks.speed.stages import stage_times
-from graspline.benchmarks.timing import median_ms, milliseconds
+from graspline.benchmarks.timing import median_ms
 
 GRIPPER = "pg70"
 PAIR_PLANNERS = ("spectgrasp", "locomo")  # whose work grows with the pairs of points
 PLANNERS = ("auto", *PAIR_PLANNERS)
 HANDS = ("robotiq_3f", "allegro")  # that geograsp is timed with
-SLOW_QUANTILE = 0.99
-DENSER_BY = 10  # times the points, to show how time and memory grow
 ELLIPSOID_POINTS = (1000, 10_000)
 COLD_START_TIMEOUT = 600  # s, which leaves time to compile every kernel
-MEGABYTE = 1e6
 KIB_PER_MIB = 1024
 
-# The usual recipe for segmenting a table top with Open3D.
-OPEN3D = "Open3D: voxel, plane, normals, DBSCAN"
-OPEN3D_VOXEL = 0.005  # m
-OPEN3D_PLANE = {"distance_threshold": 0.01, "ransac_n": 3, "num_iterations": 100}
-OPEN3D_NORMALS = {"radius": 0.015, "max_nn": 30}
-OPEN3D_DBSCAN = {"eps": 0.01, "min_points": 5}
 
+def sections(inputs: Inputs, parts: Collection[Part], repeats: int, seconds: float) -> Iterator[str]:
+    """The report, a table at a time.
 
-def sections(inputs: Inputs, repeats: int, service: bool) -> Iterator[str]:
-    """The report, a table at a time. Each cloud is timed `repeats` times, with `service` also through ROS."""
-    if inputs.frames:
-        yield _frames_table(inputs.frames, repeats, service)
-        yield _steps_table(inputs.frames)
-        by_size = sorted(inputs.frames, key=lambda cloud: len(perceive(cloud).points))
-        median_frame = by_size[len(by_size) // 2]
-        yield _stages_table(median_frame)
-        yield _growth_table(median_frame)
-        yield _cold_start(median_frame)
-    if inputs.objects:
-        yield _objects_table(inputs.objects, repeats)
-    yield _ellipsoid_table()
+    Args:
+        inputs: The clouds. A part is left out if there is none of the kind that it needs.
+        parts: What to measure.
+        repeats: How often each cloud is timed.
+        seconds: How long the idle graph and continuous planning are each watched.
+    """
+    if Part.FRAMES in parts:
+        yield from (frames_table(frame_set, repeats) for frame_set in inputs.frame_sets)
+    if inputs.frame_sets:
+        (frame,) = evenly(list(inputs.frame_sets[0].frames.values()), 1)
+        if Part.KERNELS in parts:
+            yield _stages_table(frame)
+        if Part.COLD in parts:
+            yield _cold_start(frame)
+    if Part.GROWTH in parts:
+        yield growth_table(repeats)
+    if Part.OBJECTS in parts:
+        if inputs.objects:
+            yield _objects_table(inputs.objects, repeats)
+        yield _ellipsoid_table()
+    if GRAPH_PARTS & set(parts) and find_spec("rclpy") is None:
+        yield "The graph was not timed, as ROS is not installed."
+    elif Part.IDLE in parts or (GRAPH_PARTS & set(parts) and inputs.frame_sets):
+        from graspline.benchmarks.speed.ros.graph import graph_sections
 
-
-def open3d_segmentation(cloud: Cloud) -> Floats:
-    """The cluster of each voxel that is not on the table, by Open3D. It finds objects, and no grasps."""
-    import open3d
-
-    points = cloud.points[np.isfinite(cloud.points[:, 2])]
-    voxels = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points)).voxel_down_sample(OPEN3D_VOXEL)
-    _, on_table = voxels.segment_plane(**OPEN3D_PLANE)
-    objects = voxels.select_by_index(on_table, invert=True)
-    objects.estimate_normals(open3d.geometry.KDTreeSearchParamHybrid(**OPEN3D_NORMALS))
-    return np.asarray(objects.cluster_dbscan(**OPEN3D_DBSCAN))
-
-
-def _frames_table(frames: Sequence[Cloud], repeats: int, service: bool) -> str:
-    """The time from a whole frame to its grasps, for each planner, beside Open3D's to its objects."""
-    calls: dict[str, Callable[[Cloud], object]] = {name: partial(plan, planner=name) for name in PLANNERS}
-    if find_spec("open3d"):
-        calls[OPEN3D] = open3d_segmentation
-    times = {
-        name: np.array([milliseconds(partial(call, frame), repeats) for frame in frames])
-        for name, call in calls.items()
-    }
-    notes = [] if OPEN3D in calls else ["Open3D is not installed: pip install 'graspline[bench]'"]
-    if service and find_spec("rclpy"):
-        from graspline.benchmarks.speed.ros.service import service_times
-
-        times["auto, through /plan_grasp"] = 1000 * service_times(frames, repeats)
-    elif service:
-        notes.append("/plan_grasp was not timed, as ROS is not installed.")
-    rows = [
-        (name, f"{np.median(ms):.0f}", f"{np.quantile(ms, SLOW_QUANTILE):.0f}") for name, ms in times.items()
-    ]
-    header = (f"{len(frames)} frames, {repeats} times each", "median, ms", "99th percentile, ms")
-    return "\n".join([markdown_table(header, rows), *notes])
-
-
-def _steps_table(frames: Sequence[Cloud]) -> str:
-    timings = [plan(frame).timings for frame in frames]
-    medians = [f"{1000 * np.median([each[step] for each in timings]):.1f}" for step in timings[0]]
-    return markdown_table(("step of auto", *timings[0]), [("median, ms", *medians)])
+        yield from graph_sections(inputs.frame_sets, parts, repeats, seconds)
 
 
 def _stages_table(frame: Cloud) -> str:
-    stages = stage_times(frame, load_gripper(GRIPPER))
-    rows = [(stage.name, f"{stage.compiled_ms:.2f}", f"{stage.reference_ms:.1f}") for stage in stages]
-    return markdown_table(("stage", "ms", "NumPy and SciPy, ms"), rows)
-
-
-def _growth_table(frame: Cloud) -> str:
-    rows = []
-    for cloud in (frame, denser(frame, DENSER_BY)):
-        ms = median_ms(partial(plan, cloud))
-        tracemalloc.start()
-        plan(cloud)
-        _, peak_bytes = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        rows.append((f"{len(cloud):,}", f"{ms:.0f}", f"{peak_bytes / MEGABYTE:.0f}"))
-    return markdown_table(("points in a frame", "auto, ms", "peak allocation, MB"), rows)
+    rows = [
+        (name, f"{compiled:.2f}", f"{reference:.1f}", "" if open3d is None else f"{open3d:.1f}")
+        for name, compiled, reference, open3d in stage_times(frame, load_gripper(GRIPPER))
+    ]
+    return markdown_table(("kernel", "ms", "NumPy and SciPy, ms", "Open3D, ms"), rows)
 
 
 def _cold_start(frame: Cloud) -> str:

@@ -20,7 +20,7 @@ from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.spectgrasp import JAW_NORMALS
 from grasp_planners.spectgrasp.begi import Begi
 from grasp_planners.spectgrasp.harmonics import Pattern
-from graspline.benchmarks.speed import references
+from graspline.benchmarks.speed import references, rival
 from graspline.benchmarks.speed.inputs import ellipsoid
 from graspline.benchmarks.timing import median_ms
 
@@ -37,12 +37,14 @@ class StageTime(NamedTuple):
     name: str  # with the size of its input
     compiled_ms: float
     reference_ms: float
+    open3d_ms: float | None  # None if Open3D has no such stage, or is not installed
 
 
 class _Stage(NamedTuple):
     name: str
     compiled: Callable[[], object]
     reference: Callable[[], object]
+    open3d: Callable[[], object] | None = None
 
 
 def stage_times(cloud: Cloud, gripper: Gripper) -> list[StageTime]:
@@ -50,7 +52,13 @@ def stage_times(cloud: Cloud, gripper: Gripper) -> list[StageTime]:
     scene = perceive(cloud)
     stages = [*_perception_stages(cloud, scene), *_contact_stages(gripper), _collision_stage(scene, gripper)]
     return [
-        StageTime(stage.name, median_ms(stage.compiled), median_ms(stage.reference, 1)) for stage in stages
+        StageTime(
+            stage.name,
+            median_ms(stage.compiled),
+            median_ms(stage.reference, 1),
+            median_ms(stage.open3d, 1) if stage.open3d and rival.is_installed() else None,
+        )
+        for stage in stages
     ]
 
 
@@ -60,6 +68,7 @@ def _perception_stages(cloud: Cloud, scene: Scene) -> Iterator[_Stage]:
         f"voxel filter, {len(raw):,} points",
         lambda: cell_means(raw, *cell_ids(raw, scene.spacing)),
         lambda: references.voxel_means(raw, scene.spacing),
+        lambda: rival.as_open3d(raw).voxel_down_sample(scene.spacing),
     )
     points = scene.points[~scene.estimated]
     reach = REACH * scene.spacing
@@ -74,12 +83,14 @@ def _perception_stages(cloud: Cloud, scene: Scene) -> Iterator[_Stage]:
         "normals",
         lambda: plane_normals(points, *graph, np.empty_like(points)),
         lambda: references.normals(points, near),
+        lambda: rival.estimate_normals(rival.as_open3d(points), reach),
     )
     ids = np.zeros(len(points), np.int32)
     yield _Stage(
         "Euclidean clusters",
         lambda: flood(*graph, ids.copy(), ids.copy()),
         lambda: references.clusters(near),
+        lambda: rival.as_open3d(points).cluster_dbscan(reach, min_points=1),
     )
 
 
