@@ -26,7 +26,7 @@ POLISH_ZOOM_SIZES = (40, 50, 60)  # ZoomOut's numbers of eigenfunctions, before 
 class Steps(NamedTuple):
     """Some steps of closest points."""
 
-    count: int
+    iterations: int
     signature_length: float  # the length that a unit of `Isometry.signatures` counts as, beside a position
 
 
@@ -98,7 +98,7 @@ def _closest_points(isometry: Isometry, patches: Patches, onto: Samples, maps: _
 
     Points are close only if their signatures agree too, so a map does not jump to a part that lies near by.
     """
-    for _ in range(steps.count):
+    for _ in range(steps.iterations):
         before, after = isometry.signatures(patches.samples, onto, maps.images)
         rows = [
             nearest(

@@ -54,8 +54,15 @@ class _Scanned(NamedTuple):
     scene: Scene
 
 
-def trials(kinds: Sequence[str], repeats: int, seed: int, baselines: bool, paper: bool = False) -> list[Row]:
-    """Each repeat teaches afresh, and lays every deformation down at another turn."""
+def trials(
+    kinds: Sequence[str],
+    repeats: int,
+    seed: int,
+    baselines: bool,
+    paper: bool = False,
+    poses: int = DEFORMATIONS,
+) -> list[Row]:
+    """Each repeat teaches afresh, and lays each of the first `poses` deformations down at another turn."""
     methods = ["transfer", *(["paper"] if paper else ()), *(BASELINES if baselines else ())]
     return [
         {
@@ -68,7 +75,7 @@ def trials(kinds: Sequence[str], repeats: int, seed: int, baselines: bool, paper
         }
         for repeat in range(repeats)
         for kind in kinds
-        for pose in range(1, DEFORMATIONS + 1)
+        for pose in range(1, poses + 1)
     ]
 
 

@@ -14,12 +14,12 @@ from graspline.cli.commands._trials import RunOptions
 def command(
     run: RunOptions,
     objects: Annotated[str, Option(metavar="NAMES", help="With commas between.")] = "cable,teddy,pipe,pliers",
-    trials: Annotated[int, Option(min=1, max=100, help="For each of an object's five deformations.")] = 3,
+    trials: Annotated[int, Option(min=1, max=100, help="For each of an object's deformations.")] = 3,
     seed: Annotated[int, Option(min=0, help="Of the deformations, the turns and the noise.")] = 0,
     baselines: Annotated[bool, Option(help="Also pick by CPD and by ICP.")] = True,
     paper: Annotated[bool, Option("--paper", help="Also match by the paper's own pipeline.")] = False,
     maps: Annotated[bool, Option("--maps", help="No arm: only the correspondence's error and time.")] = False,
-    poses: Annotated[int, Option(min=1, max=100, help="With --maps: the poses of each object.")] = 5,
+    poses: Annotated[int, Option(min=1, max=100, help="The deformations of each object.")] = 5,
     mesh: Annotated[
         list[Path] | None, Option(metavar="FILE", help="With --maps: also bend this mesh.")
     ] = None,
@@ -50,7 +50,7 @@ def command(
 
     from graspline.benchmarks.transfer import arm
 
-    listed = arm.trials(kinds, trials, seed, baselines, paper)
+    listed = arm.trials(kinds, trials, seed, baselines, paper, poses)
     print(arm.report(run.run("transfer", arm.run_trial, listed)))
     print(f"The trials are in {run.path('transfer')}. Run one again with --replay ID.")
 
