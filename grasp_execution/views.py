@@ -102,7 +102,7 @@ def _view_choices(gripper: Gripper, settings: PickSettings, in_reach: InReach | 
 
     mount = settings.camera_on_flange
     T_camera_flange = invert(pose_from_quaternion(mount[:3], mount[3:]) if mount else T_flange_camera())
-    views = []
+    views: list[Floats] = []
     for azimuth in _azimuths(settings):
         choices = _camera_poses(settings, azimuth) @ T_camera_flange @ gripper.T_flange_tcp
         if in_reach is not None:

@@ -1,6 +1,7 @@
 """Emptying a container with the iiwa, which runs the pick sequence under one fixed camera."""
 
 import time
+from functools import cache
 
 import numpy as np
 import trimesh
@@ -9,12 +10,13 @@ from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
 from grasp_execution.iiwa.cell import pick_settings_for
 from grasp_execution.outcomes import Outcome, PickResult, Progress
-from grasp_execution.pick import look_and_pick
+from grasp_execution.pick import look_and_pick, plan_only
 from graspline.benchmarks.bin.protocol import MAX_FAILURES, SETTLE_TIME, random_streams
 from graspline.benchmarks.bin.scenes import BinScene, lay_out
 from graspline.benchmarks.clutter.objects import objects_of
 from graspline.benchmarks.trials import Row
 from graspline.sim.rig import Rig
+from sim_bridge.settings import SimSettings
 from sim_bridge.world.objects import ObjectModel
 from sim_bridge.world.physics import RATE
 
@@ -36,6 +38,7 @@ def objects_that_fit(half: str, gripper: Gripper) -> list[ObjectModel]:
 
 def run_round(trial: Row) -> Row:
     """Picks and drops until the container is empty or the round is lost."""
+    _warm_up(trial["gripper"], trial["planner"])
     layout_rng, sensor_rng = random_streams(trial)
     settings = pick_settings_for(trial["scene"], "fixed")
     attempts: list[Row] = []
@@ -67,6 +70,14 @@ def run_round(trial: Row) -> Row:
             "plan_seconds": round(referee.plan_seconds, 1),
             **ending,
         }
+
+
+@cache
+def _warm_up(gripper: str, planner: str) -> None:
+    """Plans one pick in a cell of its own, so that no round is timed while kernels compile or load."""
+    with Rig(gripper, planner=planner) as rig:
+        rig.reset(SimSettings(objects="lemon", scene="tote", camera="fixed"))
+        plan_only(rig.robot, rig.eyes, rig.pick_settings)
 
 
 class _Referee:

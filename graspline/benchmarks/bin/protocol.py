@@ -19,8 +19,8 @@ def trials(scenes: Sequence[str], seeds: range, options: Row) -> list[Row]:
     variant = "/".join(options.values())
     return [
         {"id": f"{scene}/{variant}/{seed}", "seed": seed, "scene": scene, **options}
-        for scene in scenes
         for seed in seeds
+        for scene in scenes
     ]
 
 
