@@ -9,7 +9,7 @@ unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH PYTHONPATH LD_LI
 unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: setup demo test lint system
+.PHONY: setup demo test lint docs system
 
 # The kernels are compiled here, and again whenever their source has changed.
 setup: system .venv/.compiled
@@ -34,6 +34,9 @@ lint: system .venv/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: system .venv/.installed
+	$(BIN)/mkdocs build
 
 test: lint setup
 	$(BIN)/pytest $(ARGS)

@@ -1,5 +1,5 @@
 # The nodes' parameters. Copy this file, change it, and launch with params:=FILE.
-# docs/interfaces.md lists the rest; `ros2 param describe` gives each one's range.
+# The manual's page of settings lists the rest, and so does `ros2 param list`.
 
 /**/perception:
   ros__parameters:

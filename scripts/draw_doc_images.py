@@ -1,4 +1,4 @@
-"""Makes examples/table.pcd, and draws grasps.png and gripper.png in docs/images."""
+"""Draws grasps.png and gripper.png in docs/images. It makes examples/table.pcd first if that is missing."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from sim_bridge.world.world import World
 ROOT = Path(__file__).parents[1]
 IMAGES = ROOT / "docs" / "images"
 EXAMPLES = ROOT / "examples"
+SAMPLE_CLOUD = EXAMPLES / "table.pcd"
 
 CENTRE = np.array([*TASK_CENTRE, 0.0])  # m, the point of the table that the camera looks at
 CAMERA_OFFSET = np.array([-0.33, 0, 0.42])  # m from the centre
@@ -58,8 +59,9 @@ def save_sample_cloud(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    save_sample_cloud(EXAMPLES / "table.pcd")
-    result = graspline.plan(graspline.load_cloud(EXAMPLES / "table.pcd"))
+    if not SAMPLE_CLOUD.exists():  # Tests and the README's output depend on its exact points.
+        save_sample_cloud(SAMPLE_CLOUD)
+    result = graspline.plan(graspline.load_cloud(SAMPLE_CLOUD))
     picture = draw_result(result, graspline.load_gripper("pg70"), PICTURE_SIZE)
     picture.save(IMAGES / "grasps.png", optimize=True)
     save_drawing(IMAGES / "gripper.png", graspline.load_gripper(EXAMPLES / "my_gripper.yaml"))

@@ -1,5 +1,5 @@
 # A KUKA LBR iiwa 14 under lbr_fri_ros2_stack, with a PG-70 and a wrist camera. Copy this file, change it, and
-# launch with cell:=FILE. docs/hardware.md explains each parameter. Positions are in base_frame, in metres.
+# launch with cell:=FILE. docs/hardware.md explains the parameters. Positions are in base_frame, in metres.
 
 /**/execution:
   ros__parameters:

@@ -29,11 +29,14 @@ class SuperquadricSettings(Settings):
     """The settings of the `superquadric` planner."""
 
     max_approach_angle: float = setting(
-        1.75, "rad, the furthest from straight down that the hand may approach", 0.0, math.pi
+        1.75,
+        "How far from straight down the hand may approach, rad. Unused where up is unknown.",
+        0.0,
+        math.pi,
     )
-    fallback_angles: int = setting(3, "further approach angles between two axes of a shape", 0, 17)
+    fallback_angles: int = setting(3, "Further approach angles between two axes of a shape.", 0, 17)
     fit_tolerance: float = setting(
-        0.004, "m, the fit error, beyond sensor noise, that halves a grasp's score", 1e-4, 1.0
+        0.004, "The fit error, beyond sensor noise, that halves a grasp's score, m.", 1e-4, 1.0
     )
 
 

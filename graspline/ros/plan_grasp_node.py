@@ -68,7 +68,7 @@ class RequestSettings(Settings):
 
     planner: str = setting("auto", "The planner of a request that names none.")
     timeout: float = setting(5.0, "The deadline of a request that gives none, s.", 0.01, MAX_TIMEOUT)
-    model_timeout: float = setting(60.0, "The same for a request with a model, s.", 0.01, MAX_TIMEOUT)
+    model_timeout: float = setting(60.0, "The deadline of one that names a model, s.", 0.01, MAX_TIMEOUT)
     continuous: bool = setting(False, "Plan on each new frame, and publish grasp_plan and grasp_markers.")
 
 
