@@ -106,7 +106,7 @@ def _explored(offered: tuple[Grasp, ...], rng: np.random.Generator) -> Iterator[
     """Some of the `offered` grasps, a few of them spoiled."""
     for _ in range(RUNNERS_UP):
         grasp = offered[int(len(offered) * rng.random() ** 2)]
-        move = np.eye(4)
+        move: Floats = np.eye(4)
         if rng.random() < SPOILED_SHARE:
             turn = Rotation.from_rotvec(rng.normal(0, SPOIL_TURN, 3))
             move = make_pose(turn.as_matrix(), rng.normal(0, SPOIL_SHIFT, 3))
