@@ -14,6 +14,8 @@ ompl:
     - default_planning_response_adapters/AddTimeOptimalParameterization
     - default_planning_response_adapters/ValidateSolution
     - default_planning_response_adapters/DisplayMotionPath
+  planner_configs:
+    RRTConnect: {type: "geometric::RRTConnect"}
   totg:
     path_tolerance: 0.01  # rad that the timing may cut a corner by
     resample_dt: 0.05     # s between points, each of which is checked
@@ -29,7 +31,7 @@ pilz_industrial_motion_planner:
 # Each plan sets these itself. MoveIt warns of any that is missing here.
 plan_request_params:
   planning_pipeline: ompl
-  planner_id: ""
+  planner_id: RRTConnect
   planning_time: 2.0
   planning_attempts: 1
   max_velocity_scaling_factor: 0.1

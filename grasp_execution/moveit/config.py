@@ -28,6 +28,7 @@ FLOAT_NAMES = re.compile(
 # Of the sum of the joints' ranges: about 0.04 rad between collision checks. MoveIt's default is ten times
 # that, and most of the paths found with it then fail the finer check at the end.
 SEGMENT_FRACTION = 0.001
+OMPL_PLANNER = "RRTConnect"  # as pipelines.yaml names it
 CONTROLLERS_PREFIX = "moveit_simple_controller_manager."
 # MoveIt's own defaults for what a configuration may set under `trajectory_execution`.
 EXECUTION_DEFAULTS = {
@@ -78,6 +79,7 @@ class MoveItConfig:
             "robot_description": description.urdf,
             "robot_description_semantic": description.srdf,
             f"ompl.{description.group}.longest_valid_segment_fraction": SEGMENT_FRACTION,
+            f"ompl.{description.group}.planner_configs": [OMPL_PLANNER],
             "use_sim_time": use_sim_time,
         }
 

@@ -44,6 +44,8 @@ class RobotDescription:
         ):
             if name not in known:
                 raise unknown_name(kind, name, known)
+        self._drop_inertias()
+        self._drop_floating_base()
 
     @property
     def links(self) -> list[str]:
@@ -79,6 +81,20 @@ class RobotDescription:
             position = Origin(xyz=tuple(camera.camera_pose[:3]))
             self._mount(CAMERA_LINK, position, [(Sphere(camera.camera_radius), ZERO)])
         self._let_mounted_links_touch()
+
+    def _drop_inertias(self) -> None:
+        """No plan uses them, and KDL warns of one on the root link."""
+        for link in self._urdf_root.findall("link"):
+            for inertial in link.findall("inertial"):
+                link.remove(inertial)
+
+    def _drop_floating_base(self) -> None:
+        """Plans are in the base frame, and MoveIt warns for ever of a virtual joint that TF does not have."""
+        names = [element.get("name") for element in self._srdf_root.iter()]
+        for joint in self._srdf_root.findall("virtual_joint"):
+            is_in_use = names.count(joint.get("name")) > 1
+            if joint.get("type") != "fixed" and not is_in_use:
+                self._srdf_root.remove(joint)
 
     def _mount_hand(self, gripper: Gripper) -> None:
         shapes: list[tuple[Box | Sphere, Numbers]] = []

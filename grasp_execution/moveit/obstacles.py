@@ -95,7 +95,7 @@ def support_slabs(scene: Scene) -> dict[str, OrientedBox]:
     object_points = scene.points[scene.labels > 0]
     slabs = {}
     for index, support in enumerate(supports):
-        is_over_objects = (support.heights(object_points) < -OWN_POINTS).any()
+        is_over_objects = bool((support.heights(object_points) < -OWN_POINTS).any())
         if not index:
             slabs[TABLE] = _main_slab(scene, support, is_over_objects)
         elif len(support.outline) and (support.object_ids or not is_over_objects):

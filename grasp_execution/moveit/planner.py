@@ -14,6 +14,7 @@ from std_msgs.msg import Header
 from grasp_common.geometry.poses import invert
 from grasp_common.ros.geometry import pose_to_ros
 from grasp_common.types.arrays import Floats
+from grasp_execution.moveit.config import OMPL_PLANNER
 from grasp_execution.moveit.model import ArmModel
 from grasp_execution.moveit.settings import SafetySettings
 from grasp_execution.moveit.world import CollisionWorld
@@ -46,7 +47,7 @@ class _Pipeline(NamedTuple):
     label: str  # its name in messages
 
 
-OMPL = _Pipeline("ompl", "", "OMPL")
+OMPL = _Pipeline("ompl", OMPL_PLANNER, "OMPL")
 PILZ_LINE = _Pipeline("pilz_industrial_motion_planner", "LIN", "LIN")
 
 
@@ -110,6 +111,8 @@ class MotionPlanner:
         self._settings = settings
         if not settings.workspace_box.contains(np.array([move.pose[:3, 3] for move in moves])).all():
             raise NoPath("the pose is outside the workspace")
+        # It bounds only a mobile base, but MoveIt warns of every request that has none.
+        self._component.set_workspace(*map(float, settings.workspace))
         return self._plan(self.start_at(joints, gap, settings), moves)
 
     def start_at(self, joints: Floats, gap: float, settings: SafetySettings) -> MoveStart:

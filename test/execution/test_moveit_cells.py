@@ -69,7 +69,8 @@ def panda(cell, tmp_path):
     near = [(i, j) for i in range(8) for j in (i + 1, i + 2) if j < 8]
     pairs = "".join(f'<disable_collisions link1="panda_link{i}" link2="panda_link{j}"/>' for i, j in near)
     group = '<group name="panda_arm"><chain base_link="panda_link0" tip_link="panda_link8"/></group>'
-    (tmp_path / "panda.srdf").write_text(f'<robot name="panda">{group}{pairs}</robot>')
+    base = '<virtual_joint name="base" type="floating" parent_frame="world" child_link="panda_link0"/>'
+    (tmp_path / "panda.srdf").write_text(f'<robot name="panda">{group}{base}{pairs}</robot>')
     folder = f"{pybullet_data.getDataPath()}/franka_panda/"
     urdf = Path(folder, "panda.urdf").read_text().replace("package://", folder)
     cell.readings = PANDA_READY | {"panda_finger_joint1": 0.0}
@@ -95,7 +96,6 @@ def ur5e_urdf():
     limit = (
         f'<axis xyz="0 0 1"/><limit lower="{-4 * QUARTER}" upper="{4 * QUARTER}" effort="28" velocity="3"/>'
     )
-    mass = '<inertial><mass value="1"/><inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial>'
     parts = []
     parent = "base_link"
     for joint, link, xyz, rpy in [
@@ -104,12 +104,12 @@ def ur5e_urdf():
         ("tool", "tool0", "0 0 0", "0 0 0"),
     ]:
         kind, motion = ("revolute", limit) if joint in UR5E_READY else ("fixed", "")
-        parts.append(f'<link name="{link}">{mass}</link><joint name="{joint}" type="{kind}">{motion}')
+        parts.append(f'<link name="{link}"/><joint name="{joint}" type="{kind}">{motion}')
         parts.append(
             f'<parent link="{parent}"/><child link="{link}"/><origin xyz="{xyz}" rpy="{rpy}"/></joint>'
         )
         parent = link
-    return f'<robot name="ur5e"><link name="base_link">{mass}</link>{"".join(parts)}</robot>'
+    return f'<robot name="ur5e"><link name="base_link"/>{"".join(parts)}</robot>'
 
 
 def test_the_ur5e_reaches_its_view_a_grasp_and_its_drop(cell):

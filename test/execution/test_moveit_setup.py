@@ -46,6 +46,7 @@ def test_the_hand_and_a_wrist_camera_are_added_and_may_touch_the_wrist_only():
     pairs = ElementTree.fromstring(description.srdf).findall("disable_collisions")
     partners = {pair.get("link2") for pair in pairs if pair.get("link1") == "hand"}
     assert partners == {"camera_body", "lbr_link_6", "lbr_link_7"}
+    assert "<inertial" in urdf_path().read_text() and "<inertial" not in description.urdf
     assert "camera_body" not in equipped(replace(camera, camera_parent=BASE_FRAME)).links
 
 

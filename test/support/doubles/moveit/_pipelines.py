@@ -62,6 +62,7 @@ class Request:
     def free(self):
         """The direct way, or else by one random waypoint."""
         assert isinstance(self.goal, RobotState) and self.uses("response", "AddTimeOptimalParameterization")
+        assert self.parameters.planner_id in self.config[f"ompl.{self.group_name}.planner_configs"]
         start = self.joints(self.start)
         goal = self.joints(self.goal)
         rng = np.random.default_rng(0)

@@ -38,6 +38,7 @@ class RobotModel:
     def __init__(self, urdf, srdf):
         self._geometry = Geometry(urdf)
         self._semantics = ElementTree.fromstring(srdf)
+        assert self._semantics.find("virtual_joint[@type='floating']") is None, "The real one logs warnings."
         self.model_frame = self._geometry.root
         for element in self._semantics.iter():
             for key in {"link1", "link2", "base_link", "tip_link", "parent_link"} & set(element.attrib):

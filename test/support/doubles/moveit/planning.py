@@ -116,7 +116,13 @@ class PlanningComponent:
     def __init__(self, joint_model_group_name: str, moveit_py_instance: MoveItPy):
         self._group = joint_model_group_name
         self._config = moveit_py_instance._config
-        self._start = self._goal = None
+        self._start = self._goal = self._workspace = None
+
+    @typed
+    def set_workspace(
+        self, min_x: float, min_y: float, min_z: float, max_x: float, max_y: float, max_z: float
+    ):
+        self._workspace = (min_x, min_y, min_z, max_x, max_y, max_z)
 
     @typed
     def set_start_state(self, configuration_name: str = None, robot_state: RobotState = None):  # noqa: RUF013
@@ -150,6 +156,7 @@ class PlanningComponent:
         stopping_criterion_callback=None,
     ):
         """A failure does not raise. The scene's state is overwritten."""
+        assert self._workspace and single_plan_parameters.planner_id, "The real one logs a warning."
         self._start.update()
         planning_scene.current_state = self._start
         request = Request(
