@@ -11,7 +11,7 @@ from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import MIN_OVER, Verdict
 from grasp_perception.foreground import REACH, SURROUNDINGS
 from grasp_perception.segmentation.naming import Naming
-from grasp_perception.supports.slabs import FAR, Slab, slab_of_each
+from grasp_perception.supports.slabs import FAR, MIN_THICKNESS, SIGMAS, Slab, slab_of_each
 
 NEAR_SPACING = 1.5  # voxels between the points of a wall near an object
 FAR_SPACING = 0.03  # m between the obstacle points that lie farther out, and matter only to the arm
@@ -84,7 +84,15 @@ def with_background(scene: Scene, evidence: Evidence) -> Scene:
     ):
         points = points[_above_any(floors, points)]
         scene = scene.extended(points, _as_container(evidence, points, np.full(len(points), kind, np.uint8)))
-    return scene
+    return scene if implied is None else _without_own_points(scene, evidence.structure.supports[implied])
+
+
+def _without_own_points(scene: Scene, support: Slab) -> Scene:
+    """`scene` without the noise of `support`, which would hold the fingertips off it. Its ribs stay."""
+    rows = np.flatnonzero(scene.kinds == Kind.SUPPORT)
+    points = scene.points[rows]
+    noise = rows[support.heights(points) < np.maximum(SIGMAS * support.noise_at(points), MIN_THICKNESS)]
+    return scene.subset(np.delete(np.arange(len(scene.points)), noise)) if len(noise) else scene
 
 
 def supports_in_use(scene: Scene) -> list[int]:

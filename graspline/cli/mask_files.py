@@ -82,7 +82,7 @@ def _png_values(path: Path, bit_depth: int) -> np.ndarray:
 
 def _check_background(indices: np.ndarray, colours: np.ndarray) -> None:
     """Refuses a palette image whose indices and whose look disagree on what the background is."""
-    is_black = ~colours.any(axis=-1)
+    is_black = np.asarray(~colours.any(axis=-1))
     if is_black.any() and not is_black[indices == 0].any():
         raise InputError(
             "Black is not the palette's entry 0, so it is unclear which is the background. "

@@ -90,6 +90,11 @@ def test_a_small_open_box_is_an_object():
     assert not len(points_of(scene, Kind.CONTAINER))
 
 
+def test_things_of_one_height_in_rows_are_no_container():
+    rows = [block((0.035, 0.035, 0.07), (0.07 * x, 0.07 * y, 0)) for x in range(-2, 3) for y in range(-2, 2)]
+    assert len(parts_of_objects(photograph([*rows, table()], (0, -0.1, 0.8)))) == len(rows)
+
+
 def test_a_flat_box_with_a_thing_on_it_is_no_container():
     stack = [block((0.31, 0.2, 0.045)), block((0.05, 0.1, 0.15), (0, 0, 0.045))]
     assert parts_of_objects(photograph([*stack, table()], (0, -0.55, 0.6))) == [0, 1]
@@ -106,6 +111,13 @@ def test_things_on_two_boards_are_each_grasped_over_their_own():
     assert not any(strikes(grasp, unit) for grasp in result.grasps)
     scores = [grasp.score for grasp in result.grasps]
     assert scores == sorted(scores, reverse=True)
+
+
+def test_a_thing_that_touches_a_shelfs_edge_is_an_object_in_stitched_views():
+    parts = [block((0.08, 0.05, 0.09), (0, -0.126, 0)), *shelving(levels=(0.0, 0.3))]
+    photos = [photograph(parts, (x, -0.6, 0.2), (0, 0, 0.05)) for x in (-0.05, 0.05)]
+    cloud = graspline.stitch([(photo.cloud, np.eye(4)) for photo in photos])
+    assert len(perceive(cloud).objects) == 1
 
 
 def test_a_lower_bench_behind_the_table_does_not_become_the_table():
