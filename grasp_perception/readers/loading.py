@@ -38,16 +38,17 @@ def load_cloud(
     Rows keep the file's order, missing points included, and an organised cloud keeps its `shape`.
     A mesh gives points spread over its faces.
 
-    path: the file, or the folder of a ROS 2 bag.
-    units: of the file's lengths: "m" (the default, unless the file states them), "cm", "mm" or "in".
-    columns: the names of a table's columns in order, such as "_,x,y,z,nx,ny,nz".
-    key: the array of an NPZ file, or the channel of an EXR picture.
-    intrinsics: of a depth image: (fx, fy, cx, cy), a 3 x 3 matrix, or a calibration file, with
-        `:NAME` after it to choose one of several cameras.
-    depth_scale: metres a count of a depth image.
-    topic: of a bag's clouds or depth images. Several are stitched.
-    frame: the TF frame that a bag's points are put in. By default they stay in their own.
-    messages: of each topic: indices, or "all" for one from each place of the camera. By default the last.
+    Args:
+        path: the file, or the folder of a ROS 2 bag.
+        units: of the file's lengths: "m" (the default, unless the file states them), "cm", "mm" or "in".
+        columns: the names of a table's columns in order, such as "_,x,y,z,nx,ny,nz".
+        key: the array of an NPZ file, or the channel of an EXR picture.
+        intrinsics: of a depth image: (fx, fy, cx, cy), a 3 x 3 matrix, or a calibration file, with
+            `:NAME` after it to choose one of several cameras.
+        depth_scale: metres a count of a depth image.
+        topic: of a bag's clouds or depth images. Several are stitched.
+        frame: the TF frame that a bag's points are put in. By default they stay in their own.
+        messages: of each topic: indices, or "all" for one from each place of the camera. By default the last.
     """
     options = ReadOptions(
         units=units,
@@ -83,8 +84,9 @@ def load_fields(path: str | Path) -> dict[str, np.ndarray]:
 def load_mesh(path: str | Path, *, units: str | None = None) -> tuple[Floats, Ints]:
     """The vertices (V, 3) in metres and triangles (F, 3) of a PLY, STL, OBJ, OFF, GLB or NPZ file.
 
-    path: the file.
-    units: of the file's lengths: "m" (the default), "cm", "mm" or "in".
+    Args:
+        path: the file.
+        units: of the file's lengths: "m" (the default), "cm", "mm" or "in".
     """
     with _reading(path, ReadOptions(units)) as (contents, scale):
         vertices = _points(contents, scale)

@@ -116,7 +116,7 @@ def _with_comments(field: ast.stmt, lines: list[str]) -> list[str]:
 
 
 def _signature(name: str, function: ast.FunctionDef) -> str:
-    parameters = re.sub(r"^(self|cls)(, )?", "", ast.unparse(function.args))
+    parameters = re.sub(r"^(self|cls)(, )?", "", ast.unparse(function.args)).replace("=", " = ")
     result = f" -> {ast.unparse(function.returns)}" if function.returns else ""
     if function.name == "__init__":
         result = ""

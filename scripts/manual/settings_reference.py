@@ -141,7 +141,7 @@ def _literal(value: Any) -> str:
 def _allowed(about: Mapping[str, Any]) -> str:
     if about["choices"]:
         return ", ".join(f"`{choice}`" for choice in about["choices"])
-    return f"{about['low']:g} to {about['high']:g}" if math.isfinite(about["high"]) else ""
+    return f"{about['low']:,.7g} to {about['high']:,.7g}" if math.isfinite(about["high"]) else ""
 
 
 def _launch_arguments(path: Path) -> Iterator[tuple[str, str, str]]:
