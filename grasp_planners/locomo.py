@@ -12,7 +12,7 @@ from grasp_planners.protocol import Traits
 
 NAME = "locomo"
 SETTINGS = ContactSettings
-TRAITS = Traits()
+TRAITS = Traits(ignores_obstacles=True)
 
 
 def propose(scene: Scene, request: PlanRequest, settings: ContactSettings) -> Candidates:

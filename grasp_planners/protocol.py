@@ -18,6 +18,7 @@ class Traits:
     refinable: bool = False  # its poses are rough, so the ranking may move them and replace their scores
     quality_is_prior: bool = False  # its quality already estimates the chance of a hold
     lowers_to_contact: bool = False  # it lowers the hand as far as the default margin allows
+    ignores_obstacles: bool = False  # it looks at the objects alone, and leaves all else to the ranking
     searches_for_room: bool = False  # it follows the request's `preshape`, and searches finer if `thorough`
 
 

@@ -67,7 +67,7 @@ def plan(
     Raises:
         InputError: For bad input. Finding no grasp is no error: the result's status and message say why.
     """
-    model, settings = _model_by_name(model, _checked(settings))
+    model, settings = _model_by_name(model, checked_sections(settings))
     failed = tuple(as_pose(pose, "A pose to avoid") for pose in (() if avoid is None else avoid))
     request = PlanRequest(
         load_gripper(gripper), planner, max_grasps, seed, target, approach, model, failed, preshape
@@ -75,8 +75,8 @@ def plan(
     registry.planners_for(request)  # it refuses a bad choice before any time is spent on perception
 
     started = time.perf_counter()
-    perception = _section(settings, "perception", pipeline.DEFAULTS)
-    scene = pipeline.perceive(_as_cloud(cloud), perception, up, target=target, labels=labels)
+    perception = settings_of(settings, "perception", pipeline.DEFAULTS)
+    scene = pipeline.perceive(as_cloud(cloud), perception, up, target=target, labels=labels)
     perception_time = time.perf_counter() - started
 
     result = plan_scene(scene, request, settings, reachable)
@@ -99,10 +99,10 @@ def plan_scene(
         reachable: As for `plan`.
         gather: Asks the planners. By default they run in this process, one after another.
     """
-    settings = _checked(settings)
+    settings = checked_sections(settings)
     gather = gather or partial(_run_planners, settings)
     focused = focus(scene, request.target)
-    ranking = _section(settings, "ranking", RankingSettings())
+    ranking = settings_of(settings, "ranking", RankingSettings())
     parts = parts_by_support(focused, request.target)
     results = [plan_on_support(part, request, gather, ranking, reachable) for part in parts]
     return replace(merge_results(focused, results, request.max_grasps), scene=scene)
@@ -126,11 +126,11 @@ def segment(
         seed: It has no effect, as segmentation draws no random number.
         settings: As for `plan`. Only the section "perception" is used.
     """
-    perception: PerceptionSettings = _section(_checked(settings), "perception", pipeline.DEFAULTS)
+    perception: PerceptionSettings = settings_of(checked_sections(settings), "perception", pipeline.DEFAULTS)
     if method is not None:
         perception = perception.updated({"method": method})
     checked_seed(seed)
-    return pipeline.segment(_as_cloud(cloud), perception, up)
+    return pipeline.segment(as_cloud(cloud), perception, up)
 
 
 def _run_planners(
@@ -141,7 +141,7 @@ def _run_planners(
     timings = {}
     for name in names:
         started = time.perf_counter()
-        own_settings = _section(settings, name, registry.default_settings(name))
+        own_settings = settings_of(settings, name, registry.default_settings(name))
         proposals.append(registry.propose(name, scene, request, own_settings))
         timings[name] = time.perf_counter() - started
     return proposals, timings
@@ -158,13 +158,13 @@ def _model_by_name(model: str | Path, settings: Sections) -> tuple[str, Sections
     return name, {**settings, section: {**settings.get(section, {}), "models": str(folder)}}
 
 
-def _as_cloud(cloud: Cloud | ArrayLike) -> Cloud:
+def as_cloud(cloud: Cloud | ArrayLike) -> Cloud:
     if isinstance(cloud, str | Path):
         raise InputError(f"'{cloud}' is no cloud. Read a file with graspline.load_cloud first.")
     return cloud if isinstance(cloud, Cloud) else Cloud(cloud)
 
 
-def _checked(settings: Sections | None) -> Sections:
+def checked_sections(settings: Sections | None) -> Sections:
     """`settings`, once every section is known and every planner's section is valid."""
     if not isinstance(settings, Mapping | None):
         raise InputError(f"settings must be sections of names and values, not {settings!r}.")
@@ -174,11 +174,11 @@ def _checked(settings: Sections | None) -> Sections:
         if name not in sections:
             raise unknown_name("section of the settings", name, sections)
         if name in registry.planner_names():  # also one that this request does not run
-            _section(settings, name, registry.default_settings(name))
+            settings_of(settings, name, registry.default_settings(name))
     return settings
 
 
-def _section(settings: Sections, name: str, defaults: S) -> S:
+def settings_of(settings: Sections, name: str, defaults: S) -> S:
     """`defaults`, with the changes in the section `name`."""
     try:
         return defaults.updated(settings[name]) if name in settings else defaults

@@ -12,7 +12,7 @@ from grasp_perception import pipeline
 from grasp_planners.target import focus
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.teaching_session import TeachingSession
-from graspline.api import Sections, _as_cloud, _checked, _section
+from graspline.api import Sections, as_cloud, checked_sections, settings_of
 
 __all__ = ["prepare", "teach"]
 
@@ -73,6 +73,6 @@ def prepare(
     if not isinstance(target, Target | None):
         raise InputError("target must be a graspline.Target.")
     checked_seed(seed)
-    perception = _section(_checked(settings), "perception", pipeline.DEFAULTS)
-    scene = pipeline.perceive(_as_cloud(cloud), perception, up, target=target, labels=labels)
+    perception = settings_of(checked_sections(settings), "perception", pipeline.DEFAULTS)
+    scene = pipeline.perceive(as_cloud(cloud), perception, up, target=target, labels=labels)
     return TeachingSession(focus(scene, target), point, seed)

@@ -19,7 +19,7 @@ from grasp_planners.spectgrasp.settings import MIN_BANDWIDTH, SpectGraspSettings
 
 NAME = "spectgrasp"
 SETTINGS = SpectGraspSettings
-TRAITS = Traits(serves_hands=True)
+TRAITS = Traits(serves_hands=True, ignores_obstacles=True)
 
 JAW_NORMALS = np.array(
     [[0.0, 1.0, 0.0], [0.0, -1.0, 0.0]]

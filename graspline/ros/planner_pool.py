@@ -17,15 +17,15 @@ from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, Status
+from grasp_planners import registry
 from grasp_planners.target import uncropped
 
 MIN_TIMEOUT = 1e-3  # s; a planner would take a timeout of zero for none at all
-OBJECTS_ONLY = ("spectgrasp", "locomo")  # the planners that leave every obstacle to the ranking
 
 
 def needed_by(planner: str, scene: Scene) -> Scene:
     """The part of `scene` from which `planner` proposes the same candidates as from all of it."""
-    if planner in OBJECTS_ONLY:
+    if registry.traits_of(planner).ignores_obstacles:
         scene = scene.subset(np.flatnonzero(scene.labels))
     return replace(scene, robot_points=scene.robot_points[:0], notes=())
 

@@ -11,7 +11,9 @@ from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Kind
 from grasp_perception.pipeline import perceive
 from grasp_planners import registry
-from graspline.ros.planner_pool import OBJECTS_ONLY, needed_by
+from graspline.ros.planner_pool import needed_by
+
+OBJECTS_ONLY = [name for name in registry.planner_names() if registry.traits_of(name).ignores_obstacles]
 
 
 @pytest.mark.parametrize(
