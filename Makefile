@@ -38,5 +38,5 @@ lint: system .venv/.installed
 docs: system .venv/.installed
 	$(BIN)/mkdocs build
 
-test: lint setup
+test: lint docs setup
 	$(BIN)/pytest $(ARGS)
