@@ -29,14 +29,14 @@ def path(tmp_path):
     ("mass", "grasps", "passed", "cause"),
     [
         (0.3, [(0.55, 0, 0.03)], 3, ""),
-        (4.8, [(0.55, 0, 0.03)], 2, "slipped_in_shake"),
+        (4.4, [(0.55, 0, 0.03)], 2, "slipped_in_shake"),
         (0.3, [(0.55, 0.2, 0.03)], 0, "missed"),
         (0.3, [(1.3, 0, 0.03)], 0, "no_path"),
         (0.3, [], 0, "no_grasp"),
     ],
 )
 def test_a_trial_names_the_stage_that_failed(mass, grasps, passed, cause):
-    """4.8 kg weighs 47 N, which the pads bear, and pulls with 67 N in the shake, which they do not."""
+    """4.4 kg weighs 43 N, which the pads bear, and pulls with 62 N in the shake, which they do not."""
     result = PlanResult(Status.OK if grasps else Status.NO_GRASPS, "", tuple(map(top_grasp, grasps)))
     row = stability_trial(
         lambda world: stand(world, block((0.05, 0.04, 0.06), mass)), lambda _: result, "pg70", 0, 0

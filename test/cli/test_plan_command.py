@@ -134,7 +134,12 @@ def test_millimetres_are_noticed_and_units_settles_it(run, tmp_path):
     code, _, errors = run("plan mm.csv")
     assert code == 2 and "--units mm" in errors
     best, clean = (grasps_of(run(f"plan {name} --json"))[0] for name in ("mm.csv --units mm", "scene.npy"))
-    assert best["position"] == pytest.approx(clean["position"], abs=1e-3)
+    np.testing.assert_allclose(
+        graspline.load_cloud(tmp_path / "mm.csv", units="mm").points, POINTS, atol=1e-9
+    )
+    # Neighbouring grasps on the box's flat faces score alike to four places, so rounding may swap them.
+    assert best["position"] == pytest.approx(clean["position"], abs=0.01)
+    assert best["score"] == pytest.approx(clean["score"], abs=1e-3)
 
 
 def test_no_grasp_exits_1_with_its_reason_and_still_draws(run, tmp_path):

@@ -12,9 +12,7 @@ from graspline.cli.commands._options import parse_numbers, with_groups, without
 from graspline.cli.commands._plan_options import PlanOptions, SettingsByStage
 
 
-@without(
-    "planner", "model", "max_grasps", "approach", "approach_degrees", "preshape", "target_mask", "labels"
-)
+@without("planner", "model", "max_grasps", "approach", "approach_degrees", "preshape")
 @with_groups
 def command(
     taught: Annotated[str, Argument(metavar="MODEL", help="What to write: a name, or a .npz file.")],
@@ -57,6 +55,7 @@ def command(
         point=position,
         target=arguments["target"],
         settings=arguments["settings"],
+        labels=arguments["labels"],
     )
     if png is not None:
         from graspline.pictures.regions import save_regions
