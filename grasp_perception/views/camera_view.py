@@ -27,6 +27,7 @@ MIN_BORDER_LENGTH = 0.25  # of the map's longer side, for a straight edge of the
 MIN_BORDER_COVER = 0.6  # the share of that edge along which there are readings
 EDGE_BAND = 2.5  # cells from that edge, within which they lie
 COVER_STEP = 3  # cells along it that one reading covers
+MAX_SKEW = np.radians(12)  # of an image's borders from square, when the data's middle is not the image's
 MAX_DEAD_MARGIN = 0.12  # rad inside the image, within which a camera's readings may end
 
 
@@ -108,7 +109,10 @@ class CameraView:
         if grid is None and not has_background:
             return np.empty((0, 3))
         borders = [] if grid is None else list(grid.sides)
-        for ends in _straight_edges(read):
+        edges = _straight_edges(read)
+        if grid is None:
+            edges = _sides_of_a_rectangle(edges)
+        for ends in edges:
             tangents = self._corner + (ends + 0.5) * self._cell
             sight_lines = unit(np.column_stack([tangents, np.ones(2)]) @ self._axes)
             if grid is None or (grid.sides @ sight_lines.T).max(axis=1).min() < MAX_DEAD_MARGIN:
@@ -202,3 +206,17 @@ def _straight_edges(read: Bools) -> list[Floats]:
         if len(covered) * COVER_STEP > MIN_BORDER_COVER * lengths[side]:
             edges.append(ends)
     return edges
+
+
+def _sides_of_a_rectangle(edges: list[Floats]) -> list[Floats]:
+    """The longest set of `edges` that are parallel or square to one of them, as an image's borders are.
+
+    The others are the edges of a table or of a crop, which converge in perspective and cut nothing off.
+    """
+    if not edges:
+        return []
+    runs = np.array([end - start for start, end in edges])
+    bearings = np.arctan2(runs[:, 1], runs[:, 0])
+    square = np.cos(4 * (bearings[:, None] - bearings)) > np.cos(4 * MAX_SKEW)
+    best = np.argmax(square @ np.linalg.norm(runs, axis=1))
+    return [edges[index] for index in np.flatnonzero(square[best])]

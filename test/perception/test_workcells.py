@@ -1,5 +1,7 @@
 """Each kind of workcell: what is taken for a support, a fixture, unknown space and an object."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -228,3 +230,8 @@ def test_a_scene_ten_times_too_large_is_named():
     assert "10 times too large" in graspline.plan(enlarged(field=0.1)).message
     with pytest.raises(graspline.InputError, match="10 times too large"):
         graspline.plan(enlarged())
+
+
+def test_the_edge_of_a_cropped_table_cuts_nothing_off():
+    cloud = graspline.load_cloud(Path(__file__).parents[2] / "examples" / "table.pcd")
+    assert len(perceive(cloud).objects) == 5

@@ -59,10 +59,9 @@ def test_the_planners_kinematics_are_the_simulators(sim):
 
 
 def test_the_planners_spheres_cover_the_arms_meshes(sim):
-    recorder = Recorder(sim)
     for joints in POSTURES:
         sim.arm.reset(joints)
-        links = recorder.surfaces()[:8]
+        links = sim.surfaces()[:8]
         points = np.vstack([transform_points(link.pose, link.vertices) for link in links])
         centres = SPHERE_WEIGHTS @ chain(joints[None])[0][0]
         outside = (np.linalg.norm(points[:, None] - centres, axis=2) - SPHERE_RADII).min(axis=1)
