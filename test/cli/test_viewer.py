@@ -92,13 +92,18 @@ def test_teach_a_region(page, folder):
 
     page.press("Show regions")
     page.says("Click the region to grasp.")
-    page.click_on(page.shows("regions", colours.object_colour(4)))
-    page.says("Region 4.")
+    page.shows("regions", colours.object_colour(2))
+    pixels_of = {
+        region: page.shows("regions", colours.object_colour(region), lambda _: True) for region in (3, 4, 5)
+    }
+    region = max(pixels_of, key=lambda region: len(pixels_of[region]))  # some face away from the camera
+    page.click_on(pixels_of[region])
+    page.says(f"Region {region}.")
     page.page.locator("xpath=//*[text()='Name']/following::input[1]").fill("middle")
     page.press("Save model")
     page.says(re.compile(r"Saved \d+ grasps"))
-    page.shows("taught", colours.object_colour(2), lambda pixels: len(pixels) == 0)
-    assert load_model(folder / "middle.npz").region == 4
+    page.shows("taught", colours.object_colour(1), lambda pixels: len(pixels) == 0)
+    assert load_model(folder / "middle.npz").region == region
     page.press("Save model")
     page.says("The model 'middle' exists.")
     page.press("Back to grasps")
