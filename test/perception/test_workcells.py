@@ -235,3 +235,9 @@ def test_a_scene_ten_times_too_large_is_named():
 def test_the_edge_of_a_cropped_table_cuts_nothing_off():
     cloud = graspline.load_cloud(Path(__file__).parents[2] / "examples" / "table.pcd")
     assert len(perceive(cloud).objects) == 5
+
+
+@pytest.mark.parametrize("eye", [(0.25, -0.7, 0.3), (-0.26, -0.75, 0.25), (0.0, -0.75, 0.31)])
+def test_the_front_edges_of_a_shelf_are_no_objects(eye):
+    parts = [can(0.05, 0.1), *shelving(width=0.5, levels=(0.0, 0.33)), table((1.6, 1.2), (0, 0, -0.1))]
+    assert parts_of_objects(photograph(parts, eye, (0, 0, 0.15), noise=0.001)) == [0]
