@@ -117,8 +117,12 @@ def test_one_pick_succeeds(client):
     reply = client.pick(feedback=lambda now: phases.append(now.phase))
     assert (reply.success, reply.outcome) == (True, Outcome.PLACED), reply.message
     assert reply.grasp.width > 0 and {"look", "plan", "approach", "close", "lift"} <= set(phases)
+    ended = latest(client, JointState, "joint_states").header.stamp.sec
     eventually(lambda: client.call(GetObjects, "sim/objects", GetObjects.Request()).in_bin)
-    assert not client.plan(timeout=PATIENCE).grasps, "The pick's views still show the object that is gone."
+    # The wrist camera now looks into the bin, and may find the object there.
+    after = client.plan(timeout=PATIENCE)
+    is_current = not after.grasps or after.stamp >= ended - 1
+    assert is_current, "The plan is of the pick's views, which show the object where it no longer is."
     assert latest(client, PointCloud2, "held_object", qos.LATCHED).width == 0
     cleared = client.clear_table()
     assert (cleared.success, cleared.outcome, cleared.picked) == (True, Outcome.CLEARED, 0)
