@@ -1,5 +1,6 @@
 """The base of every node: one thread spins, workers do the work, and no request ends the process."""
 
+import gc
 import os
 import signal
 import sys
@@ -161,6 +162,8 @@ def run_node(make: Callable[[], GraphNode], takes_clouds: bool = False) -> NoRet
         with _spinning(node):
             has_spun = True
             node.start()
+            gc.collect()
+            gc.freeze()  # a later search for garbage would stall a request, going through all that is loaded
             node.diagnostics.report("state", OK, "Ready.")
             node.get_logger().info("Ready.")
             node.run()

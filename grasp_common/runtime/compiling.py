@@ -1,6 +1,7 @@
 """Compiling kernels: saying so, and taking turns, so that nodes that start together do not repeat it."""
 
 import fcntl
+import gc
 import sys
 import time
 import zlib
@@ -10,10 +11,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from grasp_common.runtime.caches import cache_dir
 
 COMPILING_NOTICE = (
-    "Compiling the kernels, which takes a minute or two and happens only once. "
+    "Compiling the kernels, which takes a quarter of a minute or more and happens only once. "
     "`graspline warmup` compiles them all ahead of time."
 )
 MAX_WAIT = 600.0  # s; then a node compiles beside whoever holds the turn
+OBJECTS_A_COLLECTION = 200_000  # new ones, while compiling; Python's own threshold is about a thousand
 POLL_PERIOD = 0.05  # s between attempts at the lock
 
 
@@ -29,6 +31,23 @@ def turn_to_compile(patience: float = MAX_WAIT) -> Iterator[bool]:
     Yields:
         Whether this process has the turn.
     """
+    with _turn(patience) as has_turn, _collecting_seldom():
+        yield has_turn
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Numba makes millions of small objects, and looking for garbage among them takes a tenth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(OBJECTS_A_COLLECTION, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@contextmanager
+def _turn(patience: float) -> Iterator[bool]:
     deadline = time.monotonic() + patience
     install = zlib.crc32(__file__.encode())  # each install has its own kernels, and so its own lock
     path = cache_dir() / f"compiling-{install:08x}.lock"
@@ -60,13 +79,13 @@ def announcing_compilation() -> Iterator[None]:
         def on_end(self, _: event.Event) -> None:
             """Numba requires this, and there is nothing more to say."""
 
-    with event.install_listener("numba:compile", Announcer()):
+    with event.install_listener("numba:compile", Announcer()), _collecting_seldom():
         yield
 
 
 def someone_is_compiling() -> bool:
     """Whether another process has the turn to compile at this moment."""
-    with turn_to_compile(patience=0.0) as has_turn:
+    with _turn(patience=0.0) as has_turn:
         return not has_turn
 
 
