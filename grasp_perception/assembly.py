@@ -3,7 +3,8 @@
 import numpy as np
 
 from grasp_common.geometry.boxes import OrientedBox
-from grasp_common.geometry.grid import cell_ids, cell_means
+from grasp_common.geometry.grid import cell_ids, cell_means, grouped
+from grasp_common.geometry.point_sets import bounds
 from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Kind, Scene, Support
@@ -16,6 +17,7 @@ from grasp_perception.supports.slabs import FAR, MIN_THICKNESS, SIGMAS, Slab, sl
 NEAR_SPACING = 1.5  # voxels between the points of a wall near an object
 FAR_SPACING = 0.03  # m between the obstacle points that lie farther out, and matter only to the arm
 SUNK = 0.01  # m beneath a support that an object's points may be measured
+WITHIN_REACH = np.repeat([-2 * REACH, 2 * REACH], 3)  # the box that holds all that an arm could meet
 
 
 def seen_scene(evidence: Evidence, verdicts: Ints, confidences: Floats, naming: Naming) -> Scene:
@@ -61,29 +63,32 @@ def with_background(scene: Scene, evidence: Evidence) -> Scene:
     support in use is left out, and so are the points of the only support in use: planners take that one as a
     solid plane.
     """
-    all_supported = sum(len(support.object_ids) for support in scene.supports) == len(scene.objects)
+    all_supported = sum(len(support.object_ids) for support in scene.supports) == len(scene.object_ids)
     in_use = supports_in_use(scene) if all_supported else []
     implied = in_use[0] if len(in_use) == 1 else None
     floors = [scene.supports[index] for index in in_use]
     near_box = _surroundings(scene)
 
     near = _in_box(scene.points, near_box)
-    far_voxels = scene.points[~near & (scene.kinds != Kind.ARTEFACT)]
+    far_voxels = scene.points.compress(~near & (scene.kinds != Kind.ARTEFACT), 0)
     scene = scene.subset(np.flatnonzero((scene.labels > 0) | (near & _above_any(floors, scene.points))))
 
     spacing = NEAR_SPACING * scene.spacing
     supports, walls = _background_near(evidence, near_box, implied)
-    within_reach = np.repeat([-2 * REACH, 2 * REACH], 3)
-    far_boxes = _stated_fixtures(evidence, FAR_SPACING, within_reach)
+    far_boxes = _stated_fixtures(evidence, FAR_SPACING, WITHIN_REACH)
     far = np.concatenate([far_voxels, _surfels_for_the_arm(evidence, near_box, implied), far_boxes])
+    added = []
+    kinds = []
     for points, kind in (
         (_thinned(supports, spacing), Kind.SUPPORT),
         (_thinned(walls, spacing), Kind.FIXTURE),
         (_stated_fixtures(evidence, spacing, near_box), Kind.FIXTURE),
         (_thinned(far, FAR_SPACING), Kind.FIXTURE),
     ):
-        points = points[_above_any(floors, points)]
-        scene = scene.extended(points, _as_container(evidence, points, np.full(len(points), kind, np.uint8)))
+        added.append(points.compress(_above_any(floors, points), 0))
+        kinds.append(np.full(len(added[-1]), kind, np.uint8))
+    obstacles = np.concatenate(added)
+    scene = scene.extended(obstacles, _as_container(evidence, obstacles, np.concatenate(kinds)))
     return scene if implied is None else _without_own_points(scene, evidence.structure.supports[implied])
 
 
@@ -115,7 +120,7 @@ def _background_near(evidence: Evidence, near_box: Floats, implied: int | None) 
     foreground = evidence.foreground
     is_surveyed = implied is not None and implied < len(evidence.survey.supports)
     rows = np.flatnonzero((foreground.slabs != FAR) & (foreground.slabs != (implied if is_surveyed else FAR)))
-    points = foreground.raw.take(rows, 0)
+    points = foreground.raw.take(rows)
     near = _in_box(points, near_box)
     of_support = foreground.slabs[rows] < len(evidence.survey.supports)
     return points.compress(near & of_support, 0), points.compress(near & ~of_support, 0)
@@ -155,8 +160,11 @@ def _supports(evidence: Evidence, labels: Ints) -> tuple[Support, ...]:
     if not slabs:
         return ()
     object_ids: list[list[int]] = [[] for _ in slabs]
-    for label in np.unique(labels[labels > 0]):
-        own = labels == label
+    ids, rank_of_label = np.unique(labels, return_inverse=True)
+    starts, by_label = grouped(rank_of_label, len(ids))
+    for label, own in zip(ids, np.split(by_label, starts[1:-1]), strict=False):
+        if not label:
+            continue
         heights = evidence.footing.heights[own]
         beneath = evidence.footing.supports[own]
         beneath = beneath[(beneath >= 0) & (heights <= np.median(heights))]
@@ -174,22 +182,21 @@ def _support(slab: Slab, pose: Floats, object_ids: list[int]) -> Support:
 
 def _surroundings(scene: Scene) -> Floats:
     """The box (6,) within which the hand could meet something while it grasps an object."""
-    points = scene.points[scene.labels > 0] if scene.objects else np.zeros((1, 3))
-    low, high = np.array([[axis.min(), axis.max()] for axis in points.T]).T
+    low, high = bounds(scene.points.compress(scene.labels > 0, 0) if scene.object_ids else np.zeros((1, 3)))
     return np.concatenate([low - SURROUNDINGS, high + SURROUNDINGS])
 
 
 def _surfels_for_the_arm(evidence: Evidence, near_box: Floats, implied: int | None) -> Floats:
     """The surfels within the arm's reach that no finer points stand for."""
     surfels = evidence.survey.surfels
-    points = surfels.points[(np.diff(surfels.starts) > 0) & (np.abs(surfels.points).max(axis=1) < 2 * REACH)]
+    points = surfels.points.compress((np.diff(surfels.starts) > 0) & _in_box(surfels.points, WITHIN_REACH), 0)
     slabs = slab_of_each(points, evidence.survey.supports + evidence.survey.walls)
     looked_at = _in_box(points, evidence.foreground.region)
     wanted = ~looked_at | ((slabs != FAR) & ~_in_box(points, near_box))
     if implied is not None:
         slab = evidence.structure.supports[implied]
         wanted &= slab.heights(points) > 2 * slab.thickness(points) + FAR_SPACING
-    return points[wanted]
+    return points.compress(wanted, 0)
 
 
 def _in_box(points: Floats, box: Floats) -> Bools:
@@ -198,4 +205,4 @@ def _in_box(points: Floats, box: Floats) -> Bools:
 
 
 def _thinned(points: Floats, spacing: float) -> Floats:
-    return cell_means(points, *cell_ids(points, spacing))
+    return cell_means(points, *cell_ids(points, spacing)) if len(points) else points

@@ -4,11 +4,14 @@ Most things look alike from behind, and stand on something. So an object is refl
 of its silhouette, and on a table it is filled in downwards. Only space that was hidden is filled.
 """
 
-import numpy as np
-from numba import njit
+from itertools import product
 
+import numpy as np
+
+from grasp_common.geometry.point_sets import bounds, centroid
 from grasp_common.geometry.poses import unit_frame
 from grasp_common.geometry.visibility import Visibility
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 
 RIM_ANGLES = np.arange(12) * np.pi / 6  # rad, the directions in which the silhouette's extremes are taken
@@ -18,13 +21,16 @@ CELL_SIZE = 1.25  # spacings; at this size a seen surface leaves few columns emp
 MAX_CELLS = 150_000  # of one object's grid; a larger object gets larger cells
 BORDER = 3  # empty cells round the grid, so that no neighbourhood leaves it
 GRID_SHIFT = 0.37  # cells along x and y, so that the outermost points do not lie on a cell's boundary
-BLOCK_CELLS = 27  # a cell and those that touch it: 3 x 3 x 3
 NORMAL_RADIUS_SQUARED = 10  # cells squared, at which a filled cell's weight in a normal falls to zero
 
 # The flags of a cell.
 SOLID = 1  # it lies beneath the object's top, and was hidden
 SEEN = 2  # it holds a measured point
-NEAR_SEEN = 4  # it touches a cell that holds one
+
+# The steps to the cells that give a cell its normal, and each one's pull on it. The first 27 touch the cell.
+_STEPS = np.array(sorted(product(range(-2, 3), repeat=3), key=lambda step: max(map(abs, step))))
+_PULLS = -_STEPS * np.maximum(NORMAL_RADIUS_SQUARED - (_STEPS**2).sum(axis=1, keepdims=True), 0)
+BLOCK_CELLS = 27
 
 
 def far_side(
@@ -67,11 +73,11 @@ def silhouette_centre(points: Floats, viewpoint: Floats) -> Floats:
 
     For any centrally symmetric shape, that is its centre.
     """
-    rough_centre = points[::8].mean(axis=0)
+    rough_centre = centroid(points[::8])
     image_x, image_y, sight_line = unit_frame(rough_centre - viewpoint)
     directions = np.cos(RIM_ANGLES)[:, None] * image_x + np.sin(RIM_ANGLES)[:, None] * image_y
     extremes = ((directions + FAR_BIAS * sight_line) @ points.T).argmax(axis=1)
-    return np.asarray(points[extremes].mean(axis=0))
+    return centroid(points[extremes])
 
 
 def _fill_down_to_table(
@@ -79,8 +85,8 @@ def _fill_down_to_table(
 ) -> tuple[Floats, Floats]:
     """Fills the hidden space beneath the points with cells, and returns that solid's surface and normals."""
     points = np.concatenate([seen, mirrored])
-    low = np.array([points[:, 0].min(), points[:, 1].min(), 0.0])
-    high = np.array([coordinate.max() for coordinate in points.T])
+    low, high = bounds(points)
+    low[2] = 0.0
     volume = np.prod(high - low + spacing)
     cell_size = max(CELL_SIZE * spacing, float(volume / MAX_CELLS) ** (1 / 3))
     corner = low - np.array([BORDER + GRID_SHIFT, BORDER + GRID_SHIFT, BORDER]) * cell_size
@@ -91,16 +97,17 @@ def _fill_down_to_table(
 
     capacity = int(tops[..., 2].sum() / cell_size) + 2 * tops.size
     positions = np.empty((capacity, 3))
-    indices = np.empty((capacity, 3), np.int32)
-    cell_count = _list_cells_beneath(tops, cell_size, positions, indices)
+    indices = np.empty(capacity, np.int64)
+    cell_count = _list_cells_beneath(tops, cell_size, flags.shape[2], positions, indices)
 
     solid_rows = np.flatnonzero(visibility.hidden(positions[:cell_count]) > 0)
     normals = np.empty((len(solid_rows), 3))
-    surface_count = _keep_surface_cells(indices, solid_rows, flags, normals)
+    steps = np.dot(_STEPS, flags.strides)
+    surface_count = _keep_surface_cells(indices, solid_rows, flags.strides, steps, flags.ravel(), normals)
     return positions.take(solid_rows[:surface_count], 0), normals[:surface_count]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _mark_points(
     points: Floats, seen_count: int, corner: Floats, cell_size: float, flags: Ints, tops: Floats
 ) -> None:
@@ -112,28 +119,24 @@ def _mark_points(
         if points[row, 2] > tops[i, j, 2]:
             for axis in range(3):
                 tops[i, j, axis] = points[row, axis]
-        if row < seen_count and not flags[i, j, k] & SEEN:
+        if row < seen_count:
             flags[i, j, k] |= SEEN
-            for step in range(BLOCK_CELLS):
-                flags[i + step // 9 - 1, j + step // 3 % 3 - 1, k + step % 3 - 1] |= NEAR_SEEN
 
     # A column between two higher ones, along y or along x, is a gap in the sampling. It is raised.
     for i in range(1, tops.shape[0] - 1):
         for j in range(1, tops.shape[1] - 1):
             for di in range(2):
                 dj = 1 - di
-                before = tops[i - di, j - dj]
-                after = tops[i + di, j + dj]
-                height = min(before[2], after[2])
+                height = min(tops[i - di, j - dj, 2], tops[i + di, j + dj, 2])
                 if height > tops[i, j, 2] + cell_size:
-                    tops[i, j, 0] = (before[0] + after[0]) / 2
-                    tops[i, j, 1] = (before[1] + after[1]) / 2
+                    for axis in range(2):
+                        tops[i, j, axis] = (tops[i - di, j - dj, axis] + tops[i + di, j + dj, axis]) / 2
                     tops[i, j, 2] = height
 
 
-@njit(cache=True, nogil=True)
-def _list_cells_beneath(tops: Floats, cell_size: float, positions: Floats, indices: Ints) -> int:
-    """Writes the position and the grid index of every cell beneath its column's top. Returns their number."""
+@kernel
+def _list_cells_beneath(tops: Floats, cell_size: float, levels: int, positions: Floats, indices: Ints) -> int:
+    """Writes the position and the flat index of every cell beneath its column's top. Returns their number."""
     count = 0
     for i in range(tops.shape[0]):
         for j in range(tops.shape[1]):
@@ -141,42 +144,46 @@ def _list_cells_beneath(tops: Floats, cell_size: float, positions: Floats, indic
                 positions[count, 0] = tops[i, j, 0]
                 positions[count, 1] = tops[i, j, 1]
                 positions[count, 2] = (level + 0.5) * cell_size
-                indices[count, 0] = i
-                indices[count, 1] = j
-                indices[count, 2] = level + BORDER
+                indices[count] = (i * tops.shape[1] + j) * levels + level + BORDER
                 count += 1
     return count
 
 
-@njit(cache=True, nogil=True)
-def _keep_surface_cells(indices: Ints, solid_rows: Ints, flags: Ints, normals: Floats) -> int:
-    """Moves to the front of `solid_rows` the cells that border on free space and were not seen.
+@kernel
+def _keep_surface_cells(
+    indices: Ints, solid_rows: Ints, strides: tuple[int, ...], steps: Ints, flags: Ints, normals: Floats
+) -> int:
+    """Moves to the front of `solid_rows` the cells that border on free space, and touch none that was seen.
 
-    Writes their normals, which point away from the filled cells around them. Returns their number.
+    Writes their normals, which point away from the filled cells around them. Returns their number. `flags` is
+    flat, and `strides` and `steps` are offsets in it.
     """
-    for row in solid_rows:
-        i, j, k = indices[row, 0], indices[row, 1], indices[row, 2]
-        lowest = 0 if k == BORDER else k  # filled into the table, as the underside is no surface to grasp
-        for level in range(lowest, k + 1):
-            flags[i, j, level] |= SOLID
+    for slot in range(len(solid_rows)):
+        cell = indices[solid_rows[slot]]
+        # The lowest cells are filled into the table, as the underside is no surface to grasp.
+        for beneath in range(BORDER + 1 if cell % strides[1] == BORDER else 1):
+            flags[cell - beneath] |= SOLID
 
     count = 0
-    for row in solid_rows:
-        i, j, k = indices[row, 0], indices[row, 1], indices[row, 2]
-        on_all_sides = flags[i - 1, j, k] & flags[i + 1, j, k]
-        on_all_sides &= flags[i, j - 1, k] & flags[i, j + 1, k]
-        on_all_sides &= flags[i, j, k - 1] & flags[i, j, k + 1]
-        if flags[i, j, k] & NEAR_SEEN or on_all_sides & SOLID:
+    for slot in range(len(solid_rows)):
+        row = solid_rows[slot]
+        cell = indices[row]
+        on_all_sides = SOLID
+        for stride in strides:
+            on_all_sides &= flags[np.uint64(cell - stride)] & flags[np.uint64(cell + stride)]
+        if on_all_sides:
+            continue
+        nearby = 0
+        for step in range(BLOCK_CELLS):
+            nearby |= flags[np.uint64(cell + steps[step])]
+        if nearby & SEEN:
             continue
         x = y = z = 0
-        for di in range(-2, 3):
-            for dj in range(-2, 3):
-                for dk in range(-2, 3):
-                    filled = flags[i + di, j + dj, k + dk] & (SOLID | SEEN) > 0
-                    weight = max(NORMAL_RADIUS_SQUARED - di * di - dj * dj - dk * dk, 0) * filled
-                    x -= weight * di
-                    y -= weight * dj
-                    z -= weight * dk
+        for step in range(len(steps)):
+            filled = flags[np.uint64(cell + steps[step])] > 0
+            x += filled * _PULLS[step, 0]
+            y += filled * _PULLS[step, 1]
+            z += filled * _PULLS[step, 2]
         length = np.sqrt(x * x + y * y + z * z)
         if length > 0:
             normals[count, 0] = x / length

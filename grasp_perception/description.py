@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasp_common.types.arrays import Ints, lengths
+from grasp_common.types.arrays import Ints
 from grasp_common.types.scene import Scene
 from grasp_perception.assembly import supports_in_use
 from grasp_perception.fixtures.evidence import Evidence
@@ -29,9 +29,9 @@ def _scale(evidence: Evidence) -> list[str]:
     surfels = evidence.survey.surfels
     if not surfels.cameras_known or not len(surfels):
         return []
-    nearest = np.quantile(lengths(surfels.points - surfels.cameras)[surfels.owners], NEAREST_QUANTILE)
-    if nearest < MAX_NEAREST:
+    if surfels.counts[surfels.ranges < MAX_NEAREST].sum() > NEAREST_QUANTILE * len(surfels.owners):
         return []
+    nearest = np.quantile(surfels.ranges[surfels.owners], NEAREST_QUANTILE, method="higher")
     factor = 10 ** np.ceil(np.log10(nearest / MAX_NEAREST))
     return [
         f"The nearest surface is {nearest:.1f} m from the camera, so the scene seems "

@@ -1,16 +1,20 @@
 """Parts the raw points into those of the supports and walls, and the rest, which get the fine voxels."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from grasp_common.geometry.point_sets import centroid, moved
 from grasp_common.geometry.poses import invert
+from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats, Ints, unit
-from grasp_perception.preprocessing.cropping import HORIZON, cropped
+from grasp_perception.preprocessing.cropping import HORIZON, within_box
 from grasp_perception.preprocessing.smoothing import LEFT_OVER, NOISY, smoothed
 from grasp_perception.preprocessing.voxels import VoxelSurface, build_surface
+from grasp_perception.settings import PerceptionSettings
 from grasp_perception.statements import MASKED
-from grasp_perception.supports.slabs import FAR, slab_of_each
+from grasp_perception.supports.slabs import FAR, SlabTest, slab_of_each
 from grasp_perception.survey import Measurements, Survey
 
 SURROUNDINGS = 0.3  # m round a support or the workspace, within which the hand could meet something
@@ -23,6 +27,20 @@ MAX_BUMP_SHARE = 0.7  # of the noise, that may be left after averaging if smooth
 CLEARLY_ABOVE = 1.6  # times a support's thickness, from which a raw point is no noise of it
 SMOOTHED_MARGIN = 0.05  # m round such points, within which the cloud is smoothed
 SMOOTHED_THICKNESS = 1.2 * LEFT_OVER  # of a slab's thickness, once its points are smoothed
+MIN_ROWS_TO_SHARE = 50_000  # between two threads
+
+
+@dataclass(frozen=True, eq=False)
+class RawPoints:
+    """Some rows of a cloud. Most lie in a support, so only those that are asked for are ever copied."""
+
+    cloud: Floats  # (N, 3), m
+    rows: Ints
+    T_scene_cloud: Floats
+
+    def take(self, chosen: Ints) -> Floats:
+        """The points (n, 3), in the scene's frame, at the places `chosen` (n,) among `rows`."""
+        return moved(self.T_scene_cloud, self.cloud, self.rows.take(chosen))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +50,7 @@ class Foreground:
     surface: VoxelSurface  # of what lies in no support or wall
     rows: Ints  # the cloud's rows that `surface.owners` speaks of
     names: Ints  # (M,), what the user calls each voxel, or 0
-    raw: Floats  # (R, 3), all the raw points in `region`
+    raw: RawPoints  # all R of those in `region`
     slabs: Ints  # (R,), the index in `survey.supports + survey.walls` of the slab that each lies in, or FAR
     region: Floats  # (6,), the lowest and the highest corner of the space that was looked at closely
     noise: float  # the sensor's standard deviation along its sight lines
@@ -40,39 +58,52 @@ class Foreground:
 
 
 def extract_foreground(
-    measured: Measurements, survey: Survey, voxel_size: float, noisy_from: float = NOISY
+    measured: Measurements, survey: Survey, settings: PerceptionSettings, noisy_from: float = NOISY
 ) -> Foreground:
     """Takes the survey's supports and walls out of the cloud, and voxel-filters what is left.
 
     The points are smoothed if the noise from pixel to pixel is at least `noisy_from` metres.
     """
     region = _region_of_interest(survey)
-    points, kept = cropped(measured.points, measured.rows, invert(survey.T_cloud_scene), region)
-    rows = measured.rows.take(kept)
-    seen_by = measured.seen_by.take(kept)
+    T_scene_cloud = invert(survey.T_cloud_scene)
     slabs = survey.supports + survey.walls
-    slab_of_point = slab_of_each(points, slabs)
+    test = SlabTest(slabs, survey.T_cloud_scene)
+
+    def sort_rows(part: slice) -> tuple[Ints, Ints]:
+        kept = within_box(measured.points, measured.rows[part], T_scene_cloud, region)
+        return kept, test.slab_of_rows(measured.points, kept)
+
+    halves = in_halves(sort_rows, len(measured.rows), MIN_ROWS_TO_SHARE)
+    rows, slab_of_point = map(np.concatenate, zip(*halves, strict=True))
+    raw = RawPoints(measured.points, rows, T_scene_cloud)
 
     noise = _sensor_noise(survey)
     thinning = 1.0
     if pixel_noise(survey) >= noisy_from and len(survey.viewpoints):
         # Smoothing brings the support's points out of the noise too, so that lower things show.
         thinning = SMOOTHED_THICKNESS
-        near = _smooth_near_things(points, seen_by, slab_of_point, survey, noise)
-        slab_of_point[near] = slab_of_each(points[near], slabs, thinning)
+        points = moved(T_scene_cloud, measured.points, rows)
+        near = _smooth_near_things(points, measured.views_of(rows), slab_of_point, survey, noise)
+        slab_of_point[near] = slab_of_each(points.take(near, 0), slabs, thinning)
+        raw = RawPoints(points, np.arange(len(points), dtype=np.int32), np.eye(4))
 
-    names = survey.statements.names(rows)
-    slab_of_point[(names > 0) & (slab_of_point >= len(survey.supports))] = FAR
+    if survey.statements.names_points:
+        slab_of_point[(survey.statements.names(rows) > 0) & (slab_of_point >= len(survey.supports))] = FAR
     loose = np.flatnonzero(slab_of_point == FAR)
+    rows = rows.take(loose)
     normals = None
     if measured.normals is not None:
-        normals = _unit_or_zero(measured.normals[rows[loose]]) @ survey.T_cloud_scene[:3, :3]
-    surface = build_surface(points.take(loose, 0), normals, seen_by[loose], survey.viewpoints, voxel_size)
+        normals = _unit_or_zero(measured.normals[rows]) @ survey.T_cloud_scene[:3, :3]
+    # With labels or a mask the whole room is looked at, and must not take the detail from what they name.
+    max_area = math.inf if survey.statements.names_points else settings.detailed_area
+    surface = build_surface(
+        raw.take(loose), normals, measured.views_of(rows), survey.viewpoints, settings.voxel_size, max_area
+    )
     return Foreground(
         surface=surface,
-        rows=rows[loose],
-        names=_commonest_names(names[loose], surface),
-        raw=points,
+        rows=rows,
+        names=_commonest_names(survey.statements.names(rows), surface),
+        raw=raw,
         slabs=slab_of_point,
         region=region,
         noise=noise,
@@ -85,7 +116,7 @@ def _region_of_interest(survey: Survey) -> Floats:
     stated = survey.statements
     low = np.full(3, -HORIZON)
     high = np.full(3, HORIZON)
-    if stated.labels is not None or stated.mask is not None:
+    if stated.names_points:
         return np.concatenate([low, high])
     if stated.workspace is not None:
         corners = stated.workspace.corners()
@@ -143,7 +174,7 @@ def _smooth_near_things(
     for view, viewpoint in enumerate(survey.viewpoints):
         own = near[seen_by[near] == view]
         if len(own):
-            points[own] = smoothed(points[own], viewpoint, tall.mean(axis=0), noise)
+            points[own] = smoothed(points.take(own, 0), viewpoint, centroid(tall), noise)
     return near
 
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grasp_common.geometry.point_sets import moved
 from grasp_common.geometry.poses import invert, transform_points, transform_vectors
 from grasp_common.geometry.supports import on_busiest_support, scenes_by_support
 from grasp_common.geometry.visibility import Visibility
-from grasp_common.types.arrays import Ints
+from grasp_common.runtime.threads import map_in_turns
+from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.request import Target
-from grasp_common.types.scene import Kind, Scene
+from grasp_common.types.scene import Kind, Scene, SceneObject
 from grasp_perception.assembly import seen_scene, with_background
 from grasp_perception.completion import far_side
 from grasp_perception.description import describe
@@ -31,6 +33,7 @@ from grasp_perception.unknown_space import unknown_columns
 
 DEFAULTS = PerceptionSettings()
 NOTABLE_SCALING = 0.005  # of the depth, from which the user is told of it
+NOTABLE_COARSENING = 1.02  # times the voxel size, likewise
 FAINT_NOISE = 0.001  # m; less than this hides nothing that a gripper could take
 WARM_UP_NOISE = 0.005  # m; enough for the smoothing to run
 
@@ -97,9 +100,9 @@ def _understand(
     """The scene of the foreground's voxels, and what it was made from."""
     measured, survey, foreground, notes = _look(cloud, settings, stated)
     scene, evidence, naming = _interpret(survey, foreground, settings, cloud.normals is not None, notes)
-    if not scene.objects and foreground.thinning == 1 and pixel_noise(survey) >= FAINT_NOISE:
+    if not scene.object_ids and foreground.thinning == 1 and pixel_noise(survey) >= FAINT_NOISE:
         # A flat thing may be hiding in noise that is usually not worth the time of smoothing.
-        foreground = extract_foreground(measured, survey, settings.voxel_size, FAINT_NOISE)
+        foreground = extract_foreground(measured, survey, settings, FAINT_NOISE)
         return _interpret(survey, foreground, settings, cloud.normals is not None, notes)
     return scene, evidence, naming
 
@@ -110,6 +113,10 @@ def _interpret(
     """Finds the containers in the foreground, cuts the rest into segments, and tells which are objects."""
     notes = list(notes)
     surface = foreground.surface
+    if surface.voxel_size > NOTABLE_COARSENING * settings.voxel_size:
+        notes.append(
+            f"More than `detailed_area` is in view, so the voxels are {1000 * surface.voxel_size:.1f} mm."
+        )
     test = survey.occlusion_test(surface)
     normals = outward_normals(test, surface, survey.viewpoints, has_normals, notes)
     structure = find_structure(survey, foreground)
@@ -152,7 +159,7 @@ def _look(
     foreground = None
     notes: list[str] = []
     if not survey.viewpoints_proven:
-        foreground = extract_foreground(measured, survey, settings.voxel_size)
+        foreground = extract_foreground(measured, survey, settings)
         origin = invert(survey.T_cloud_scene)[:3, 3]
         test = survey.occlusion_test(foreground.surface)
         found, notes = find_viewpoints(
@@ -168,29 +175,35 @@ def _look(
         measured = measured.with_depth_scaled(survey.depth_scale)
         survey = survey_cloud(measured, stated, settings, trusted=True)
         foreground = None
-    foreground = foreground or extract_foreground(measured, survey, settings.voxel_size)
+    foreground = foreground or extract_foreground(measured, survey, settings)
     return measured, survey, foreground, survey.notes + notes
 
 
 def completed(scene: Scene) -> Scene:
     """`scene` with estimated points on the sides of its objects that no camera saw."""
-    if not len(scene.viewpoints) or not scene.objects:
+    if not len(scene.viewpoints) or not scene.object_ids:
         return scene
     for part in scenes_by_support(scene):
-        visibility = Visibility(part.points, part.viewpoints, part.spacing)
-        sides = [
-            far_side(
-                item.points, item.normals, part.viewpoints, visibility, part.spacing, part.table is not None
-            )
-            for item in part.objects
-        ]
+        sides = _far_sides(part)
         labels = np.repeat([item.id for item in part.objects], [len(points) for points, _ in sides])
         points, normals = map(np.concatenate, zip(*sides, strict=True))
         T_scene_part = invert(scene.T_cloud_scene) @ part.T_cloud_scene
-        points = transform_points(T_scene_part, points)
+        points = moved(T_scene_part, points)
         normals = transform_vectors(T_scene_part, normals)
         scene = scene.extended(points, Kind.OBJECT, normals=normals, labels=labels, estimated=True)
     return scene
+
+
+def _far_sides(part: Scene) -> list[tuple[Floats, Floats]]:
+    """The estimated points and normals of each object in a scene with one support, or with none."""
+    visibility = Visibility(part.points, part.viewpoints, part.spacing)
+
+    def of_object(item: SceneObject) -> tuple[Floats, Floats]:
+        return far_side(
+            item.points, item.normals, part.viewpoints, visibility, part.spacing, part.table is not None
+        )
+
+    return map_in_turns(of_object, part.objects)
 
 
 def _with_unknown_space(scene: Scene, evidence: Evidence) -> Scene:

@@ -46,6 +46,12 @@ class PerceptionSettings(Settings):
     avoid_unknown: bool = setting(
         True, "Make obstacles of the space near objects that no camera saw through."
     )
+    detailed_area: float = setting(
+        0.5,
+        "A single view with more surface, besides supports and walls, gets larger voxels, m^2.",
+        0.01,
+        1e6,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

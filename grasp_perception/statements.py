@@ -54,6 +54,11 @@ class Statements:
             mask=None if mask is None else one_for_each_point(mask, cloud, "The target's mask"),
         )
 
+    @property
+    def names_points(self) -> bool:
+        """Whether the user has labelled or masked any of the cloud."""
+        return self.labels is not None or self.mask is not None
+
     def names(self, rows: Ints) -> Ints:
         """What the user calls each of the cloud's `rows`: `MASKED`, its label, or 0."""
         names = np.zeros(len(rows), np.int32) if self.labels is None else self.labels[rows]

@@ -1,11 +1,13 @@
 """The first, coarse look at a whole cloud: its supports, its walls, and what each camera could see."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
+from grasp_common.geometry.point_sets import moved
 from grasp_common.geometry.poses import invert, transform_points
+from grasp_common.runtime.threads import meanwhile
 from grasp_common.types.arrays import Bools, Floats, Ints, lengths
 from grasp_common.types.request import TARGET_REACH
 from grasp_perception.preprocessing.cropping import principal_frame, support_frame
@@ -51,6 +53,14 @@ class Measurements:
     def cameras(self) -> Floats:
         """The viewpoints (V, 3), or else the origin (1, 3), which is the best guess."""
         return self.viewpoints if len(self.viewpoints) else np.zeros((1, 3))
+
+    def views_of(self, rows: Ints) -> Ints:
+        """The viewpoint of each of some usable `rows`."""
+        if len(self.viewpoints) < 2:
+            return np.zeros(len(rows), self.seen_by.dtype)
+        by_row = np.zeros(len(self.points), self.seen_by.dtype)
+        by_row[self.rows] = self.seen_by
+        return by_row.take(rows)
 
     @cached_property
     def grid(self) -> ImageGrid | None:
@@ -99,13 +109,16 @@ def survey_cloud(
 ) -> Survey:
     """Finds the planes of a cloud and sorts them. `trusted` says that its viewpoints have been tested."""
     # Until a support is known, the work is done in the cloud's principal frame, which moves with its points.
+    drawing = meanwhile(partial(_camera_views, measured))
     T_cloud_principal, surfels, seen_by = _sample_surfels(measured, statements)
     T_principal_cloud = invert(T_cloud_principal)
     stated = statements.transformed(T_principal_cloud)
     planes = find_planes(surfels)
-    views = [view.transformed(T_principal_cloud) for view in _camera_views(measured, planes)]
+    views = [view.transformed(T_principal_cloud) for view in drawing()]
 
     grid = measured.grid
+    if grid is None and not any(plane.length > BACKGROUND_LENGTH for plane in planes):
+        views = [view.without_borders() for view in views]  # the edges of a masked object are its own
     proven = trusted or len(measured.viewpoints) > 1 or (grid is not None and grid.exact)
     clues = Clues(
         at_border=_surfels_at_border(surfels, seen_by, views),
@@ -151,12 +164,15 @@ def _sample_surfels(measured: Measurements, statements: Statements) -> tuple[Flo
     Points that the user has labelled or masked are left out, as they are no support and no wall.
     """
     picks = _spread_picks(len(measured.rows), SAMPLE_SIZE)
-    sample = measured.points.take(measured.rows[picks], 0)
-    T_cloud_principal = principal_frame(sample[:: len(sample) // FRAME_SAMPLE_SIZE + 1])
+    rows = measured.rows.take(picks)
+    T_cloud_principal = principal_frame(measured.points.take(rows[:: len(rows) // FRAME_SAMPLE_SIZE + 1], 0))
     T_principal_cloud = invert(T_cloud_principal)
-    unnamed = statements.names(measured.rows[picks]) == 0
-    sample = transform_points(T_principal_cloud, sample.compress(unnamed, 0))
-    seen_by = measured.seen_by[picks[unnamed]]
+    if statements.names_points:
+        unnamed = statements.names(rows) == 0
+        picks = picks[unnamed]
+        rows = rows[unnamed]
+    sample = moved(T_principal_cloud, measured.points, rows)
+    seen_by = measured.seen_by.take(picks)
     cameras = transform_points(T_principal_cloud, measured.cameras)
     return T_cloud_principal, build_surfels(sample, seen_by, cameras, len(measured.viewpoints) > 0), seen_by
 
@@ -184,14 +200,13 @@ def _jittered(count: int) -> Floats:
     return np.arange(count) + np.random.default_rng(0).random(count)
 
 
-def _camera_views(measured: Measurements, planes: list[Plane]) -> list[CameraView]:
-    has_background = any(plane.length > BACKGROUND_LENGTH for plane in planes)
+def _camera_views(measured: Measurements) -> list[CameraView]:
     views = []
     for index, viewpoint in enumerate(measured.viewpoints):
         rows = measured.rows[measured.seen_by == index] if len(measured.viewpoints) > 1 else measured.rows
         count = max(VIEW_SAMPLE_SIZE // len(measured.viewpoints), MIN_VIEW_SAMPLE_SIZE)
-        points = measured.points.take(rows[_spread_picks(len(rows), count)], 0)
-        views.append(CameraView(points, viewpoint, measured.grid, has_background))
+        drawn = rows.take(_spread_picks(len(rows), count))
+        views.append(CameraView(measured.points, drawn, viewpoint, measured.grid))
     return views
 
 

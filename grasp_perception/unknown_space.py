@@ -1,18 +1,18 @@
 """The space near the objects that no camera saw through, as obstacles for the hand.
 
 Things stand on supports. So wherever a support could not be seen, something may rise from it until a camera
-saw
-through: a glass in a hole of the depth, anything behind a fixture or beyond the image. An object's own shadow
-is left to the estimate of its far side.
+saw through: a glass in a hole of the depth, anything behind a fixture or beyond the image. An object's own
+shadow is left to the estimate of its far side.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from grasp_common.geometry.grid import GRID_SHIFT
-from grasp_common.geometry.poses import invert, transform_points
+from grasp_common.geometry.morphology import dilated, eroded, opened
+from grasp_common.geometry.point_sets import bounds, moved
+from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.geometry.visibility import Visibility
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Kind, Scene, Support
@@ -43,15 +43,18 @@ class _ColumnMap:
 
     @classmethod
     def round_objects(cls, scene: Scene, support: Support) -> "_ColumnMap":
-        points = transform_points(
-            invert(support.pose), scene.points[np.isin(scene.labels, support.object_ids)]
-        )
-        low, high = np.array([[axis.min(), axis.max()] for axis in points.T]).T
+        stands_on_it = np.zeros(scene.labels.max() + 1, bool)
+        stands_on_it[list(support.object_ids)] = True
+        points = moved(invert(support.pose), scene.points, np.flatnonzero(stands_on_it.take(scene.labels)))
+        low, high = bounds(points)
         cell = max(CELL, float((high - low)[:2].max() + 2 * HAND_REACH) / MAX_CELLS)
         corner = low[:2] - HAND_REACH
         occupied = np.zeros(((high[:2] + HAND_REACH - corner) / cell).astype(int) + 1, bool)
-        occupied[tuple(((points[:, :2] - corner) / cell + GRID_SHIFT).astype(int).T)] = True
-        near = ndimage.maximum_filter(occupied, 2 * int(HAND_REACH / cell) + 1) & ~occupied
+        rows, columns = (
+            ((points[:, axis] - corner[axis]) / cell + GRID_SHIFT).astype(int) for axis in (0, 1)
+        )
+        occupied[rows, columns] = True
+        near = dilated(occupied, 2 * int(HAND_REACH / cell) + 1) & ~occupied
         return cls(
             support.pose,
             corner,
@@ -64,8 +67,12 @@ class _ColumnMap:
 
     def places(self, cells: Ints, levels: Ints | int) -> Floats:
         """The points (N, 3), in the scene's frame, at `levels` (N,) over `cells` (N, 2)."""
-        heights = np.broadcast_to(FOOT + CELL * levels, len(cells))
-        return transform_points(self.pose, np.column_stack([self.corner + cells * self.cell, heights]))
+        indices = np.empty((len(cells), 3))
+        indices[:, 0], indices[:, 1] = cells.T
+        indices[:, 2] = levels
+        return moved(
+            self.pose @ make_pose(np.diag([self.cell, self.cell, CELL]), (*self.corner, FOOT)), indices
+        )
 
 
 def unknown_columns(
@@ -84,10 +91,10 @@ def unknown_columns(
     cells = _unseen_cells(columns, scene, plane, walls, views)
     if not len(cells):
         return np.empty((0, 3))
-    tops = np.zeros(columns.near.shape, int)
+    tops = np.zeros(columns.near.shape, np.int8)
     tops[tuple(cells.T)] = _unseen_levels(columns, cells, views)
     # The depth map and the columns are coarse, and both shave the unknown space, so it grows by a cell again.
-    tops = ndimage.maximum_filter(ndimage.grey_opening(tops, MIN_WIDTH), 3) * columns.near
+    tops = dilated(opened(tops, MIN_WIDTH), 3) * columns.near
     return _surface_of(columns, tops)
 
 
@@ -102,6 +109,9 @@ def _unseen_cells(
     # A ray that gave no reading beyond the support's edge has probably met nothing at all.
     unseen &= ~((plane.outside(feet) > 0) & (sightings == Sighting.NO_READING).any(axis=0))
 
+    if not unseen.any():
+        return cells[:0]
+
     casts_own_shadow = ((scene.labels > 0) | (scene.kinds == Kind.ARTEFACT)) & ~scene.estimated
     shadows = Visibility(scene.points.compress(casts_own_shadow, 0), scene.viewpoints, scene.spacing)
     unseen &= shadows.hidden(feet) <= 0
@@ -110,7 +120,7 @@ def _unseen_cells(
             unseen &= (wall.heights(feet) > 0) | (wall.outside(feet) > WALL_MARGIN)
     footprint = np.zeros_like(columns.near)
     footprint[tuple(cells[unseen].T)] = True
-    return np.argwhere(ndimage.grey_opening(footprint, MIN_WIDTH))
+    return np.argwhere(opened(footprint, MIN_WIDTH))
 
 
 def _unseen_levels(columns: _ColumnMap, cells: Ints, views: list[CameraView]) -> Ints:
@@ -127,7 +137,7 @@ def _unseen_levels(columns: _ColumnMap, cells: Ints, views: list[CameraView]) ->
 def _surface_of(columns: _ColumnMap, tops: Ints) -> Floats:
     """Points (N, 3) on the tops of the columns, and on their sides where the hand could come."""
     where_it_matters = np.where(columns.near | columns.occupied, tops, len(LEVELS))
-    lowest_neighbours = ndimage.minimum_filter(where_it_matters, 3, mode="nearest")
+    lowest_neighbours = eroded(where_it_matters, 3)
     standing = tops > 0
     exposed = (tops[standing, None] > LEVELS) & (lowest_neighbours[standing, None] - 1 <= LEVELS)
     rows, levels = np.nonzero(exposed)

@@ -30,7 +30,7 @@ def plan_on_support(
     request = replace(request, depth_error=settings.depth_error)
     proposals, timings = gather(scene, request, registry.planners_for(request))
     result = _timed(rank(scene, request, proposals, settings, reachable), timings)
-    if not scene.objects or not request.gripper.is_parallel:
+    if not scene.object_ids or not request.gripper.is_parallel:
         return result
     searchers = [each.planner for each in proposals if registry.traits_of(each.planner).searches_for_room]
 

@@ -75,7 +75,7 @@ def propose(name: str, scene: Scene, request: PlanRequest, settings: Settings | 
     `settings` are that planner's own, or None for its defaults.
     """
     gripper = request.gripper
-    if not scene.objects:
+    if not scene.object_ids:
         return Candidates.none(name, "there are no objects")
     if not gripper.is_parallel and not traits_of(name).serves_hands:
         return Candidates.none(name, f"it plans for two fingers, and {gripper.name} has {gripper.fingers}")

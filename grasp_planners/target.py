@@ -26,7 +26,7 @@ def uncropped(scene: Scene) -> Scene:
 
 def focus(scene: Scene, target: Target | None) -> Scene:
     """`scene` with everything but `target` as an obstacle. Raises `InputError` if the target is no object."""
-    if target is None or not scene.objects:
+    if target is None or not scene.object_ids:
         return scene
     if target.box is not None:
         return _cropped(uncropped(scene), target.box)

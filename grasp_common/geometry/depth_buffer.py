@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Floats, Ints
 
 NEAR_PLANE = 0.01  # m; a pinhole camera sees nothing closer
@@ -44,7 +44,7 @@ def empty_buffers(height: int, width: int) -> SurfaceBuffers:
     return SurfaceBuffers(np.zeros(shape), np.full(shape, -1, np.int32), np.zeros(shape))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_points(buffer: np.ndarray, rows: Floats, columns: Floats, depths: np.ndarray, stamp: Ints) -> None:
     """Lowers `buffer` (height, width) to each point's depth, at the pixels that its stamp covers.
 
@@ -91,7 +91,7 @@ def orthographic_triangle(corners: Floats, height: int, width: int) -> tuple[Int
     return rows, columns, per_column * columns + per_row * rows + at_origin
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def draw_triangles(
     buffers: SurfaceBuffers, vertices: Floats, faces: Ints, mesh_index: int, lens: Intrinsics
 ) -> None:
@@ -142,7 +142,7 @@ def draw_triangles(
                     incidences[row, column] = inverse_depth * plane_distance / math.sqrt(_dot(sight, sight))
 
 
-@njit
+@subroutine
 def _image_bounds(a: Vector, b: Vector, c: Vector, lens: Intrinsics) -> tuple[float, float, float, float]:
     """The left, right, top and bottom, in pixels, of the part of a triangle beyond the near plane."""
     left = top = FAR_OUTSIDE
@@ -167,16 +167,16 @@ def _image_bounds(a: Vector, b: Vector, c: Vector, lens: Intrinsics) -> tuple[fl
     return left, right, top, bottom
 
 
-@njit
+@subroutine
 def _add(a: Vector, b: Vector) -> Vector:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
-@njit
+@subroutine
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@njit
+@subroutine
 def _cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

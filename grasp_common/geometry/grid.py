@@ -1,15 +1,17 @@
 """Hashed cubic cells: the voxel filter and the radius search, in time linear in the points.
 
 SciPy's k-d tree finds the same neighbours, but more slowly; `graspline.benchmarks.speed` compares the two.
-The kernels fill arrays that their callers allocate, because allocation inside a kernel is slow to compile.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from grasp_common.types.arrays import Floats, Ints
+from grasp_common.runtime.bit_masks import EMPTY_MASK, MASK_BITS, bit, pop_lowest
+from grasp_common.runtime.kernels import kernel, subroutine
+from grasp_common.runtime.threads import in_halves
+from grasp_common.types.arrays import Floats, Ints, as_unsigned
 
 GRID_SHIFT = 0.37  # cells by which a grid starts before its first point, so that no point lies on a boundary
 # A cell's key is one 64-bit integer that holds its three indices, each counted from the middle of its range.
@@ -20,6 +22,10 @@ _HASH_FOLD = 29
 _HASH_MULTIPLIER = 0x2545F4914F6CDD1D
 _HASH_SHIFT = 32
 _BLOCK_CELLS = 27  # a cell and those that touch it: 3 x 3 x 3
+_BLOCK_STEPS = np.array(
+    [(i << 2 * _AXIS_BITS) + (j << _AXIS_BITS) + k for i, j, k in product((-1, 0, 1), repeat=3)]
+)
+MIN_CELLS_TO_SHARE = 500  # between two threads
 
 
 class NeighbourGraph(NamedTuple):
@@ -28,6 +34,10 @@ class NeighbourGraph(NamedTuple):
     starts: Ints  # (N + 1,)
     neighbours: Ints  # (E,), rows of the points
 
+    def unsigned(self) -> tuple[Ints, Ints]:
+        """Both arrays, as a kernel reads them fastest."""
+        return as_unsigned(self.starts), as_unsigned(self.neighbours)
+
 
 class _HashedCells(NamedTuple):
     """The occupied cells of a grid, numbered from 0 in order of appearance."""
@@ -35,6 +45,14 @@ class _HashedCells(NamedTuple):
     ids: Ints  # (N,), the cell of each point
     keys: Ints  # (C,), the key of each cell
     table: Ints  # a hash table with linear probing; a slot holds a cell's number, or -1
+
+
+class _Links(NamedTuple):
+    """Each point's neighbours, in any order of the points: `counts[i]` of them from `firsts[i]` on."""
+
+    neighbours: Ints
+    firsts: Ints
+    counts: Ints
 
 
 def cell_ids(points: Floats, size: float) -> tuple[Ints, int]:
@@ -53,17 +71,15 @@ def cell_ids(points: Floats, size: float) -> tuple[Ints, int]:
 
 def cell_means(values: Floats, ids: Ints, count: int) -> Floats:
     """The mean (count, 3) of the `values` (N, 3) in each cell. `ids` (N,) holds each value's cell."""
-    sums = np.zeros((count, 3))
-    sizes = np.zeros(count)
-    _sum_by_cell(np.ascontiguousarray(values, np.float64), ids.astype(np.int32, copy=False), sums, sizes)
-    return sums / np.maximum(sizes, 1.0)[:, None]
+    means = np.zeros((count, 3))
+    _average_by_cell(np.ascontiguousarray(values, np.float64), as_unsigned(ids), np.zeros(count), means)
+    return means
 
 
 def first_in_cell(ids: Ints, count: int) -> Ints:
     """The first row (count,) that lies in each cell. `ids` (N,) holds each row's cell."""
-    first = np.zeros(count, np.int64)
-    first[ids[::-1]] = np.arange(len(ids) - 1, -1, -1)  # backwards, so that the first row is written last
-    return first
+    starts, order = grouped(ids, count)
+    return order.take(starts[:-1], mode="clip")
 
 
 def grouped(ids: Ints, count: int) -> tuple[Ints, Ints]:
@@ -76,11 +92,10 @@ def grouped(ids: Ints, count: int) -> tuple[Ints, Ints]:
     Returns:
         `starts` (count + 1,) and `order` (N,). The rows of cell c are `order[starts[c]:starts[c + 1]]`.
     """
-    starts = np.zeros(count + 1, np.int32)
-    np.cumsum(np.bincount(ids, minlength=count), out=starts[1:])
+    starts = np.zeros(count + 2, np.int32)
     order = np.empty(len(ids), np.int32)
-    _place_rows(ids.astype(np.int32, copy=False), starts.copy(), order)
-    return starts, order
+    _sort_by_cell(as_unsigned(ids), starts, order)
+    return starts[:-1], order
 
 
 def radius_graph(points: Floats, radius: float) -> NeighbourGraph:
@@ -89,13 +104,26 @@ def radius_graph(points: Floats, radius: float) -> NeighbourGraph:
     cells = _hash_cells(points, radius)
     cell_starts, order = grouped(cells.ids, len(cells.keys))
     adjacent = np.empty((len(cells.keys), _BLOCK_CELLS + 1), np.int32)
-    max_pairs = _list_adjacent_cells(cells.keys, cells.table, cell_starts, adjacent)
+    candidates = np.empty(len(cells.keys), np.int64)
+    _list_adjacent_cells(cells.keys, cells.table, cell_starts, adjacent, candidates)
+    most_pairs = np.append(0, np.cumsum(candidates * np.diff(cell_starts)))
+    by_cell = (as_unsigned(cell_starts), order, points.take(order, 0))
+    links = _Links(np.empty(most_pairs[-1], np.int32), *np.empty((2, len(points)), np.int64))
+
+    def link(chosen: slice) -> None:
+        size = int(candidates.max(initial=0))
+        scratch = (np.empty((3, size)), np.empty(size, np.int32))
+        first_free = most_pairs[chosen.start]
+        _link_points(
+            chosen.start, chosen.stop, float(radius), adjacent, *by_cell, *scratch, first_free, links
+        )
+
+    in_halves(link, len(candidates), MIN_CELLS_TO_SHARE)
     starts = np.zeros(len(points) + 1, np.int32)
-    neighbours = np.empty(max_pairs + 1, np.int32)
-    _link_points(
-        points, float(radius), cells.ids, cell_starts, order, points[order], adjacent, starts, neighbours
-    )
-    return NeighbourGraph(starts, neighbours[: starts[-1]])
+    np.cumsum(links.counts, out=starts[1:])
+    neighbours = np.empty(starts[-1], np.int32)
+    _copy_in_order(links, neighbours)
+    return NeighbourGraph(starts, neighbours)
 
 
 def _hash_cells(points: Floats, size: float) -> _HashedCells:
@@ -107,7 +135,7 @@ def _hash_cells(points: Floats, size: float) -> _HashedCells:
     return _HashedCells(ids, keys[:count], table)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@subroutine
 def _cell_key(x: float, y: float, z: float, cells_per_metre: float) -> int:
     """The key of the cell that holds a point. Indices are clamped so that adjacent cells have keys too."""
     i = min(max(np.floor(x * cells_per_metre) + _MIDDLE_INDEX, 1.0), 2.0 * _MIDDLE_INDEX - 2)
@@ -116,17 +144,17 @@ def _cell_key(x: float, y: float, z: float, cells_per_metre: float) -> int:
     return (int(i) << (2 * _AXIS_BITS)) | (int(j) << _AXIS_BITS) | int(k)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@subroutine
 def _find_slot(table: Ints, keys: Ints, key: int) -> int:
     """The slot of `table` that holds the cell with `key`, or the empty one where it belongs."""
     mask = len(table) - 1
     slot = ((key ^ (key >> _HASH_FOLD)) * _HASH_MULTIPLIER >> _HASH_SHIFT) & mask
-    while table[slot] >= 0 and keys[table[slot]] != key:
+    while table[slot] >= 0 and keys[np.uint32(table[slot])] != key:
         slot = (slot + 1) & mask
     return slot
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _insert_points(points: Floats, cells_per_metre: float, table: Ints, keys: Ints, ids: Ints) -> int:
     """Fills `table`, `keys` and `ids`, as `_HashedCells` describes them. Returns the number of cells."""
     count = 0
@@ -146,75 +174,110 @@ def _insert_points(points: Floats, cells_per_metre: float, table: Ints, keys: In
     return count
 
 
-@njit(cache=True, nogil=True)
-def _sum_by_cell(values: Floats, ids: Ints, sums: Floats, sizes: Floats) -> None:
-    """Adds each row of `values` to its cell's row of `sums`, and counts it in `sizes`."""
+@kernel
+def _average_by_cell(values: Floats, ids: Ints, sizes: Floats, means: Floats) -> None:
+    """Fills `means` and `sizes`, which start as zeros."""
     for i in range(len(ids)):
         cell = ids[i]
-        for axis in range(3):
-            sums[cell, axis] += values[i, axis]
+        x, y, z = values[i, 0], values[i, 1], values[i, 2]
+        means[cell, 0] += x
+        means[cell, 1] += y
+        means[cell, 2] += z
         sizes[cell] += 1.0
+    for cell in range(len(sizes)):
+        for axis in range(3):
+            means[cell, axis] /= max(sizes[cell], 1.0)
 
 
-@njit(cache=True, nogil=True)
-def _place_rows(ids: Ints, next_free: Ints, order: Ints) -> None:
-    """Writes each row into `order`, at the next free place of its cell."""
+@kernel
+def _sort_by_cell(ids: Ints, starts: Ints, order: Ints) -> None:
+    """`starts` begins as zeros, and has one entry to spare.
+
+    Its entry c + 1 is the next free place of cell c, and so ends as the start of the cell after it.
+    """
     for i in range(len(ids)):
-        order[next_free[ids[i]]] = i
-        next_free[ids[i]] += 1
+        starts[ids[i] + 2] += 1
+    for cell in range(1, len(starts)):
+        starts[cell] += starts[cell - 1]
+    for i in range(len(ids)):
+        order[np.uint32(starts[ids[i] + 1])] = i
+        starts[ids[i] + 1] += 1
 
 
-@njit(cache=True, nogil=True)
-def _list_adjacent_cells(keys: Ints, table: Ints, cell_starts: Ints, adjacent: Ints) -> int:
+@kernel
+def _list_adjacent_cells(
+    keys: Ints, table: Ints, cell_starts: Ints, adjacent: Ints, candidates: Ints
+) -> None:
     """Lists in `adjacent` the occupied cells around each cell, itself included, ended by -1.
 
-    Returns the number of pairs of points in adjacent cells, which bounds the number of neighbours.
+    `candidates` gets the number of points in those cells, which bounds the number of a point's neighbours.
     """
-    max_pairs = 0
     for cell in range(len(keys)):
-        size = cell_starts[cell + 1] - cell_starts[cell]
         found = 0
-        for step in range(_BLOCK_CELLS):
-            di = step // 9 - 1
-            dj = step // 3 % 3 - 1
-            dk = step % 3 - 1
-            other_key = keys[cell] + (di << (2 * _AXIS_BITS)) + (dj << _AXIS_BITS) + dk
-            other = table[_find_slot(table, keys, other_key)]
+        candidates[cell] = 0
+        for step in _BLOCK_STEPS:
+            other = table[_find_slot(table, keys, keys[cell] + step)]
             if other >= 0:
                 adjacent[cell, found] = other
                 found += 1
-                max_pairs += size * (cell_starts[other + 1] - cell_starts[other])
+                candidates[cell] += cell_starts[other + 1] - cell_starts[other]
         adjacent[cell, found] = -1
-    return max_pairs
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _link_points(
-    points: Floats,
+    first_cell: int,
+    end_cell: int,
     radius: float,
-    ids: Ints,
+    adjacent: Ints,
     cell_starts: Ints,
     order: Ints,
     points_by_cell: Floats,
-    adjacent: Ints,
-    starts: Ints,
-    neighbours: Ints,
+    around: Floats,
+    rows_around: Ints,
+    next_free: int,
+    links: _Links,
 ) -> None:
-    """Fills `starts` and `neighbours`, by testing each point against all those in the adjacent cells.
+    """Fills in `links` for the points of some cells, and writes their neighbours from `next_free` on.
 
-    Every candidate is written, and the count moves on only for a true neighbour, so the inner loop has no
-    branch. Unsigned indices spare Numba its test for negative ones.
+    `around` (3, C) and `rows_around` (C,) are scratch space for the points in the cells around one cell.
     """
-    count = 0
-    for i in range(len(points)):
-        x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        for cell in adjacent[ids[i]]:
-            if cell < 0:
+    for cell in range(first_cell, end_cell):
+        count = 0
+        for slot in range(_BLOCK_CELLS):
+            other = adjacent[cell, slot]
+            if other < 0:
                 break
-            for at in range(np.uint32(cell_starts[cell]), np.uint32(cell_starts[cell + 1])):
-                dx = points_by_cell[at, 0] - x
-                dy = points_by_cell[at, 1] - y
-                dz = points_by_cell[at, 2] - z
-                neighbours[np.uint64(count)] = order[at]
-                count += (dx * dx + dy * dy + dz * dz < radius * radius) & (order[at] != i)
-        starts[i + 1] = count
+            for at in range(cell_starts[other], cell_starts[other + 1]):
+                for axis in range(3):
+                    around[axis, np.uint64(count)] = points_by_cell[at, axis]
+                rows_around[np.uint64(count)] = order[at]
+                count += 1
+
+        for at in range(cell_starts[cell], cell_starts[cell + 1]):
+            x, y, z = points_by_cell[at, 0], points_by_cell[at, 1], points_by_cell[at, 2]
+            row = order[at]
+            links.firsts[row] = next_free
+            for first in range(0, count, MASK_BITS):
+                near = EMPTY_MASK
+                for place in range(min(MASK_BITS, count - first)):
+                    i = np.uint64(first + place)
+                    dx, dy, dz = around[0, i] - x, around[1, i] - y, around[2, i] - z
+                    near |= bit(
+                        place, (dx * dx + dy * dy + dz * dz < radius * radius) & (rows_around[i] != row)
+                    )
+                while near:
+                    lowest, near = pop_lowest(near)
+                    links.neighbours[np.uint64(next_free)] = rows_around[np.uint64(first + lowest)]
+                    next_free += 1
+            links.counts[row] = next_free - links.firsts[row]
+
+
+@kernel
+def _copy_in_order(links: _Links, neighbours: Ints) -> None:
+    copied = 0
+    for row in range(len(links.counts)):
+        first = links.firsts[row]
+        for i in range(links.counts[row]):
+            neighbours[np.uint64(copied + i)] = links.neighbours[np.uint64(first + i)]
+        copied += links.counts[row]

@@ -1,8 +1,8 @@
 """Convex regions as the intersection of half-spaces."""
 
 import numpy as np
-from numba import njit
 
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats
 
 
@@ -14,18 +14,18 @@ def beyond_sides(points: Floats, normals: Floats, offsets: Floats) -> Floats:
         normals: (K, 3), the outward unit normals of the sides. There is at least one.
         offsets: (K,), how far along its normal each side lies, m.
     """
-    beyond = np.empty(len(points))
+    beyond = np.full(len(points), -np.inf)
     _beyond_sides(
         np.ascontiguousarray(points), np.ascontiguousarray(normals), np.ascontiguousarray(offsets), beyond
     )
     return beyond
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _beyond_sides(points: Floats, normals: Floats, offsets: Floats, beyond: Floats) -> None:
     for side in range(len(normals)):
         x, y, z = normals[side, 0], normals[side, 1], normals[side, 2]
         offset = offsets[side]
         for i in range(len(points)):
             distance = x * points[i, 0] + y * points[i, 1] + z * points[i, 2] - offset
-            beyond[i] = distance if side == 0 else max(beyond[i], distance)
+            beyond[i] = max(beyond[i], distance)

@@ -14,11 +14,12 @@ from grasp_common.types.status import InputError
 ROTATION_TOLERANCE = 1e-3  # on R R^T; it admits a rotation matrix that was printed to four decimals
 ZERO_LENGTH = 1e-9  # a quaternion or a vector shorter than this has no direction
 PARALLEL_SINE = 1e-6  # two directions whose angle has a smaller sine count as parallel
+_IDENTITY = np.eye(4)
 
 
 def make_pose(rotation: ArrayLike | None = None, position: ArrayLike = (0.0, 0.0, 0.0)) -> Floats:
     """A pose (4, 4) from a `rotation` matrix (3, 3), which is none by default, and a `position` (3,)."""
-    pose = np.eye(4)
+    pose = _IDENTITY.copy()
     if rotation is not None:
         pose[:3, :3] = rotation
     pose[:3, 3] = position

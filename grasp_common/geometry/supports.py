@@ -17,7 +17,7 @@ OWN_POINTS = 0.02  # m over a support, up to which points of the kind SUPPORT ar
 
 def scenes_by_support(scene: Scene) -> list[Scene]:
     """A scene for each support that holds objects, and one with no support for the objects on none."""
-    left = {item.id for item in scene.objects}
+    left = set(scene.object_ids)
     others_in_use = any(support.object_ids for support in scene.supports[1:])
     if not scene.supports or not left or (left <= set(scene.supports[0].object_ids) and not others_in_use):
         return [scene]
@@ -43,8 +43,10 @@ def scene_of_object(scene: Scene, object_id: int) -> Scene:
 
 def on_busiest_support(scene: Scene) -> Scene:
     """`scene` with the support that holds most of the objects' surface as its main one."""
+    if len(scene.supports) < 2:
+        return scene
     loads = [np.count_nonzero(np.isin(scene.labels, support.object_ids)) for support in scene.supports]
-    return _in_frame_of(scene, scene.supports[np.argmax(loads)]) if loads else scene
+    return _in_frame_of(scene, scene.supports[np.argmax(loads)])
 
 
 def _above(scene: Scene, support: Support) -> Scene:

@@ -1,12 +1,14 @@
 """What a camera could and could not see, from a depth map drawn of the surfaces that it saw."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.depth_buffer import NEAR_PLANE, draw_points
+from grasp_common.geometry.point_sets import centroid
 from grasp_common.geometry.poses import unit_frame
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats
 
 MAX_TANGENT = 2.0  # of the half field of view that a map covers
@@ -42,12 +44,14 @@ class View:
         _project(np.ascontiguousarray(points, np.float64), self.viewpoint, self.axes, image)
         return image
 
-    def raster(self, image: Floats, cell: float) -> tuple[MapGrid, tuple[int, int]]:
-        """The grid and the shape of a map over `image` (3, N), whose cells are `cell` metres wide."""
+    def raster(
+        self, image: Floats, cell: float, max_cells: int = MAX_CELLS
+    ) -> tuple[MapGrid, tuple[int, int]]:
+        """The grid and the shape of a map over `image` (3, N), with cells at least `cell` metres wide."""
         tangents = image[:2]
-        low = np.clip(tangents.min(axis=1), -MAX_TANGENT, MAX_TANGENT)
-        span = np.clip(tangents.max(axis=1), -MAX_TANGENT, MAX_TANGENT) - low
-        scale = min(self.distance / cell, MAX_CELLS / max(float(span.max()), MIN_SPAN))
+        low, high = np.array([tangents.min(axis=1), tangents.max(axis=1)]).clip(-MAX_TANGENT, MAX_TANGENT)
+        span = high - low
+        scale = min(self.distance / cell, max_cells / max(float(span.max()), MIN_SPAN))
         rows, columns = (span * scale).astype(int) + SPARE_CELLS
         u0, v0 = low - BORDER / scale
         return MapGrid(u0, v0, scale), (rows, columns)
@@ -57,7 +61,7 @@ class DepthMap:
     """Surface `points` (N, 3), `spacing` metres apart, as seen from `viewpoint` (3,), with gaps closed."""
 
     def __init__(self, points: Floats, viewpoint: Floats, spacing: float) -> None:
-        centre = points[:: len(points) // CENTRE_SAMPLES + 1].mean(axis=0)
+        centre = centroid(points[:: len(points) // CENTRE_SAMPLES + 1])
         self._view = View(viewpoint, centre)
         image = self._view.project(points)
         self._grid, shape = self._view.raster(image, spacing)
@@ -87,10 +91,10 @@ class Visibility:
         """Metres (N,) that `points` (N, 3) lie in the space that no view saw. With no views, none does."""
         if not self._maps:
             return np.full(len(points), -np.inf)
-        return np.asarray(np.minimum.reduce([depth_map.behind(points) for depth_map in self._maps]))
+        return reduce(np.minimum, (depth_map.behind(points) for depth_map in self._maps))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _project(points: Floats, viewpoint: Floats, axes: Floats, image: Floats) -> None:
     """Fills in each point's tangents and depth."""
     for i in range(len(points)):
@@ -104,7 +108,7 @@ def _project(points: Floats, viewpoint: Floats, axes: Floats, image: Floats) -> 
         image[DEPTH, i] = depth
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _distances_behind(
     surface: Floats, image: Floats, u0: float, v0: float, scale: float, out: Floats
 ) -> None:

@@ -12,6 +12,8 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 MIN_LENGTH = 1e-30  # stands in for the length of a zero vector, so that it can be divided by
+_NEXT = np.array([1, 2, 0])  # the axis after each
+_PREVIOUS = np.array([2, 0, 1])
 
 
 def as_vector(value: ArrayLike, name: str, size: int = 3) -> Floats:
@@ -45,4 +47,9 @@ def lengths(vectors: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """The cross products (..., 3) of vectors (..., 3), without the overhead of `np.cross`."""
-    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]
+    return a.take(_NEXT, -1) * b.take(_PREVIOUS, -1) - a.take(_PREVIOUS, -1) * b.take(_NEXT, -1)
+
+
+def as_unsigned(indices: Ints) -> Ints:
+    """`indices`, none of them negative, in the type that spares a kernel its test for a negative index."""
+    return np.ascontiguousarray(indices, np.int32).view(np.uint32)

@@ -5,6 +5,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from grasp_common.types.arrays import Bools, Floats, Ints
 
@@ -121,24 +122,38 @@ class Scene:
             self,
             points=np.concatenate([self.points, points]),
             normals=np.concatenate([self.normals, np.zeros((count, 3)) if normals is None else normals]),
-            labels=np.append(self.labels, np.zeros(count) if labels is None else labels).astype(np.int32),
-            estimated=np.append(self.estimated, np.full(count, estimated)),
-            views=np.append(self.views, np.full(count, -1)).astype(np.int32),
-            kinds=np.append(self.kinds, np.broadcast_to(kinds, count)).astype(np.uint8),
+            labels=_padded(self.labels, count, 0 if labels is None else labels, np.int32),
+            estimated=_padded(self.estimated, count, estimated, bool),
+            views=_padded(self.views, count, -1, np.int32),
+            kinds=_padded(self.kinds, count, kinds, np.uint8),
         )
 
     @cached_property
     def objects(self) -> tuple[SceneObject, ...]:
         """The objects, by rising id."""
-        ids = np.flatnonzero(np.bincount(self.labels))
-        return tuple(self._object(int(object_id)) for object_id in ids[ids > 0])
+        rows = np.flatnonzero(self.labels)
+        rows = rows[self.labels[rows].argsort(kind="stable")]
+        runs = np.split(rows, np.flatnonzero(np.diff(self.labels[rows])) + 1) if len(rows) else []
+        return tuple(map(self._object, runs))
 
-    def _object(self, object_id: int) -> SceneObject:
-        rows = np.flatnonzero(self.labels == object_id)
+    @cached_property
+    def object_ids(self) -> tuple[int, ...]:
+        """The ids of `objects`, without the cost of gathering their points."""
+        return tuple((np.bincount(self.labels)[1:].nonzero()[0] + 1).tolist())
+
+    def _object(self, rows: Ints) -> SceneObject:
         return SceneObject(
-            id=object_id,
+            id=int(self.labels[rows[0]]),
             points=self.points.take(rows, 0),
             normals=self.normals.take(rows, 0),
             estimated=self.estimated[rows],
             views=self.views[rows],
         )
+
+
+def _padded(values: np.ndarray, count: int, filling: ArrayLike, dtype: DTypeLike) -> np.ndarray:
+    """`values`, and after them `count` entries of `filling`."""
+    padded = np.empty(len(values) + count, dtype)
+    padded[: len(values)] = values
+    padded[len(values) :] = filling
+    return padded

@@ -1,10 +1,13 @@
 """The scene's own frame, and the part of a cloud that matters in it."""
 
-import numpy as np
-from numba import njit
+from typing import NamedTuple
 
+import numpy as np
+
+from grasp_common.geometry.point_sets import centroid
 from grasp_common.geometry.poses import make_pose
-from grasp_common.types.arrays import Floats, Ints, cross, unit
+from grasp_common.runtime.kernels import kernel
+from grasp_common.types.arrays import Floats, Ints, as_unsigned, cross, unit
 
 HORIZON = 20.0  # m from the middle of a cloud, beyond which a point is a stray
 
@@ -14,7 +17,7 @@ def principal_frame(sample: Floats) -> Floats:
 
     It moves with the points.
     """
-    centre = sample.mean(axis=0)
+    centre = centroid(sample)
     if np.abs(sample - centre).max() > HORIZON:  # strays would carry the frame off
         spread = np.abs(sample - np.median(sample, axis=0)).max(axis=1)
         sample = sample[spread <= max(HORIZON, spread.min())]
@@ -42,28 +45,34 @@ def _frame(origin: Floats, x: Floats, z: Floats) -> Floats:
     return make_pose(np.stack([x, cross(z, x), z], axis=1), origin)
 
 
-def cropped(points: Floats, rows: Ints, T_new_old: Floats, box: Floats) -> tuple[Floats, Ints]:
-    """Those of `points[rows]` that lie in `box` in the new frame, and their places in `rows`.
-
-    `box` (6,) is its lowest x, y, z and then its highest, m.
-    """
-    moved = np.empty((len(rows), 3))
+def within_box(points: Floats, rows: Ints, T_box_points: Floats, box: Floats) -> Ints:
+    """Those of `rows` whose point lies in `box` (6,), which is its lowest x, y, z and then its highest, m."""
     kept = np.empty(len(rows), np.int32)
-    count = _crop(points, rows, np.ascontiguousarray(T_new_old), box, moved, kept)
-    return moved[:count], kept[:count]
+    faces = np.column_stack([T_box_points[:3, :3], box.reshape(2, 3).T - T_box_points[:3, 3:]])
+    sides = tuple(map(_Sides._make, faces.tolist()))
+    return kept[: _crop(points, as_unsigned(rows), sides, kept)]
 
 
-@njit(cache=True, nogil=True)
-def _crop(points: Floats, rows: Ints, T: Floats, box: Floats, moved: Floats, kept: Ints) -> int:
-    low_x, low_y, low_z, high_x, high_y, high_z = box
+class _Sides(NamedTuple):
+    """Two opposite faces of a box: their direction, and how far along it each lies."""
+
+    x: float
+    y: float
+    z: float
+    low: float
+    high: float
+
+
+@kernel
+def _crop(points: Floats, rows: Ints, sides: tuple[_Sides, ...], kept: Ints) -> int:
     count = 0
     for i in range(len(rows)):
-        a, b, c = points[rows[i], 0], points[rows[i], 1], points[rows[i], 2]
-        x = T[0, 0] * a + T[0, 1] * b + T[0, 2] * c + T[0, 3]
-        y = T[1, 0] * a + T[1, 1] * b + T[1, 2] * c + T[1, 3]
-        z = T[2, 0] * a + T[2, 1] * b + T[2, 2] * c + T[2, 3]
-        if low_x < x < high_x and low_y < y < high_y and low_z < z < high_z:
-            moved[count, 0], moved[count, 1], moved[count, 2] = x, y, z
-            kept[count] = i
+        x, y, z = points[rows[i], 0], points[rows[i], 1], points[rows[i], 2]
+        inside = True
+        for pair in sides:
+            along = pair.x * x + pair.y * y + pair.z * z
+            inside &= (pair.low < along) & (along < pair.high)
+        if inside:
+            kept[np.uint64(count)] = rows[i]
             count += 1
     return count

@@ -4,13 +4,15 @@ The eigenvector is found by hand, because a call of LAPACK for each point costs 
 """
 
 import numpy as np
-from numba import njit
 
-from grasp_common.types.arrays import Floats, Ints
+from grasp_common.runtime.kernels import kernel
+from grasp_common.runtime.threads import in_halves
+from grasp_common.types.arrays import Floats, Ints, as_unsigned
 
 SQUARINGS = 5  # of a matrix, which raise the ratio of its eigenvalues to the power of 32
-MIN_TRACE = 1e-40  # guards a division, where all the neighbours lie on one line
-MIN_EIGENVECTOR = 1e-3  # a shorter result means that the neighbours span no plane
+MIN_POINTS_TO_SHARE = 2000  # between two threads
+MIN_SIZE = 1e-40  # guards a division, where all the neighbours lie on one line
+MIN_EIGENVECTOR = 1e-40  # a shorter result means that the neighbours span no plane
 # The points of one image row lie in a plane through the camera, so their normal is square to the sight line.
 # Moving the camera this little (m), in no special direction, settles that tie.
 TIE_BREAK = 1e-8 * np.array([0.48, 0.31, 0.82])
@@ -18,26 +20,40 @@ TIE_BREAK = 1e-8 * np.array([0.48, 0.31, 0.82])
 
 def facing(points: Floats, normals: Floats, viewpoint: Floats) -> Floats:
     """The `normals` (N, 3) of `points` (N, 3), each turned towards `viewpoint` (3,)."""
-    towards_camera = viewpoint + TIE_BREAK - points
-    faces_away = np.einsum("ij,ij->i", normals, towards_camera) < 0
+    faces_away = normals @ (viewpoint + TIE_BREAK) < np.einsum("ij,ij->i", normals, points)
     return normals * np.where(faces_away, -1.0, 1.0)[:, None]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def plane_normals(points: Floats, starts: Ints, neighbours: Ints, normals: Floats) -> None:
-    """Finds the direction in which each point's neighbourhood spreads least, of either sign.
+def plane_normals(points: Floats, starts: Ints, neighbours: Ints) -> Floats:
+    """The direction (N, 3) in which each point's neighbourhood spreads least, of either sign.
+
+    A point whose neighbours span no plane gets +z.
 
     Args:
         points: (N, 3), m.
         starts: (N + 1,). Point i's neighbours are `neighbours[starts[i]:starts[i + 1]]`.
         neighbours: (E,), rows of `points`.
-        normals: (N, 3), which receives the unit normals. A point whose neighbours span no plane gets +z.
     """
-    for i in range(len(points)):
+    normals = np.empty_like(points)
+    graph = (as_unsigned(starts), as_unsigned(neighbours))
+    in_halves(
+        lambda rows: _fit_normals(points, *graph, rows.start, rows.stop, normals),
+        len(points),
+        MIN_POINTS_TO_SHARE,
+    )
+    return normals
+
+
+@kernel
+def _fit_normals(
+    points: Floats, starts: Ints, neighbours: Ints, first: int, end: int, normals: Floats
+) -> None:
+    for i in range(np.uint32(first), np.uint32(end)):
         # The scatter matrix of the point and its neighbours. It is symmetric, so six entries hold it.
         sum_x = sum_y = sum_z = 0.0
         xx = xy = xz = yy = yz = zz = 0.0
-        for j in neighbours[starts[i] : starts[i + 1]]:
+        for edge in range(starts[i], starts[i + 1]):
+            j = neighbours[edge]
             x = points[j, 0] - points[i, 0]
             y = points[j, 1] - points[i, 1]
             z = points[j, 2] - points[i, 2]
@@ -65,14 +81,16 @@ def plane_normals(points: Floats, starts: Ints, neighbours: Ints, normals: Float
         m_yy = xx * zz - xz * xz
         m_yz = xy * xz - xx * yz
         m_zz = xx * yy - xy * xy
+        size = abs(m_xx) + abs(m_yy) + abs(m_zz) + 2 * (abs(m_xy) + abs(m_xz) + abs(m_yz))
+        scale = 1.0 / max(size, MIN_SIZE)
         for _ in range(SQUARINGS):
-            scale = 1.0 / max(m_xx + m_yy + m_zz, MIN_TRACE)
             xx = m_xx * scale
             xy = m_xy * scale
             xz = m_xz * scale
             yy = m_yy * scale
             yz = m_yz * scale
             zz = m_zz * scale
+            scale = 1.0  # from a size of one, these few squarings stay within a float's range
             m_xx = xx * xx + xy * xy + xz * xz
             m_xy = xx * xy + xy * yy + xz * yz
             m_xz = xx * xz + xy * yz + xz * zz

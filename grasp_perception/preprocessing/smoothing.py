@@ -5,16 +5,19 @@ the same surface, and each point then slides along its sight line onto its cell'
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from grasp_common.geometry.visibility import View
+from grasp_common.runtime.kernels import kernel
+from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats
 
 NOISY = 0.003  # m; less noise than this averages out in the voxel filter
 LEFT_OVER = 0.4  # the share of the noise that is left after smoothing
 
 CELL_SIZE = 0.003  # m, the side of the depth map's cells
+MAX_CELLS = 260  # along a side of the map; a view of a whole room gets larger cells, which bounds the work
+MIN_ROWS_TO_SHARE = 40  # of the map, between two threads
 WINDOW = 3  # cells to each side that a plane is fitted to
 WEIGHT_RADIUS = WINDOW + 0.6  # cells at which a neighbour's weight falls to zero, just past the window
 SLOPE_DAMPING = 1.0  # cells squared; it keeps a plane's slopes defined when its neighbours lie in a line
@@ -49,7 +52,7 @@ def smoothed(points: Floats, viewpoint: Floats, centre: Floats, noise: float) ->
     """
     view = View(viewpoint, centre)
     image = view.project(points)  # (3, N): u, v and depth
-    raster, shape = view.raster(image, CELL_SIZE)
+    raster, shape = view.raster(image, CELL_SIZE, MAX_CELLS)
     band = SAME_SURFACE * noise
 
     cells = np.zeros(shape, _CELL)
@@ -57,15 +60,19 @@ def smoothed(points: Floats, viewpoint: Floats, centre: Floats, noise: float) ->
 
     planes = np.zeros(shape, _PLANE)
     planes["depth"] = cells["depth"]
-    _refit_planes(cells, LOOSE_BAND * band, planes)
-    _refit_planes(cells, band, planes)
+
+    def fit(rows: slice) -> None:
+        for width in (LOOSE_BAND * band, band):
+            _refit_planes(cells, rows.start, rows.stop, width, planes)
+
+    in_halves(fit, len(cells), MIN_ROWS_TO_SHARE)
 
     depth_factors = np.empty(len(points))
     _project_onto_planes(image, *raster, LOOSE_BAND * band, cells, planes, depth_factors)
     return viewpoint + (points - viewpoint) * depth_factors[:, None]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _average_nearest_surface(
     image: Floats, u_origin: float, v_origin: float, scale: float, band: float, cells: NDArray
 ) -> None:
@@ -86,11 +93,11 @@ def _average_nearest_surface(
                     cell["depth"] += (depth - cell["depth"]) / cell["count"]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _refit_planes(cells: NDArray, band: float, planes: NDArray) -> None:
-    """Refits each cell's plane, by weighted least squares, to the neighbours within `band` metres of it."""
+@kernel
+def _refit_planes(cells: NDArray, first_row: int, end_row: int, band: float, planes: NDArray) -> None:
+    """Refits some rows' planes, by weighted least squares, to the neighbours within `band` metres of each."""
     rows, columns = cells.shape
-    for row in range(rows):
+    for row in range(first_row, end_row):
         for column in range(columns):
             cell = cells[row, column]
             if cell["count"] == 0:
@@ -102,7 +109,7 @@ def _refit_planes(cells: NDArray, band: float, planes: NDArray) -> None:
             sum_uu = sum_uv = sum_vv = sum_ud = sum_vd = 0.0
             for other_row in range(max(row - WINDOW, 0), min(row + WINDOW + 1, rows)):
                 for other_column in range(max(column - WINDOW, 0), min(column + WINDOW + 1, columns)):
-                    other = cells[other_row, other_column]
+                    other = cells[np.uint64(other_row), np.uint64(other_column)]
                     du = other["u"] - cell["u"]
                     dv = other["v"] - cell["v"]
                     dd = other["depth"] - plane["depth"]
@@ -132,7 +139,7 @@ def _refit_planes(cells: NDArray, band: float, planes: NDArray) -> None:
                 plane["depth"] += (sum_d - plane["slope_u"] * sum_u - plane["slope_v"] * sum_v) / total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _project_onto_planes(
     image: Floats,
     u_origin: float,

@@ -1,8 +1,8 @@
 """The first look at a cloud: which rows hold a measurement, which camera made each, and the units."""
 
 import numpy as np
-from numba import njit
 
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.status import InputError
@@ -29,8 +29,8 @@ def usable_rows(cloud: Cloud) -> Ints:
         camera = np.array(stated)
     else:
         camera = np.full(3, np.inf)
-    rows = np.empty(len(cloud) + 1, np.int32)
-    count = _list_usable_rows(writable(cloud.points), camera, rows)
+    rows = np.empty(len(cloud), np.int32)
+    count = _list_usable_rows(writable(cloud.points), tuple(camera.tolist()), rows)
     return rows[:count]
 
 
@@ -114,20 +114,21 @@ def _median_distance(points: Floats, centre: Floats) -> float:
     return float(np.median(np.linalg.norm(points - centre, axis=1)))
 
 
-@njit(cache=True, nogil=True)
-def _list_usable_rows(points: Floats, camera: Floats, rows: Ints) -> int:
+@kernel
+def _list_usable_rows(points: Floats, camera: tuple[float, ...], rows: Ints) -> int:
     """Writes the usable rows to the front of `rows`, and returns their number. NaN fails every comparison."""
     count = 0
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         from_origin = abs(x) + abs(y) + abs(z)
         from_camera = abs(x - camera[0]) + abs(y - camera[1]) + abs(z - camera[2])
-        rows[count] = i
-        count += (from_origin > 0) & (from_origin < MAX_COORDINATE) & (from_camera > MIN_RANGE)
+        if (from_origin > 0) & (from_origin < MAX_COORDINATE) & (from_camera > MIN_RANGE):
+            rows[np.uint64(count)] = i
+            count += 1
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _cluster_viewpoints(viewpoints: Floats, rows: Ints, distinct: Floats, views: Ints) -> int:
     """Fills `distinct` and `views`. Returns the number of distinct viewpoints, or -1 if one is not finite."""
     count = 0

@@ -1,11 +1,12 @@
 """From raw points to an even surface: the voxel filter, outlier removal and each point's neighbours."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.grid import NeighbourGraph, cell_ids, cell_means, first_in_cell, radius_graph
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints, unit
 from grasp_perception.preprocessing.normals import facing, plane_normals
 
@@ -28,12 +29,18 @@ class VoxelSurface:
     normals: Floats  # (M, 3); with several views they face their cameras, and otherwise have either sign
     views: Ints  # (M,), the index of the viewpoint that saw each point
     owners: Ints  # (N,), the row of `points` that stands for each raw point, or -1 for an outlier
+    voxel_size: float  # m
     spacing: float  # m, the usual distance between neighbouring points
     graph: NeighbourGraph  # the points within `REACH` spacings of each point
 
 
 def build_surface(
-    points: Floats, normals: Floats | None, views: Ints, viewpoints: Floats, voxel_size: float
+    points: Floats,
+    normals: Floats | None,
+    views: Ints,
+    viewpoints: Floats,
+    voxel_size: float,
+    max_area: float = math.inf,
 ) -> VoxelSurface:
     """Voxel-filters raw points, removes the outliers, and gives each remaining point a normal.
 
@@ -45,9 +52,10 @@ def build_surface(
         views: (N,), the row of `viewpoints` that saw each point.
         viewpoints: (V, 3), where the cameras stood, m.
         voxel_size: The side of a voxel, m.
+        max_area: Square metres. A single view with more surface gets larger voxels, and no more of them.
     """
     if len(viewpoints) < 2 or not len(points):
-        return _filter_one_view(points, normals, voxel_size)
+        return _filter_one_view(points, normals, voxel_size, max_area)
 
     points_by_view = []
     normals_by_view = []
@@ -72,6 +80,7 @@ def build_surface(
         normals=unit(cell_means(all_normals, ids, count)),
         views=all_views[first_in_cell(ids, count)],
         owners=np.append(ids, -1)[owners],  # an outlier's -1 picks the appended -1
+        voxel_size=voxel_size,
         spacing=spacing,
         graph=graph,
     )
@@ -89,20 +98,23 @@ def subgraph(graph: NeighbourGraph, renumbered: Ints) -> NeighbourGraph:
         return graph
     starts = np.zeros(kept.sum() + 1, np.int32)
     neighbours = np.empty(len(graph.neighbours) + 1, np.int32)
-    _copy_kept_edges(graph.starts, graph.neighbours, renumbered.astype(np.int32), starts, neighbours)
+    _copy_kept_edges(*graph.unsigned(), renumbered.astype(np.int32), starts, neighbours)
     return NeighbourGraph(starts, neighbours[: starts[-1]])
 
 
-def _filter_one_view(raw_points: Floats, given_normals: Floats | None, voxel_size: float) -> VoxelSurface:
+def _filter_one_view(
+    raw_points: Floats, given_normals: Floats | None, voxel_size: float, max_area: float = math.inf
+) -> VoxelSurface:
     if given_normals is None:
         ids, count = cell_ids(raw_points, voxel_size)
     else:
         ids, count = _two_sided_cells(raw_points, given_normals, voxel_size)
+    if (area := count * voxel_size**2) > max_area:
+        return _filter_one_view(raw_points, given_normals, voxel_size * math.sqrt(area / max_area))
     points = cell_means(raw_points, ids, count)
     spacing, graph = _find_neighbours(points, voxel_size)
 
-    normals = np.empty_like(points)
-    plane_normals(points, graph.starts, graph.neighbours, normals)
+    normals = plane_normals(points, *graph)
     if given_normals is not None:
         mean_normals = unit(cell_means(given_normals, ids, count))
         normals = np.where(mean_normals.any(axis=1, keepdims=True), mean_normals, normals)
@@ -114,6 +126,7 @@ def _filter_one_view(raw_points: Floats, given_normals: Floats | None, voxel_siz
         normals=normals.compress(inliers, 0),
         views=np.zeros(np.count_nonzero(inliers), int),
         owners=renumbered.take(ids),
+        voxel_size=voxel_size,
         spacing=spacing,
         graph=subgraph(graph, renumbered),
     )
@@ -144,15 +157,17 @@ def _find_neighbours(points: Floats, voxel_size: float) -> tuple[float, Neighbou
         spacing = min(spacing * growth, MAX_SPACING)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _copy_kept_edges(
     starts: Ints, neighbours: Ints, renumbered: Ints, new_starts: Ints, new_neighbours: Ints
 ) -> None:
-    """Fills `new_starts` and `new_neighbours`. An edge to a dropped point is overwritten by the next edge."""
+    """Fills `new_starts` and `new_neighbours`."""
     count = 0
     for i in range(len(renumbered)):
         if renumbered[i] >= 0:
-            for j in neighbours[starts[i] : starts[i + 1]]:
-                new_neighbours[count] = renumbered[j]
-                count += renumbered[j] >= 0
+            for edge in range(starts[i], starts[i + 1]):
+                other = renumbered[neighbours[edge]]
+                if other >= 0:
+                    new_neighbours[np.uint64(count)] = other
+                    count += 1
             new_starts[renumbered[i] + 1] = count

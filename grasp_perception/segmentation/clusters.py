@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.grid import NeighbourGraph, grouped
-from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.runtime.kernels import kernel
+from grasp_common.types.arrays import Bools, Floats, Ints, as_unsigned
 from grasp_perception.preprocessing.voxels import VoxelSurface, subgraph
 
 
@@ -21,11 +21,12 @@ class Segments:
 
     @cached_property
     def sizes(self) -> Ints:
-        return np.bincount(self.of_voxel, minlength=self.count)
+        return np.diff(self._groups[0])
 
     @cached_property
     def _groups(self) -> tuple[Ints, Ints]:
-        return grouped(self.of_voxel, self.count)
+        starts, order = grouped(self.of_voxel, self.count)
+        return starts.astype(np.intp), order.astype(np.intp)
 
     def rows(self, segment: int) -> Ints:
         """The voxels of one segment."""
@@ -33,22 +34,27 @@ class Segments:
         return order[starts[segment] : starts[segment + 1]]
 
     def mean(self, values: Floats | Bools) -> Floats:
-        """The mean over each segment of `values` (M,)."""
-        return np.bincount(self.of_voxel, values, self.count) / np.maximum(self.sizes, 1)
+        """The mean (..., count) over each segment of `values` (..., M)."""
+        return self._reduced(np.add, values, 0.0) / np.maximum(self.sizes, 1)
 
     def lowest(self, values: Floats) -> Floats:
-        """The least in each segment of `values` (M,)."""
-        least = np.full(self.count, np.inf)
-        np.minimum.at(least, self.of_voxel, np.ascontiguousarray(values))
-        return least
+        """The least (..., count) in each segment of `values` (..., M)."""
+        return self._reduced(np.minimum, values, np.inf)
 
     def highest(self, values: Floats) -> Floats:
-        return -self.lowest(-values)
+        return self._reduced(np.maximum, values, -np.inf)
+
+    def _reduced(self, operation: np.ufunc, values: Floats | Bools, of_nothing: float) -> Floats:
+        starts, order = self._groups
+        reduced = np.full((*values.shape[:-1], self.count), of_nothing)
+        filled = self.sizes.nonzero()[0]
+        reduced[..., filled] = operation.reduceat(values.take(order, -1), starts[filled], -1, float)
+        return reduced
 
     def touching(self, graph: NeighbourGraph) -> Bools:
         """Which segments (count, count) have neighbouring voxels."""
         touching = np.zeros((self.count, self.count), bool)
-        _mark_touching(self.of_voxel, graph.starts, graph.neighbours, touching)
+        _mark_touching(as_unsigned(self.of_voxel), *graph.unsigned(), touching)
         touching[0] = touching[:, 0] = False
         np.fill_diagonal(touching, False)
         return touching
@@ -76,7 +82,7 @@ def cut_into_segments(
 
         graph = subgraph(surface.graph, np.where(eligible, np.cumsum(eligible) - 1, -1))
         parts = convex_segments(
-            surface.points[rows], normals[rows], *graph, surface.spacing, noise, min_points
+            surface.points.take(rows, 0), normals.take(rows, 0), *graph, surface.spacing, noise, min_points
         )
     else:
         parts = connected_parts(surface.graph, eligible)
@@ -96,7 +102,7 @@ def connected_parts(graph: NeighbourGraph, chosen: Bools) -> Ints:
     return parts
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def flood(starts: Ints, neighbours: Ints, labels: Ints, stack: Ints) -> None:
     """Numbers the graph's connected parts from 1, in `labels`, which starts as zeros."""
     count = 0
@@ -117,8 +123,8 @@ def flood(starts: Ints, neighbours: Ints, labels: Ints, stack: Ints) -> None:
                     size += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _mark_touching(segments: Ints, starts: Ints, neighbours: Ints, touching: Bools) -> None:
     for i in range(len(segments)):
-        for j in neighbours[starts[i] : starts[i + 1]]:
-            touching[segments[i], segments[j]] = True
+        for edge in range(starts[i], starts[i + 1]):
+            touching[segments[i], segments[neighbours[edge]]] = True

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grasp_common.types.arrays import Bools, Floats, Ints
-from grasp_perception.supports.slabs import Slab
+from grasp_perception.supports.slabs import SIGMAS, Slab
 
 OVERHANG = 0.04  # m beyond a support's outline that still count as over it
 NO_SUPPORT = -1
@@ -36,7 +36,8 @@ def find_footing(points: Floats, supports: list[Slab], thinning: float) -> Footi
     raised = np.ones(len(points), bool)
     for index, slab in enumerate(supports):
         own = slab.heights(points)
-        thickness = np.maximum(slab.min_thickness, thinning * slab.thickness(points))
+        own_noise = slab.noise_at(points)
+        thickness = np.maximum(slab.min_thickness, thinning * SIGMAS * own_noise)
         inset = -slab.plane.outside(points)
         above = own > -thickness
         better = above & (inset > -OVERHANG) & ((nearest == NO_SUPPORT) | (own < heights))
@@ -44,6 +45,6 @@ def find_footing(points: Floats, supports: list[Slab], thinning: float) -> Footi
         heights[better] = own[better]
         insets = np.where(above, np.maximum(insets, inset), insets)
         judged = better | (index == 0)  # a point over no support is measured against the first
-        noise = np.where(judged, thinning * slab.noise_at(points), noise)
+        noise = np.where(judged, thinning * own_noise, noise)
         raised = np.where(judged, np.abs(own) > thickness + slab.bump_height(points), raised)
     return Footing(nearest, heights, noise, insets, raised)

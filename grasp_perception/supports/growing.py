@@ -1,10 +1,10 @@
 """Finds the flat, connected surfaces of a cloud by growing regions over its surfels."""
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.grid import grouped
-from grasp_common.types.arrays import Floats, Ints
+from grasp_common.runtime.kernels import kernel
+from grasp_common.types.arrays import Floats, Ints, as_unsigned
 from grasp_perception.supports.joining import join_pieces
 from grasp_perception.supports.planes import Plane, fit_plane
 from grasp_perception.supports.surfels import Surfels
@@ -21,9 +21,8 @@ def find_planes(surfels: Surfels) -> list[Plane]:
     """The planes among `surfels`, the largest first."""
     flatness = np.zeros(len(surfels))
     roughness = np.zeros(len(surfels))
-    _measure_flatness(
-        surfels.points, surfels.normals, surfels.starts, surfels.neighbours, flatness, roughness
-    )
+    graph = (as_unsigned(surfels.starts), as_unsigned(surfels.neighbours))
+    _measure_flatness(surfels.points, surfels.normals, *graph, flatness, roughness)
     seeds = np.argsort(-flatness.round(7), kind="stable")[: np.count_nonzero(flatness > SAME_NORMAL)]
     if not len(seeds):
         return []
@@ -31,8 +30,7 @@ def find_planes(surfels: Surfels) -> list[Plane]:
     tolerances = BASE_TOLERANCE + WARP * surfels.ranges**2 + 2 * usual_roughness
 
     regions = np.zeros(len(surfels), np.int32)
-    queue = np.empty(len(surfels), np.int32)
-    graph = (surfels.starts, surfels.neighbours)
+    queue = np.empty(len(surfels), np.uint32)
     grow_regions(surfels.points, surfels.normals, tolerances, *graph, seeds, regions, queue)
 
     sizes = np.bincount(regions)
@@ -46,7 +44,7 @@ def find_planes(surfels: Surfels) -> list[Plane]:
     return planes
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _measure_flatness(
     points: Floats, normals: Floats, starts: Ints, neighbours: Ints, flatness: Floats, roughness: Floats
 ) -> None:
@@ -55,17 +53,21 @@ def _measure_flatness(
         count = starts[i + 1] - starts[i]
         if count < MIN_NEIGHBOURS:
             continue
-        for j in neighbours[starts[i] : starts[i + 1]]:
+        cosines = heights = 0.0
+        for edge in range(starts[i], starts[i + 1]):
+            j = neighbours[edge]
             cosine = 0.0
             height = 0.0
             for axis in range(3):
                 cosine += normals[i, axis] * normals[j, axis]
                 height += normals[i, axis] * (points[j, axis] - points[i, axis])
-            flatness[i] += abs(cosine) / count
-            roughness[i] += abs(height) / count
+            cosines += abs(cosine)
+            heights += abs(height)
+        flatness[i] = cosines / count
+        roughness[i] = heights / count
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def grow_regions(
     points: Floats,
     normals: Floats,
@@ -105,10 +107,13 @@ def grow_regions(
             length = np.sqrt(normal_x * normal_x + normal_y * normal_y + normal_z * normal_z)
             x, y, z = normal_x / length, normal_y / length, normal_z / length
             offset = (x * sum_x + y * sum_y + z * sum_z) / done
-            for j in neighbours[starts[i] : starts[i + 1]]:
+            for edge in range(starts[i], starts[i + 1]):
+                j = neighbours[edge]
+                if regions[j]:
+                    continue
                 height = x * points[j, 0] + y * points[j, 1] + z * points[j, 2] - offset
                 cosine = x * normals[j, 0] + y * normals[j, 1] + z * normals[j, 2]
-                if not regions[j] and abs(height) < tolerances[j] and abs(cosine) > SAME_NORMAL:
+                if abs(height) < tolerances[j] and abs(cosine) > SAME_NORMAL:
                     regions[j] = region
                     queue[size] = j
                     size += 1

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grasp_common.geometry.grid import cell_ids
+from grasp_common.geometry.point_sets import centroid
 from grasp_common.types.arrays import Bools, Floats, unit
 from grasp_perception.supports.hidden_floor import MAX_APART, hidden_floor
 from grasp_perception.supports.planes import Plane, sight_lines_through
@@ -118,7 +119,7 @@ def _is_seen_through(plane: Plane, surfels: Surfels) -> bool:
     if not (surfels.cameras_known and MIN_BOTTOM_LENGTH < plane.length < MAX_LINED_UP):
         return False
     behind, crossings = sight_lines_through(plane, surfels, CREASE)
-    just_behind = plane.heights(surfels.points[behind]) > -BODY_HEIGHT
+    just_behind = plane.heights(surfels.points.take(behind, 0)) > -BODY_HEIGHT
     through = behind[just_behind & (plane.outside(crossings) < -CLEAR_OF_PLANE)]
     return bool(surfels.counts[through].sum() > MAX_HOLES * surfels.counts[plane.members].sum())
 
@@ -177,12 +178,12 @@ def _evidence_weights(large: list[Plane], surfels: Surfels, clues: Clues) -> Flo
     weights = clues.in_workspace.astype(float)
     if surfels.cameras_known and len(surfels):
         directions = unit(surfels.points - surfels.cameras)
-        middle = unit(directions.mean(axis=0)) if clues.grid is None else clues.grid.ahead
+        middle = unit(centroid(directions)) if clues.grid is None else clues.grid.ahead
         weights /= 1 + (np.arccos(np.clip(directions @ middle, -1, 1)) / VIEW_SPREAD) ** 2
     for plane in large:
         weights[plane.members] = 0
         near = np.flatnonzero((weights > 0) & (np.abs(plane.heights(surfels.points)) < CREASE))
-        weights[near[plane.outside(surfels.points[near]) < 2 * CREASE]] *= CREASE_WEIGHT
+        weights[near[plane.outside(surfels.points.take(near, 0)) < 2 * CREASE]] *= CREASE_WEIGHT
     return weights
 
 
@@ -211,12 +212,12 @@ def _merit(plane: Plane, is_large: bool, surfels: Surfels, weights: Floats, side
     others[plane.members] = False
     heights = plane.heights(surfels.points)
     near = np.flatnonzero(others & (np.abs(heights) > CLEAR_OF_PLANE) & (np.abs(heights) < BODY_HEIGHT))
-    near = near[plane.outside(surfels.points[near]) < 0]
+    near = near[plane.outside(surfels.points.take(near, 0)) < 0]
     above = near[heights[near] > 0]
 
     if not (is_large and side_known):
         encloses = len(near) - len(above) > MAX_COVERED * len(plane.members)
-        if encloses or _covered_share(plane, surfels.points[above]) > MAX_COVERED:
+        if encloses or _covered_share(plane, surfels.points.take(above, 0)) > MAX_COVERED:
             return 0.0
     carries_all = len(above) > MIN_CARRIED * np.count_nonzero(others & (np.abs(heights) > CREASE))
     is_tray = (

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.half_spaces import beyond_sides
-from grasp_common.geometry.poses import transform_points, transform_vectors
+from grasp_common.geometry.point_sets import moved
+from grasp_common.geometry.poses import make_pose, transform_points, transform_vectors
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 from grasp_perception.supports.surfels import Surfels
 
@@ -35,9 +36,12 @@ class Plane:
     @cached_property
     def reach(self) -> Floats:
         """How far the plane extends from its centre along each of `DIRECTIONS`, m."""
-        reach = np.empty(len(DIRECTIONS))
-        _farthest_along(self.points, self._sides, reach)
-        return reach - self._sides @ self.centre
+        return self._side_offsets - self._sides @ self.centre
+
+    @cached_property
+    def _side_offsets(self) -> Floats:
+        """The same from the origin."""
+        return np.asarray((self._sides @ self.points.T).max(axis=1))
 
     @cached_property
     def _sides(self) -> Floats:
@@ -61,19 +65,19 @@ class Plane:
 
     def local(self, points: Floats) -> Floats:
         """Points (N, 3) as two coordinates in the plane, and a height above it."""
-        return (points - self.centre) @ self.axes.T
+        return moved(make_pose(self.axes, -self.axes @ self.centre), points)
 
     def heights(self, points: Floats) -> Floats:
         return points @ self.normal - self.centre @ self.normal
 
     def outside(self, points: Floats) -> Floats:
         """How far beyond the outline the foot of each point (N, 3) lies, m. Within it that is negative."""
-        return beyond_sides(points, self._sides, self.reach + self._sides @ self.centre)
+        return beyond_sides(points, self._sides, self._side_offsets)
 
     def outline(self) -> Floats:
         """The corners (H, 3) of a convex polygon round the plane, anticlockwise about the normal."""
         corners = (self._sides @ self.points.T).argmax(axis=1)
-        points = self.points[corners[corners != np.roll(corners, 1)]]
+        points = self.points[corners[corners != corners[np.arange(-1, len(corners) - 1)]]]
         return points - self.heights(points)[:, None] * self.normal
 
     def flipped(self) -> "Plane":
@@ -85,7 +89,7 @@ class Plane:
             centre=transform_points(T_new_old, self.centre),
             normal=transform_vectors(T_new_old, self.normal),
             major=transform_vectors(T_new_old, self.major),
-            points=transform_points(T_new_old, self.points),
+            points=moved(T_new_old, self.points),
         )
 
 
@@ -100,7 +104,7 @@ def fit_plane(surfels: Surfels, members: Ints) -> Plane:
     return Plane(centre, normal if normal @ facing >= 0 else -normal, major, members, points, area)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _moments(
     points: Floats,
     normals: Floats,
@@ -112,7 +116,8 @@ def _moments(
 ) -> float:
     """Writes the members' weighted centre and scatter, and the sum of their normals. Returns their area."""
     area = weight = 0.0
-    for i in members:
+    for member in range(len(members)):
+        i = np.uint32(members[member])
         area += areas[i]
         weight += 1 / areas[i]
         for axis in range(3):
@@ -120,22 +125,13 @@ def _moments(
             facing[axis] += normals[i, axis]
     for axis in range(3):
         centre[axis] /= weight
-    for i in members:
+    for member in range(len(members)):
+        i = np.uint32(members[member])
         for row in range(3):
             for column in range(3):
                 product = (points[i, row] - centre[row]) * (points[i, column] - centre[column])
                 scatter[row, column] += product / areas[i]
     return area
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _farthest_along(points: Floats, directions: Floats, reach: Floats) -> None:
-    for side in range(len(directions)):
-        x, y, z = directions[side, 0], directions[side, 1], directions[side, 2]
-        farthest = x * points[0, 0] + y * points[0, 1] + z * points[0, 2]
-        for i in range(len(points)):
-            farthest = max(farthest, x * points[i, 0] + y * points[i, 1] + z * points[i, 2])
-        reach[side] = farthest
 
 
 def sight_lines_through(plane: Plane, surfels: Surfels, depths: Floats | float) -> tuple[Ints, Floats]:
@@ -144,7 +140,7 @@ def sight_lines_through(plane: Plane, surfels: Surfels, depths: Floats | float) 
     """
     heights = plane.heights(surfels.points)
     behind = np.flatnonzero(heights < -depths)
-    cameras = surfels.cameras[behind]
+    cameras = surfels.cameras.take(behind, 0)
     clearances = np.maximum(plane.heights(cameras), 0)
     shares = clearances / (clearances - heights[behind])  # of the way from the camera
-    return behind, cameras + shares[:, None] * (surfels.points[behind] - cameras)
+    return behind, cameras + shares[:, None] * (surfels.points.take(behind, 0) - cameras)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.grid import cell_ids, cell_means
-from grasp_common.types.arrays import Floats, Ints, lengths, unit
+from grasp_common.geometry.point_sets import centroid, distances_from
+from grasp_common.geometry.poses import transform_points, transform_vectors
+from grasp_common.runtime.kernels import kernel
+from grasp_common.types.arrays import Floats, Ints, as_unsigned, unit
 from grasp_perception.supports.planes import DIRECTIONS, Plane
 from grasp_perception.supports.surfels import Surfels
 
@@ -68,16 +70,16 @@ class Slab:
 
     def heights(self, points: Floats) -> Floats:
         """How far each point (N, 3) lies above the warped surface, m."""
-        local = self.plane.local(points)
-        x, y, z = np.ascontiguousarray(local.T)
+        axes = self.plane.axes
+        x, y, z = axes @ points.T - (axes @ self.plane.centre)[:, None]
         w0, wx, wy, wxx, wxy, wyy = self.warp
         return np.asarray(
-            z - np.clip(w0 + x * (wx + wxx * x + wxy * y) + y * (wy + wyy * y), -MAX_WARP, MAX_WARP)
+            z - (w0 + x * (wx + wxx * x + wxy * y) + y * (wy + wyy * y)).clip(-MAX_WARP, MAX_WARP)
         )
 
     def noise_at(self, points: Floats) -> Floats:
         """The standard deviation of the surface's measured height near each of `points` (N, 3), m."""
-        return self.noise.at(lengths(points - self.camera))
+        return self.noise.at(distances_from(self.camera, points))
 
     def thickness(self, points: Floats) -> Floats:
         """How far from the surface a point of it may be measured near each of `points` (N, 3), m."""
@@ -85,7 +87,7 @@ class Slab:
 
     def bump_height(self, points: Floats) -> Floats:
         """How much higher than that a bump in the depth may reach near each of `points` (N, 3), m."""
-        return np.maximum(MIN_RISE, BUMP_SIGMAS * self.bumps.at(lengths(points - self.camera)))
+        return np.maximum(MIN_RISE, BUMP_SIGMAS * self.bumps.at(distances_from(self.camera, points)))
 
 
 def settled(plane: Plane, surfels: Surfels) -> Plane:
@@ -125,16 +127,18 @@ def fit_slab(plane: Plane, surfels: Surfels) -> Slab:
     local = plane.local(raw)
     terms = _monomials(local)
     warp = _trimmed_fit(terms, local[:, 2], local[:, 2], damping=np.repeat([0.0, WARP_DAMPING], 3))
-    camera = surfels.cameras[plane.members].mean(axis=0)
-    noise = _range_noise(local[:, 2] - terms @ warp, lengths(raw - camera), surfels.cameras_known)
+    camera = centroid(surfels.cameras.take(plane.members, 0))
+    noise = _range_noise(local[:, 2] - terms @ warp, distances_from(camera, raw), surfels.cameras_known)
     slab = Slab(plane, warp, camera, noise, noise)
 
     # The means are taken in flat cells of the plane, since a surfel's own cell may cut through the noise.
     heights = slab.heights(raw)
     on_plane = np.abs(heights) < slab.thickness(raw)
-    cells, count = cell_ids(local[on_plane] * (1, 1, 0), np.sqrt(POINTS_A_MEAN * plane.area / len(raw)))
-    means = cell_means(raw[on_plane], cells, count)
-    of_means = _range_noise(slab.heights(means), lengths(means - camera), surfels.cameras_known)
+    cells, count = cell_ids(
+        local.compress(on_plane, 0) * (1, 1, 0), np.sqrt(POINTS_A_MEAN * plane.area / len(raw))
+    )
+    means = cell_means(raw.compress(on_plane, 0), cells, count)
+    of_means = _range_noise(slab.heights(means), distances_from(camera, means), surfels.cameras_known)
     white_share = (
         np.mean(1 / np.bincount(cells)) if count else 0.0
     )  # of the variance, that the means still have
@@ -145,7 +149,7 @@ def fit_slab(plane: Plane, surfels: Surfels) -> Slab:
 def _raw_points(plane: Plane, surfels: Surfels) -> Floats:
     is_member = np.zeros(len(surfels), bool)
     is_member[plane.members] = True
-    rows = np.flatnonzero(is_member[surfels.owners])
+    rows = np.flatnonzero(is_member.take(surfels.owners))
     return surfels.sample.take(rows[:: len(rows) // MAX_FITTED + 1], 0)
 
 
@@ -164,13 +168,16 @@ def spread_beneath(residuals: Floats) -> float:
     """The standard deviation of a surface's points, from those beneath it, where no thing on it is
     mixed in.
     """
-    sizes = -residuals[residuals <= 0] if (residuals <= 0).any() else residuals
-    return MAD_TO_SIGMA * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
+    sizes = -residuals.compress(residuals <= 0)
+    if not len(sizes):
+        sizes = residuals.copy()
+    sizes.partition(len(sizes) // 2)
+    return MAD_TO_SIGMA * float(sizes[len(sizes) // 2])
 
 
 def _monomials(local: Floats) -> Floats:
     x, y = local[:, 0], local[:, 1]
-    return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+    return np.array([np.ones(len(x)), x, y, x * x, x * y, y * y]).T
 
 
 def _range_noise(residuals: Floats, ranges: Floats, ranges_known: bool) -> RangeNoise:
@@ -189,45 +196,65 @@ def slab_of_each(points: Floats, slabs: list[Slab], thinning: float = 1.0) -> In
 
     `thinning` scales the part of the thickness that is due to noise, for points that have been smoothed.
     """
-    records = np.zeros(len(slabs), SLAB)
-    for record, slab in zip(records, slabs, strict=True):
-        record["axes"] = slab.plane.axes
-        record["centre"] = slab.plane.centre
-        record["warp"] = slab.warp
-        record["reach"] = slab.plane.reach + RIM
-        record["camera"] = slab.camera
-        record["near_thickness"] = max(slab.min_thickness, thinning * SIGMAS * slab.noise.near)
-        record["growth"] = thinning * SIGMAS * slab.noise.growth
-    found = np.full(len(points), FAR, np.int8)
-    _assign(np.ascontiguousarray(points), records, DIRECTIONS, found)
-    return found
+    return SlabTest(slabs, np.eye(4), thinning).slab_of_rows(
+        np.ascontiguousarray(points), np.arange(len(points))
+    )
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _assign(points: Floats, slabs: np.ndarray, directions: Floats, found: Ints) -> None:
+class SlabTest:
+    """`slab_of_each` for points in another frame, in which the slabs' own has the pose `T_points_slabs`."""
+
+    def __init__(self, slabs: list[Slab], T_points_slabs: Floats, thinning: float = 1.0) -> None:
+        records = [
+            (
+                transform_vectors(T_points_slabs, slab.plane.axes),
+                transform_points(T_points_slabs, slab.plane.centre),
+                slab.warp,
+                slab.plane.reach + RIM,
+                transform_points(T_points_slabs, slab.camera),
+                max(slab.min_thickness, thinning * SIGMAS * slab.noise.near),
+                thinning * SIGMAS * slab.noise.growth,
+            )
+            for slab in slabs
+        ]
+        self._records = np.array(records, SLAB)
+
+    def slab_of_rows(self, points: Floats, rows: Ints) -> Ints:
+        found = np.full(len(rows), FAR, np.int8)
+        _assign(points, as_unsigned(rows), self._records, DIRECTIONS, found)
+        return found
+
+
+@kernel
+def _assign(points: Floats, rows: Ints, slabs: np.ndarray, directions: Floats, found: Ints) -> None:
+    """A point that is nearer to the last one tested than the outline is, lies on the same side of it."""
     for index in range(len(slabs)):
         slab = slabs[index]
-        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = slab.axes[0], slab.axes[1], slab.axes[2]
-        centre_x, centre_y, centre_z = slab.centre
-        camera_x, camera_y, camera_z = slab.camera
-        w0, wx, wy, wxx, wxy, wyy = slab.warp
-        reach = slab.reach
-        surely_within = max(reach.min(), 0.0) ** 2
-        for i in range(len(points)):
+        axes = slab.axes
+        centre = (slab.centre[0], slab.centre[1], slab.centre[2])
+        camera = (slab.camera[0], slab.camera[1], slab.camera[2])
+        normal = (axes[2, 0], axes[2, 1], axes[2, 2])
+        w = slab.warp
+        tested_x = tested_y = inset = 0.0
+        for i in range(len(rows)):
             if found[i] != FAR:
                 continue
-            a, b, c = points[i, 0] - camera_x, points[i, 1] - camera_y, points[i, 2] - camera_z
+            point = (points[rows[i], 0], points[rows[i], 1], points[rows[i], 2])
+            a, b, c = point[0] - camera[0], point[1] - camera[1], point[2] - camera[2]
             thickness = max(slab.near_thickness, slab.growth * (a * a + b * b + c * c))
-            a, b, c = points[i, 0] - centre_x, points[i, 1] - centre_y, points[i, 2] - centre_z
-            z = zx * a + zy * b + zz * c
+            a, b, c = point[0] - centre[0], point[1] - centre[1], point[2] - centre[2]
+            z = normal[0] * a + normal[1] * b + normal[2] * c
             if abs(z) > thickness + MAX_WARP:
                 continue
-            x = xx * a + xy * b + xz * c
-            y = yx * a + yy * b + yz * c
-            warp = w0 + x * (wx + wxx * x + wxy * y) + y * (wy + wyy * y)
-            inside = abs(z - min(max(warp, -MAX_WARP), MAX_WARP)) <= thickness
-            if inside and x * x + y * y > surely_within:
+            x = axes[0, 0] * a + axes[0, 1] * b + axes[0, 2] * c
+            y = axes[1, 0] * a + axes[1, 1] * b + axes[1, 2] * c
+            warp = w[0] + x * (w[1] + w[3] * x + w[4] * y) + y * (w[2] + w[5] * y)
+            if abs(z - min(max(warp, -MAX_WARP), MAX_WARP)) > thickness:
+                continue
+            if abs(x - tested_x) + abs(y - tested_y) >= abs(inset):
+                tested_x, tested_y = x, y
+                inset = np.inf
                 for side in range(len(directions)):
-                    inside &= directions[side, 0] * x + directions[side, 1] * y <= reach[side]
-            if inside:
+                    inset = min(inset, slab.reach[side] - directions[side, 0] * x - directions[side, 1] * y)
+            if inset >= 0:
                 found[i] = index

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from grasp_common.geometry.grid import cell_ids, cell_means, first_in_cell, radius_graph
-from grasp_common.geometry.poses import transform_points, transform_vectors
+from grasp_common.geometry.point_sets import centroid, distances_from, moved
+from grasp_common.geometry.poses import transform_vectors
 from grasp_common.types.arrays import Floats, Ints, lengths
 from grasp_perception.preprocessing.normals import plane_normals
 
@@ -41,10 +42,10 @@ class Surfels:
     def transformed(self, T_new_old: Floats) -> "Surfels":
         return replace(
             self,
-            points=transform_points(T_new_old, self.points),
+            points=moved(T_new_old, self.points),
             normals=transform_vectors(T_new_old, self.normals),
-            cameras=transform_points(T_new_old, self.cameras),
-            sample=transform_points(T_new_old, self.sample),
+            cameras=moved(T_new_old, self.cameras),
+            sample=moved(T_new_old, self.sample),
         )
 
 
@@ -55,18 +56,19 @@ def build_surfels(sample: Floats, seen_by: Ints, viewpoints: Floats, cameras_kno
     """
     shrunk = sample
     if cameras_known:
-        centre = viewpoints.mean(axis=0)
-        offsets = sample - centre
-        shrunk = centre + offsets * _shrinkage(lengths(offsets))[:, None]
+        centre = centroid(viewpoints)
+        factors = _shrinkage(distances_from(centre, sample))
+        shrunk = np.empty_like(sample)
+        for axis in range(3):  # NumPy is several times faster down a column than along rows of three
+            shrunk[:, axis] = centre[axis] + (sample[:, axis] - centre[axis]) * factors
     owners, count = cell_ids(shrunk, CELL)
     points = cell_means(sample, owners, count)
     starts, neighbours = radius_graph(cell_means(shrunk, owners, count), NEIGHBOURHOOD * CELL)
-    normals = np.empty_like(points)
-    plane_normals(points, starts, neighbours, normals)
+    normals = plane_normals(points, starts, neighbours)
 
-    cameras = viewpoints[seen_by[first_in_cell(owners, count)]]
+    cameras = viewpoints.take(seen_by[first_in_cell(owners, count)], 0)
     sight_lines = cameras - points
-    normals[np.einsum("ij,ij->i", normals, sight_lines) < 0] *= -1
+    normals *= np.where(np.einsum("ij,ij->i", normals, sight_lines) < 0, -1.0, 1.0)[:, None]
     ranges = lengths(sight_lines) if cameras_known else np.full(count, EVEN_RANGE)
     areas = (CELL / _shrinkage(ranges)) ** 2
     return Surfels(points, normals, areas, cameras, ranges, starts, neighbours, sample, owners, cameras_known)

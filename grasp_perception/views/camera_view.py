@@ -4,13 +4,14 @@ from copy import copy
 from enum import IntEnum
 
 import numpy as np
-from numba import njit
-from scipy import ndimage
 from scipy.spatial import ConvexHull, QhullError
 
 from grasp_common.geometry.grid import GRID_SHIFT
+from grasp_common.geometry.morphology import dilated, eroded
+from grasp_common.geometry.point_sets import centroid
 from grasp_common.geometry.poses import transform_points, transform_vectors, unit_frame
-from grasp_common.types.arrays import Bools, Floats, Ints, cross, unit
+from grasp_common.runtime.kernels import kernel
+from grasp_common.types.arrays import Bools, Floats, Ints, as_unsigned, cross, unit
 from grasp_perception.views.image_grid import ImageGrid
 
 MAX_TANGENT = 2.0  # of the half field of view that a depth map covers
@@ -41,30 +42,35 @@ class Sighting(IntEnum):
 
 
 class CameraView:
-    """The `points` (N, 3) that were seen from `viewpoint` (3,), as a coarse depth map.
+    """The `rows` of `points` (N, 3), which were seen from `viewpoint` (3,), as a coarse depth map.
 
     `grid` is their image, if that is known. Without it, the long straight edges of the data are taken for the
-    image's borders, but only if `has_background`: the edges of a masked object are its own.
+    image's borders.
     """
 
-    def __init__(
-        self, points: Floats, viewpoint: Floats, grid: ImageGrid | None, has_background: bool
-    ) -> None:
+    def __init__(self, points: Floats, rows: Ints, viewpoint: Floats, grid: ImageGrid | None) -> None:
         self.viewpoint = viewpoint
-        self._axes = _axes_of(unit(points[:: len(points) // AXES_SAMPLE + 1] - viewpoint))
-        tangents, depths = self._project(points)
+        self._axes = _axes_of(unit(points.take(rows[:: len(rows) // AXES_SAMPLE + 1], 0) - viewpoint))
+        image = np.empty((3, len(rows)))
+        _project(points, as_unsigned(rows), viewpoint, self._axes, image)
+        tangents, depths = image[:2], image[2]
 
-        low = np.array([row.min() for row in tangents])
-        span = np.maximum(np.array([row.max() for row in tangents]) - low, MIN_SPAN)
-        self._cell = max(span.max() / MAX_CELLS, np.sqrt(span.prod() * POINTS_A_CELL / len(points)))
+        low = tangents.min(axis=1)
+        span = np.maximum(tangents.max(axis=1) - low, MIN_SPAN)
+        self._cell = max(span.max() / MAX_CELLS, np.sqrt(span.prod() * POINTS_A_CELL / len(rows)))
         self._corner = low - GRID_SHIFT * self._cell
         drawn = np.zeros((span / self._cell).astype(int) + 2)
-        _draw_farthest((tangents - self._corner[:, None]) / self._cell, depths, drawn)
+        _draw_farthest(image, self._corner, self._cell, drawn)
 
-        self.borders = self._find_borders(drawn > 0, grid, has_background)
+        self.borders = self._find_borders(drawn > 0, grid)
         typical_depth = float(np.median(depths[:: len(depths) // AXES_SAMPLE + 1]))
-        self._hole_size = 2 * int(np.clip(SMALL_HOLE / typical_depth / self._cell / 2, 1, MAX_CELLS)) + 1
+        self._hole_size = 2 * int(min(max(SMALL_HOLE / typical_depth / self._cell / 2, 1), MAX_CELLS)) + 1
         self._depths = _fill_small_holes(drawn, self._hole_size)
+
+    def without_borders(self) -> "CameraView":
+        unbounded = copy(self)
+        unbounded.borders = np.empty((0, 3))
+        return unbounded
 
     def transformed(self, T_new_old: Floats) -> "CameraView":
         moved = copy(self)
@@ -83,9 +89,7 @@ class CameraView:
 
     def sightings(self, points: Floats, tolerance: float = DEPTH_TOLERANCE) -> Ints:
         """The `Sighting` of each point (N, 3). It is free up to `tolerance` metres behind a surface."""
-        tangents, depths = self._project(points)
-        seen = np.zeros(len(points))
-        _look_up((tangents - self._corner[:, None]) / self._cell, self._depths, seen)
+        seen, depths = self._look_up(self._depths, points)
         found = np.where(depths < seen + tolerance, Sighting.FREE.value, Sighting.HIDDEN.value)
         found[(seen == 0) | (depths < NEAREST)] = Sighting.NO_READING
         found[self.inset(points) < 0] = Sighting.OUTSIDE
@@ -93,21 +97,20 @@ class CameraView:
 
     def beside_a_hole(self, points: Floats) -> Bools:
         """Which points (N, 3) lie at the edge of a wide part of the image that has no depth."""
-        nearest = ndimage.minimum_filter(self._depths, self._hole_size, mode="nearest")
-        seen = np.zeros(len(points))
-        _look_up((self._project(points)[0] - self._corner[:, None]) / self._cell, nearest, seen)
-        return seen == 0
+        all_read = eroded(self._depths > 0, self._hole_size)
+        return self._look_up(all_read.astype(float), points)[0] == 0
 
-    def _project(self, points: Floats) -> tuple[Floats, Floats]:
-        """The two tangents (2, N) of each point's sight line, and its depth (N,)."""
+    def _look_up(self, values: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """What a map of `values` holds along each point's sight line, or zero; and the point's own depth."""
         image = np.empty((3, len(points)))
-        _project(np.ascontiguousarray(points), self.viewpoint, np.ascontiguousarray(self._axes), image)
-        return image[:2], image[2]
+        rows = np.arange(len(points), dtype=np.uint32)
+        _project(np.ascontiguousarray(points), rows, self.viewpoint, np.ascontiguousarray(self._axes), image)
+        found = np.zeros(len(points))
+        _read_cells(image, self._corner, self._cell, values, found)
+        return found, image[2]
 
-    def _find_borders(self, read: Bools, grid: ImageGrid | None, has_background: bool) -> Floats:
+    def _find_borders(self, read: Bools, grid: ImageGrid | None) -> Floats:
         """The inward normals (B, 3) of the planes through the camera at which its view ends."""
-        if grid is None and not has_background:
-            return np.empty((0, 3))
         borders = [] if grid is None else list(grid.sides)
         edges = _straight_edges(read)
         if grid is None:
@@ -125,6 +128,8 @@ def cut_off(points: Floats, seen_by: Ints, views: list[CameraView]) -> Bools:
     """Which points (N, 3) lie at the border of the view `seen_by` (N,), and well inside no other."""
     if not views:
         return np.zeros(len(points), bool)
+    if len(views) == 1:
+        return views[0].inset(points) < BORDER_BAND
     at_border = np.array([view.inset(points) for view in views]) < BORDER_BAND
     found = at_border[seen_by, np.arange(len(points))]
     for index, view in enumerate(views):
@@ -135,24 +140,28 @@ def cut_off(points: Floats, seen_by: Ints, views: list[CameraView]) -> Bools:
 
 def _axes_of(directions: Floats) -> Floats:
     """Rows (3, 3) that look at the middle of `directions` (n, 3), and turn with them."""
-    axes = unit_frame(directions.mean(axis=0))
+    axes = unit_frame(centroid(directions))
     across = directions @ axes[:2].T
     widest = np.linalg.eigh(across.T @ across)[1][:, 1]
     first = widest @ axes[:2] * (1 if ((across @ widest) ** 3).sum() >= 0 else -1)
     return np.array([first, cross(axes[2], first), axes[2]])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _project(points: Floats, viewpoint: Floats, axes: Floats, image: Floats) -> None:
-    for i in range(len(points)):
-        x, y, z = points[i, 0] - viewpoint[0], points[i, 1] - viewpoint[1], points[i, 2] - viewpoint[2]
+@kernel
+def _project(points: Floats, rows: Ints, viewpoint: Floats, axes: Floats, image: Floats) -> None:
+    """Fills `image` (3, n) with the two tangents of each row's sight line, and its depth."""
+    for i in range(len(rows)):
+        x = points[rows[i], 0] - viewpoint[0]
+        y = points[rows[i], 1] - viewpoint[1]
+        z = points[rows[i], 2] - viewpoint[2]
         image[2, i] = axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z
+        per_depth = 1 / max(image[2, i], NEAREST)
         for axis in range(2):
-            tangent = (axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z) / max(image[2, i], NEAREST)
+            tangent = (axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z) * per_depth
             image[axis, i] = min(max(tangent, -MAX_TANGENT), MAX_TANGENT)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _insets(points: Floats, viewpoint: Floats, borders: Floats, insets: Floats) -> None:
     for i in range(len(points)):
         x, y, z = points[i, 0] - viewpoint[0], points[i, 1] - viewpoint[1], points[i, 2] - viewpoint[2]
@@ -162,26 +171,28 @@ def _insets(points: Floats, viewpoint: Floats, borders: Floats, insets: Floats) 
         insets[i] = least / max(np.sqrt(x * x + y * y + z * z), NEAREST)
 
 
-@njit(cache=True, nogil=True)
-def _look_up(cells: Floats, depths: Floats, seen: Floats) -> None:
-    for i in range(len(seen)):
-        if 0 <= cells[0, i] < depths.shape[0] and 0 <= cells[1, i] < depths.shape[1]:
-            seen[i] = depths[int(cells[0, i]), int(cells[1, i])]
+@kernel
+def _read_cells(image: Floats, corner: Floats, cell: float, values: Floats, found: Floats) -> None:
+    for i in range(len(found)):
+        row = (image[0, i] - corner[0]) / cell
+        column = (image[1, i] - corner[1]) / cell
+        if (row >= 0) & (row < values.shape[0]) & (column >= 0) & (column < values.shape[1]):
+            found[i] = values[np.uint32(row), np.uint32(column)]
 
 
-@njit(cache=True, nogil=True)
-def _draw_farthest(cells: Floats, depths: Floats, drawn: Floats) -> None:
+@kernel
+def _draw_farthest(image: Floats, corner: Floats, cell: float, drawn: Floats) -> None:
     """Keeps the greatest depth in each cell, so that an edge hides no more than it really does."""
-    for i in range(len(depths)):
-        row, column = int(cells[0, i]), int(cells[1, i])
-        drawn[row, column] = max(drawn[row, column], depths[i])
+    for i in range(image.shape[1]):
+        row = np.uint32((image[0, i] - corner[0]) / cell)
+        column = np.uint32((image[1, i] - corner[1]) / cell)
+        drawn[row, column] = max(drawn[row, column], image[2, i])
 
 
 def _fill_small_holes(depths: Floats, size: int) -> Floats:
     """Gives the holes that are narrower than `size` cells the greatest depth round them."""
-    farthest = ndimage.maximum_filter(depths, size, mode="nearest")
-    wide_holes = ndimage.maximum_filter(farthest == 0, size, mode="nearest")
-    return np.where((depths > 0) | wide_holes, depths, farthest)
+    farthest = dilated(depths, size)
+    return np.where((depths > 0) | dilated(farthest == 0, size), depths, farthest)
 
 
 def _straight_edges(read: Bools) -> list[Floats]:
@@ -202,8 +213,8 @@ def _straight_edges(read: Bools) -> list[Floats]:
         start, end = ends = rim[hull.simplices[side]]
         near = rim[rim @ hull.equations[side, :2] + hull.equations[side, 2] > -EDGE_BAND]
         along = (near - start) @ (end - start) / lengths[side]
-        covered = np.unique(np.clip(along, 0, lengths[side]) // COVER_STEP)
-        if len(covered) * COVER_STEP > MIN_BORDER_COVER * lengths[side]:
+        covered = np.count_nonzero(np.bincount((along.clip(0, lengths[side]) // COVER_STEP).astype(int)))
+        if covered * COVER_STEP > MIN_BORDER_COVER * lengths[side]:
             edges.append(ends)
     return edges
 

@@ -5,6 +5,7 @@ of its column and row, whatever frame the cloud is in.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,10 +42,10 @@ class ImageGrid:
         top_left, top_right, bottom_right, bottom_left = self.corners
         return unit(bottom_left + bottom_right - top_left - top_right)
 
-    @property
+    @cached_property
     def sides(self) -> Floats:
         """The inward unit normals (4, 3) of the planes through the camera and the image's borders."""
-        normals = unit(cross(self.corners, np.roll(self.corners, -1, axis=0)))
+        normals = unit(cross(self.corners, self.corners[[1, 2, 3, 0]]))
         return np.asarray(normals * np.sign(normals @ self.ahead)[:, None])
 
 
@@ -74,7 +75,7 @@ def recover_grid(points: Floats, rows: Ints, viewpoint: Floats) -> ImageGrid | N
 def _fit(pixels: Ints, directions: Floats, width: int, height: int) -> ImageGrid | None:
     """The direct linear transformation from the pixels' places to their `directions`, if it fits."""
     places = np.stack([pixels % width / width - 0.5, pixels // width / height - 0.5, np.ones(len(pixels))], 1)
-    crossings = np.cross(directions[:, None], np.eye(3)).transpose(0, 2, 1)
+    crossings = cross(directions[:, None], np.eye(3)).transpose(0, 2, 1)
     equations = (crossings[..., None] * places[:, None, None]).reshape(-1, 9)
     homography = np.linalg.eigh(equations.T @ equations)[1][:, 0].reshape(3, 3)
     homography *= np.sign(homography[:, 2] @ directions.sum(axis=0))

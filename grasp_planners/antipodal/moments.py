@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.grid import radius_graph
 from grasp_common.gripper import Gripper
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.settings import Settings, setting
 
@@ -43,7 +43,7 @@ def contact_scores(
     pad_area = gripper.finger_width * 2 * gripper.finger_tip
     pad_radius = float(np.clip(np.sqrt(pad_area / np.pi), spacing, MAX_PAD_RADIUS * spacing))
     point_form = settings.metric == "point"
-    starts, neighbours = radius_graph(points, radius if point_form else max(radius, pad_radius))
+    starts, neighbours = radius_graph(points, radius if point_form else max(radius, pad_radius)).unsigned()
 
     scores = np.empty(len(points))
     _point_scores(points, starts, neighbours, radius, scores)
@@ -54,13 +54,14 @@ def contact_scores(
     return np.minimum(sums * spacing**2 / (np.pi * pad_radius**2), 1.0)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _point_scores(points: Floats, starts: Ints, neighbours: Ints, radius: float, scores: Floats) -> None:
     """Scores each point by how far the mean of the points within `radius` lies from it."""
     for i in range(len(points)):
         x_sum = y_sum = z_sum = 0.0
         count = 1.0  # the point itself
-        for j in neighbours[starts[i] : starts[i + 1]]:
+        for edge in range(starts[i], starts[i + 1]):
+            j = neighbours[edge]
             dx = points[j, 0] - points[i, 0]
             dy = points[j, 1] - points[i, 1]
             dz = points[j, 2] - points[i, 2]
@@ -73,7 +74,7 @@ def _point_scores(points: Floats, starts: Ints, neighbours: Ints, radius: float,
         scores[i] = np.exp(-squared_shift / (2 * VARIANCE_PER_RADIUS * radius))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _patch_sums(
     points: Floats,
     normals: Floats,
@@ -87,7 +88,8 @@ def _patch_sums(
     """Adds up the scores of all that a pad laid on each point would touch."""
     for i in range(len(points)):
         total = scores[i]
-        for j in neighbours[starts[i] : starts[i + 1]]:
+        for edge in range(starts[i], starts[i + 1]):
+            j = neighbours[edge]
             dx = points[j, 0] - points[i, 0]
             dy = points[j, 1] - points[i, 1]
             dz = points[j, 2] - points[i, 2]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.scene import SceneObject
 
@@ -81,7 +81,7 @@ def squeezable_pairs(
     return Pairs(item, rows, quality, tried, opposed, fitting)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _find_partners(
     contacts: _Contacts, spans: Ints, limits: _SquaredLimits, merits: Floats, partners: Ints
 ) -> tuple[int, int]:

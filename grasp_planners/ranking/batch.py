@@ -1,7 +1,7 @@
 """Grasps on their way through the ranking, as rows of arrays, and the orders that they are put in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,14 +29,18 @@ class GraspBatch:
         return len(self.poses)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "GraspBatch":
-        return GraspBatch(*(getattr(self, spec.name)[rows] for spec in fields(self)))
+        columns = vars(self).values()
+        if isinstance(rows, slice):
+            return GraspBatch(*(column[rows] for column in columns))
+        indices = rows.nonzero()[0] if rows.dtype == bool else rows
+        return GraspBatch(*(column.take(indices, 0) for column in columns))
 
     @staticmethod
     def from_candidates(candidates: Candidates, proposal_id: int, rows: Ints) -> "GraspBatch":
         """The `rows` (K,) of one planner's `candidates`, scored by that planner's own quality."""
         return GraspBatch(
-            poses=candidates.poses[rows],
-            contacts=candidates.contacts[rows],
+            poses=candidates.poses.take(rows, 0),
+            contacts=candidates.contacts.take(rows, 0),
             widths=candidates.widths[rows],
             narrowings=np.zeros(len(rows)),
             scores=candidates.quality[rows],
@@ -48,13 +52,15 @@ class GraspBatch:
     @staticmethod
     def joined(parts: Sequence["GraspBatch"]) -> "GraspBatch":
         """The rows of all `parts`, of which there must be at least one."""
-        columns = ([getattr(part, spec.name) for part in parts] for spec in fields(GraspBatch))
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
         return GraspBatch(*map(np.concatenate, columns))
 
 
 def best_first(scores: Floats) -> Ints:
     """The indices (K,) of `scores` (K,) from the highest to the lowest. Ties keep their order."""
-    return np.argsort(-np.round(scores, SCORE_DECIMALS), kind="stable")
+    return np.argsort(-scores.round(SCORE_DECIMALS), kind="stable")
 
 
 def diversify_by_object(order: Ints, scores: Floats, object_ids: Ints, discount: float) -> Ints:

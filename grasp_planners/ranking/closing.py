@@ -8,19 +8,21 @@ The compiled loops are in `closing_kernels.py`.
 import numpy as np
 
 from grasp_common.gripper import Gripper
+from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats
 from grasp_common.types.scene import Kind, Scene
 from grasp_planners.lowest_point import lowest_heights_narrowed
-from grasp_planners.ranking.blocks import PointBlocks
+from grasp_planners.ranking.blocks import PointBlocks, block_list
 from grasp_planners.ranking.closing_kernels import (
     LOOK_AHEAD,
+    PADDING,
     Closings,
     Jaw,
     LocalPoints,
     PointAttributes,
+    Scratch,
     Zone,
-    close_fingers,
-    stop_bodies,
+    close_hands,
 )
 
 # What is measured of each closing. Lengths are in metres, and places in the TCP's frame.
@@ -52,6 +54,8 @@ CLOSING = np.dtype(
 )
 
 MIN_DESCENT = 1e-3  # the sine of an approach's slope; it bounds how far short the table stops a level hand
+MIN_POSES_TO_SHARE = 16  # between two threads
+BEHIND_THE_HAND = 0.02  # m; what lies farther back is left to the collision test of the approach
 PAD_SIDES = np.array([-0.5, 0.5])  # where the two pads touch, in gaps from the gap's middle
 
 
@@ -68,11 +72,12 @@ class ClosingPredictor:
             float(gripper.finger_thickness),
             float(gripper.finger_tip),
         )
+        self._zones = (self._zone(self._boxes[2:]), self._zone(self._boxes[:2]))
         self._attributes = PointAttributes(
-            normals=scene.normals.take(blocks.scene_rows, 0).astype(np.float64, copy=False),
-            labels=scene.labels[blocks.scene_rows].astype(np.int64),
-            forbidden=((scene.labels == 0) & (scene.kinds != Kind.ARTEFACT))[blocks.scene_rows],
-            seen=~scene.estimated[blocks.scene_rows],
+            normals=np.ascontiguousarray(scene.normals, np.float64),
+            labels=np.ascontiguousarray(scene.labels, np.int32),
+            forbidden=(scene.labels == 0) & (scene.kinds != Kind.ARTEFACT),
+            seen=~scene.estimated,
         )
 
     def predict(self, poses: Floats, narrowings: Floats, shifts: Floats) -> Closings:
@@ -85,23 +90,24 @@ class ClosingPredictor:
         """
         poses = np.ascontiguousarray(poses)
         shifts = np.ascontiguousarray(shifts)
-        fingers, body = self._boxes[:2], self._boxes[2:]
-        nearby = self._scratch()
         closings = np.zeros(shifts.shape[:2], CLOSING)
         closings["table_overlap"] = self._table_overlaps(poses, narrowings, shifts)
-        stop_bodies(poses, shifts, self._zone(body, shifts), body, self._blocks, nearby, closings)
-        close_fingers(
-            poses,
-            narrowings,
-            shifts,
-            self._zone(fingers, shifts),
-            self._jaw,
-            self._blocks,
-            self._attributes,
-            nearby,
-            self._scratch(),
-            closings,
-        )
+
+        def close(rows: slice) -> None:
+            close_hands(
+                poses[rows],
+                narrowings[rows],
+                shifts[rows],
+                self._jaw,
+                self._boxes[2:],
+                self._zones,
+                self._blocks,
+                self._attributes,
+                self._scratch(),
+                closings[rows],
+            )
+
+        in_halves(close, len(poses), MIN_POSES_TO_SHARE)
         return closings
 
     def _table_overlaps(self, poses: Floats, narrowings: Floats, shifts: Floats) -> Floats:
@@ -114,15 +120,17 @@ class ClosingPredictor:
         descents = np.maximum(-ups[:, 2:], MIN_DESCENT)
         return np.asarray(np.maximum((table_heights - hand_heights[:, None]) / descents, -LOOK_AHEAD))
 
-    def _zone(self, boxes: Floats, shifts: Floats) -> Zone:
-        """Where points can come near the path of `boxes` (B, 6), under any of `shifts` (K, S, 3)."""
-        low = np.append(boxes[:, :2].min(axis=0), self._boxes[:, 2].min())
-        high = boxes[:, 3:].max(axis=0)
-        return Zone(low - LOOK_AHEAD - shifts.max(axis=1), high + LOOK_AHEAD - shifts.min(axis=1))
+    def _zone(self, boxes: Floats) -> Zone:
+        """Where points come near the path of `boxes` (B, 6)."""
+        low = np.append(boxes[:, :2].min(axis=0), self._boxes[:, 2].min() - BEHIND_THE_HAND) - LOOK_AHEAD
+        high = boxes[:, 3:].max(axis=0) + LOOK_AHEAD
+        return Zone(tuple(low.tolist()), tuple(high.tolist()))
 
-    def _scratch(self) -> LocalPoints:
-        """Room for every point and one more, since the loops write a point before they decide to keep it."""
-        return LocalPoints(*np.empty((len(LocalPoints._fields), len(self._blocks.points) + 1), np.int32))
+    def _scratch(self) -> Scratch:
+        nearby, between = np.empty(
+            (2, len(LocalPoints._fields), len(self._blocks.points) + PADDING), np.int32
+        )
+        return Scratch(block_list(self._blocks), LocalPoints(*nearby), LocalPoints(*between))
 
 
 def contacts_of(poses: Floats, closings: Closings) -> Floats:

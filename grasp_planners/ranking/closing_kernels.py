@@ -7,11 +7,12 @@ For the same reason they avoid branches, and use unsigned indices, which need no
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from grasp_common.runtime.bit_masks import EMPTY_MASK, MASK_BITS, bit, pop_lowest
+from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Bools, Floats, Ints
-from grasp_planners.ranking.blocks import PointBlocks, Vector, frame_of, in_frame
+from grasp_planners.ranking.blocks import Frame, PointBlocks, Vector, blocks_near, frame_of, in_frame
 
 TRIAL_SLIDE = 0.008  # m that the object is slid, to see whether the gap shrinks
 MAX_SHRINK = 0.03  # m that a trial motion counts for at most, as when it takes the object off the pads
@@ -24,6 +25,7 @@ MIN_GAP = 1e-4  # m; it tells a single point between the pads from none
 NO_LIMIT = 1.0  # m, farther than any part of a hand
 MICROMETRES = 1e6  # in a metre
 FAR = 1 << 28  # micrometres; beyond every point, and well within an int32
+PADDING = 32  # points that a vectorised loop takes at a time
 
 Closings = NDArray[np.void]  # of the type `closing.CLOSING`
 Closing = Any  # one record of them
@@ -39,7 +41,7 @@ class Jaw(NamedTuple):
 
 
 class PointAttributes(NamedTuple):
-    """What else is known of each point, in the order of `PointBlocks.points`."""
+    """What else is known of each point, in the scene's order."""
 
     normals: Floats  # (N, 3)
     labels: Ints  # (N,)
@@ -53,114 +55,133 @@ class LocalPoints(NamedTuple):
     x: Ints
     y: Ints
     z: Ints
-    row: Ints  # in `PointBlocks.points`
+    row: Ints  # in the scene
+
+
+class Scratch(NamedTuple):
+    """One thread's working space."""
+
+    blocks: Ints  # for `blocks_near`
+    nearby: LocalPoints  # those that can meet a part of the hand under any shift
+    between: LocalPoints  # those between the fingers
 
 
 class Zone(NamedTuple):
-    """For each of K poses, the corners between which a point can meet a part of the hand under any shift."""
+    """A box in the TCP's frame, in metres."""
 
-    low: Floats  # (K, 3), m in the TCP's frame
-    high: Floats
-
-
-@njit(cache=True, nogil=True)
-def stop_bodies(
-    poses: Floats,
-    shifts: Floats,
-    zone: Zone,
-    boxes: Floats,
-    blocks: PointBlocks,
-    nearby: LocalPoints,
-    closings: Closings,
-) -> None:
-    """Fills in the `body_overlap` of `closings` (K, S), for a body of `boxes`. `nearby` is scratch space."""
-    for k in range(len(poses)):
-        count = _gather_nearby(poses[k], zone.low[k], zone.high[k], blocks, nearby)
-        for s in range(shifts.shape[1]):
-            closing: Closing = closings[k, s]
-            closing["body_overlap"] = -LOOK_AHEAD
-            for box in range(len(boxes)):
-                overlap = _overlap(nearby, count, shifts[k, s], boxes[box, :3], boxes[box, 3:])
-                closing["body_overlap"] = max(closing["body_overlap"], overlap)
+    low: Vector
+    high: Vector
 
 
-@njit(cache=True, nogil=True)
-def close_fingers(
+@kernel
+def close_hands(
     poses: Floats,
     narrowings: Floats,
     shifts: Floats,
-    zone: Zone,
     open_jaw: Jaw,
+    body: Floats,
+    zones: tuple[Zone, Zone],
     blocks: PointBlocks,
     attributes: PointAttributes,
-    nearby: LocalPoints,
-    between: LocalPoints,
+    scratch: Scratch,
     closings: Closings,
 ) -> None:
-    """Fills in the rest of `closings` (K, S). `nearby` and `between` are scratch space."""
+    """Fills in `closings` (K, S), which have their `table_overlap`.
+
+    `body` (B, 6) holds the hand's boxes other than the fingers. `zones` says where a point comes near the
+    path of the body, and near that of the fingers.
+    """
+    body_zone, finger_zone = zones
+    nearby = scratch.nearby
+    between = scratch.between
     for k in range(len(poses)):
-        jaw = Jaw(
-            open_jaw.half_width, open_jaw.half_opening - narrowings[k], open_jaw.thickness, open_jaw.tip
-        )
-        nearby_count = _gather_nearby(poses[k], zone.low[k], zone.high[k], blocks, nearby)
+        tcp = frame_of(poses, k)
+        nearby_count = _gather_nearby(tcp, _widened(body_zone, shifts[k]), blocks, scratch)
         for s in range(shifts.shape[1]):
-            shift = shifts[k, s]
+            shift = (shifts[k, s, 0], shifts[k, s, 1], shifts[k, s, 2])
+            closings[k, s]["body_overlap"] = _body_overlap(nearby, nearby_count, shift, body)
+
+        half_opening = open_jaw.half_opening - narrowings[k]
+        jaw = Jaw(open_jaw.half_width, half_opening, open_jaw.thickness, open_jaw.tip)
+        nearby_count = _gather_nearby(tcp, _widened(finger_zone, shifts[k]), blocks, scratch)
+        for s in range(shifts.shape[1]):
+            shift = (shifts[k, s, 0], shifts[k, s, 1], shifts[k, s, 2])
             closing: Closing = closings[k, s]
             _advance_fingers(nearby, nearby_count, shift, jaw, closing)
-            overlap = max(closing["table_overlap"], closing["finger_overlap"], closing["body_overlap"])
+            overlap = max(max(closing["table_overlap"], closing["finger_overlap"]), closing["body_overlap"])
             closing["stopped_short"] = min(max(overlap, 0.0), NO_LIMIT)
-            count = _gather_between(nearby, nearby_count, shift, closing["stopped_short"], jaw, between)
+            count = _gather_between(scratch, nearby_count, shift, closing["stopped_short"], jaw)
             if count:
-                touches = _measure_escapes(between, count, jaw, closing)
-                _measure_pads(poses[k], between, count, jaw, touches, attributes, closing)
+                touches = _measure_escapes(between, _padded(count), jaw, closing)
+                _measure_pads(tcp, between, count, jaw, touches, attributes, closing)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _gather_nearby(pose: Floats, low: Floats, high: Floats, blocks: PointBlocks, nearby: LocalPoints) -> int:
-    """Collects the points between the corners `low` and `high` or behind them, and returns their count."""
-    tcp = frame_of(pose)
-    points = blocks.points
-    centres = blocks.centres
-    x_low, y_low, z_low = low
-    x_high, y_high, z_high = high
+@subroutine
+def _widened(zone: Zone, shifts: Floats) -> Zone:
+    """The box that holds every point which one of `shifts` (S, 3) takes into `zone`."""
+    x_low = y_low = z_low = np.inf
+    x_high = y_high = z_high = -np.inf
+    for s in range(len(shifts)):
+        x_low = min(x_low, zone.low[0] - shifts[s, 0])
+        y_low = min(y_low, zone.low[1] - shifts[s, 1])
+        z_low = min(z_low, zone.low[2] - shifts[s, 2])
+        x_high = max(x_high, zone.high[0] - shifts[s, 0])
+        y_high = max(y_high, zone.high[1] - shifts[s, 1])
+        z_high = max(z_high, zone.high[2] - shifts[s, 2])
+    return Zone((x_low, y_low, z_low), (x_high, y_high, z_high))
+
+
+@subroutine
+def _gather_nearby(tcp: Frame, zone: Zone, blocks: PointBlocks, scratch: Scratch) -> int:
+    """Collects the points in `zone` as `scratch.nearby`, and returns their count, which is padded."""
+    points, scene_rows, starts, spheres = blocks
+    nearby = scratch.nearby
+    (x_low, y_low, z_low), (x_high, y_high, z_high) = zone
     count = 0
-    for block in range(len(centres)):
-        x, y, z = in_frame(tcp, centres[block, 0], centres[block, 1], centres[block, 2])
-        radius = blocks.radii[block]
-        near_x = (x_low - radius < x) & (x < x_high + radius)
-        near_y = (y_low - radius < y) & (y < y_high + radius)
-        near_z = (z_low - radius < z) & (z < z_high + radius)
-        if near_x & near_y & near_z:
-            for i in range(np.uint32(blocks.starts[block]), np.uint32(blocks.starts[block + 1])):
-                x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
+    for index in range(blocks_near(tcp, zone.low, zone.high, spheres, scratch.blocks)):
+        block = scratch.blocks[index]
+        for i in range(starts[block], starts[block + 1]):
+            x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
+            if (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high) & (z_low < z) & (z < z_high):
                 slot = np.uint64(count)
                 nearby.x[slot] = x * MICROMETRES
                 nearby.y[slot] = y * MICROMETRES
                 nearby.z[slot] = z * MICROMETRES
-                nearby.row[slot] = i
-                count += (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high) & (z < z_high)
-    return count
+                nearby.row[slot] = scene_rows[i]
+                count += 1
+    for padding in range(count, _padded(count)):
+        nearby.x[padding] = nearby.y[padding] = nearby.z[padding] = FAR
+    return _padded(count)
 
 
-@njit(cache=True, nogil=True)
-def _overlap(nearby: LocalPoints, count: int, shift: Floats, low: Floats, high: Floats) -> float:
-    """How far, in metres, the front of the box from `low` to `high` passes the first point in its path."""
-    x_low = np.int32((low[0] - shift[0]) * MICROMETRES)
-    y_low = np.int32((low[1] - shift[1]) * MICROMETRES)
-    x_high = np.int32((high[0] - shift[0]) * MICROMETRES)
-    y_high = np.int32((high[1] - shift[1]) * MICROMETRES)
-    nearest = np.int32(FAR)
-    for i in range(count):
-        x = nearby.x[i]
-        y = nearby.y[i]
-        z = nearby.z[i]
-        in_path = (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high)
-        nearest = min(nearest, z if in_path else np.int32(FAR))
-    return high[2] - nearest / MICROMETRES - shift[2]
+@subroutine
+def _padded(count: int) -> int:
+    """`count`, rounded up to whole vectors. The rest of a loop would be done one point at a time."""
+    return (count + PADDING - 1) // PADDING * PADDING
 
 
-@njit(cache=True, nogil=True)
-def _advance_fingers(nearby: LocalPoints, count: int, shift: Floats, jaw: Jaw, closing: Closing) -> None:
+@subroutine
+def _body_overlap(nearby: LocalPoints, count: int, shift: Vector, boxes: Floats) -> float:
+    """How far, in metres, the front of any of `boxes` (B, 6) passes the first point in its path."""
+    overlap = -LOOK_AHEAD
+    for box in range(len(boxes)):
+        x_low = np.int32((boxes[box, 0] - shift[0]) * MICROMETRES)
+        y_low = np.int32((boxes[box, 1] - shift[1]) * MICROMETRES)
+        x_high = np.int32((boxes[box, 3] - shift[0]) * MICROMETRES)
+        y_high = np.int32((boxes[box, 4] - shift[1]) * MICROMETRES)
+        nearest = np.int32(FAR)
+        for i in range(count):
+            x = nearby.x[i]
+            y = nearby.y[i]
+            z = nearby.z[i]
+            in_path = (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high)
+            nearest = min(nearest, z if in_path else np.int32(FAR))
+        overlap = max(overlap, boxes[box, 5] - nearest / MICROMETRES - shift[2])
+    return overlap
+
+
+@subroutine
+def _advance_fingers(nearby: LocalPoints, count: int, shift: Vector, jaw: Jaw, closing: Closing) -> None:
     """Measures how far the tips pass the first point in their path, and how near they come to any other."""
     dx = np.int32(shift[0] * MICROMETRES)
     dy = np.int32(shift[1] * MICROMETRES)
@@ -181,54 +202,40 @@ def _advance_fingers(nearby: LocalPoints, count: int, shift: Floats, jaw: Jaw, c
     closing["finger_clearance"] = clearance / MICROMETRES
 
 
-@njit(cache=True, nogil=True)
-def _gather_between(
-    nearby: LocalPoints, count: int, shift: Floats, stopped_short: float, jaw: Jaw, between: LocalPoints
-) -> int:
+@subroutine
+def _gather_between(scratch: Scratch, count: int, shift: Vector, stopped_short: float, jaw: Jaw) -> int:
     """Collects the shifted points between the fingers of the stopped hand, and returns their count."""
-    dx = int(shift[0] * MICROMETRES)
-    dy = int(shift[1] * MICROMETRES)
-    dz = int((shift[2] + stopped_short) * MICROMETRES)
-    half_width = int(jaw.half_width * MICROMETRES)
-    half_opening = int(jaw.half_opening * MICROMETRES)
-    tip = int(jaw.tip * MICROMETRES)
+    _, nearby, between = scratch
+    dx = np.int32(shift[0] * MICROMETRES)
+    dy = np.int32(shift[1] * MICROMETRES)
+    dz = np.int32((shift[2] + stopped_short) * MICROMETRES)
+    half_width = np.int32(jaw.half_width * MICROMETRES)
+    half_opening = np.int32(jaw.half_opening * MICROMETRES)
+    tip = np.int32(jaw.tip * MICROMETRES)
     found = 0
-    for i in range(count):  # `between.row` first holds places in `nearby`
-        between.row[np.uint64(found)] = i
-        within_pads = (abs(nearby.x[i] + dx) < half_width) & (nearby.z[i] + dz < tip)
-        found += within_pads & (abs(nearby.y[i] + dy) < half_opening)
-    for slot in range(found):
-        source = np.uint32(between.row[slot])
-        between.x[slot] = nearby.x[source] + dx
-        between.y[slot] = nearby.y[source] + dy
-        between.z[slot] = nearby.z[source] + dz
-        between.row[slot] = nearby.row[source]
+    for first in range(0, count, MASK_BITS):
+        inside = EMPTY_MASK
+        for place in range(min(MASK_BITS, count - first)):
+            i = np.uint64(first + place)
+            within_pads = (abs(np.int32(nearby.x[i] + dx)) < half_width) & (np.int32(nearby.z[i] + dz) < tip)
+            inside |= bit(place, within_pads & (abs(np.int32(nearby.y[i] + dy)) < half_opening))
+        while inside:
+            lowest, inside = pop_lowest(inside)
+            source = np.uint64(first + lowest)
+            slot = np.uint64(found)
+            between.x[slot] = nearby.x[source] + dx
+            between.y[slot] = nearby.y[source] + dy
+            between.z[slot] = nearby.z[source] + dz
+            between.row[slot] = nearby.row[source]
+            found += 1
+    for padding in range(found, _padded(found)):  # a point that is there twice changes no extreme
+        between.x[padding] = between.x[0]
+        between.y[padding] = between.y[0]
+        between.z[padding] = between.z[0]
     return found
 
 
-@njit(cache=True, nogil=True)
-def _touches(between: LocalPoints, count: int, along: Ints, sign: int, limit: float) -> tuple[int, int]:
-    """The y at which each pad touches, in micrometres, of the points with `sign * along < limit`."""
-    low = np.int32(FAR)
-    high = np.int32(-FAR)
-    bound = np.int32(limit * MICROMETRES)
-    direction = np.int32(sign)
-    for i in range(count):
-        y = between.y[i]
-        on_pads = np.int32(direction * along[i]) < bound
-        low = min(low, y if on_pads else np.int32(FAR))
-        high = max(high, y if on_pads else np.int32(-FAR))
-    return int(low), int(high)
-
-
-@njit(cache=True, nogil=True)
-def _slid_gap(between: LocalPoints, count: int, along: Ints, sign: int, limit: float) -> float:
-    """The gap, in metres, once only the points with `sign * along < limit` are left on the pads."""
-    low, high = _touches(between, count, along, sign, limit)
-    return (high - low) / MICROMETRES
-
-
-@njit(cache=True, nogil=True)
+@subroutine
 def _turned_gap(between: LocalPoints, count: int, along: Ints, tangent: float) -> float:
     """The narrower gap, in metres, after the object has turned either way between y and the axis `along`."""
     slope = np.int32(tangent * (1 << SLOPE_BITS))
@@ -240,35 +247,49 @@ def _turned_gap(between: LocalPoints, count: int, along: Ints, tangent: float) -
         high = max(high, np.int32(between.y[i] + offset))
         other_low = min(other_low, np.int32(between.y[i] - offset))
         other_high = max(other_high, np.int32(between.y[i] - offset))
-    return float(min(high - low, other_high - other_low) / MICROMETRES / np.sqrt(1 + tangent**2))
+    narrower = min(float(high - low), float(other_high - other_low))
+    return float(narrower / MICROMETRES / np.sqrt(1 + tangent * tangent))
 
 
-@njit(cache=True, nogil=True)
+@subroutine
 def _measure_escapes(between: LocalPoints, count: int, jaw: Jaw, closing: Closing) -> tuple[int, int]:
     """Measures the gap, and what each trial motion takes off it. Returns the y of each pad's first touch."""
-    # Numba would compile `_touches` anew for each literal argument, so this is a typed integer.
-    forward: Any = np.int64(1)
-    low, high = _touches(between, count, between.x, forward, NO_LIMIT)
+    # A slide leaves on the pads only the points on one side of an edge. A narrow pad keeps a quarter.
+    tip_edge = np.int32((jaw.tip - TRIAL_SLIDE) * MICROMETRES)
+    side_edge = np.int32(max(jaw.half_width - TRIAL_SLIDE, -0.5 * jaw.half_width) * MICROMETRES)
+    far = np.int32(FAR)
+    low = out_low = left_low = right_low = far
+    high = out_high = left_high = right_high = np.int32(-FAR)
+    for i in range(count):
+        y = between.y[i]
+        low = min(low, y)
+        high = max(high, y)
+        stays = between.z[i] < tip_edge
+        out_low = min(out_low, y if stays else far)
+        out_high = max(out_high, y if stays else np.int32(-FAR))
+        stays = between.x[i] < side_edge
+        left_low = min(left_low, y if stays else far)
+        left_high = max(left_high, y if stays else np.int32(-FAR))
+        stays = np.int32(-between.x[i]) < side_edge
+        right_low = min(right_low, y if stays else far)
+        right_high = max(right_high, y if stays else np.int32(-FAR))
     gap = max((high - low) / MICROMETRES, MIN_GAP)
     closing["gap"] = gap
     closing["off_centre"] = (high + low) / 2 / MICROMETRES
-    slid_out = _slid_gap(between, count, between.z, forward, jaw.tip - TRIAL_SLIDE)
-    closing["slide_out"] = min(gap - slid_out, MAX_SHRINK)
-    side_edge = max(jaw.half_width - TRIAL_SLIDE, -0.5 * jaw.half_width)  # a narrow pad keeps a quarter
-    slid_left = _slid_gap(between, count, between.x, forward, side_edge)
-    slid_right = _slid_gap(between, count, between.x, -forward, side_edge)
-    closing["slide_side"] = min(gap - min(slid_left, slid_right), MAX_SHRINK)
+    closing["slide_out"] = min(gap - (out_high - out_low) / MICROMETRES, MAX_SHRINK)
+    slid_aside = min((left_high - left_low) / MICROMETRES, (right_high - right_low) / MICROMETRES)
+    closing["slide_side"] = min(gap - slid_aside, MAX_SHRINK)
     turned = gap
-    for tangent in TRIAL_TURNS:
-        turned = min(turned, _turned_gap(between, count, between.x, tangent))
-        turned = min(turned, _turned_gap(between, count, between.z, tangent))
+    for along in (between.x, between.z):
+        for tangent in TRIAL_TURNS:
+            turned = min(turned, _turned_gap(between, count, along, tangent))
     closing["twist"] = gap - max(turned, MIN_GAP)
-    return low, high
+    return int(low), int(high)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _measure_pads(
-    pose: Floats,
+    tcp: Frame,
     between: LocalPoints,
     count: int,
     jaw: Jaw,
@@ -277,19 +298,27 @@ def _measure_pads(
     closing: Closing,
 ) -> None:
     """Measures what each pad presses on, and keeps the worse of the two."""
-    _, closing_axis, approach, _ = frame_of(pose)
+    _, closing_axis, approach, _ = tcp
     closing["bite"] = NO_LIMIT
     closing["facing"] = 1.0
     closing["taper"] = -1.0
     for pad in range(2):
-        outward = 2 * pad - 1
         pressed = 0
         label = 0
-        least_z = least_x = FAR
-        most_x = -FAR
+        least_z = least_x = np.int32(FAR)
+        most_x = np.int32(-FAR)
         x_sum = z_sum = facing_sum = taper_sum = 0.0
-        for i in range(count):
-            if outward * (touches[pad] - between.y[i]) < int(PAD_GIVE * MICROMETRES):
+        touch = touches[pad]
+        for first in range(0, count, MASK_BITS):
+            on_pad = EMPTY_MASK
+            for place in range(min(MASK_BITS, _padded(count) - first)):
+                behind_touch = abs(np.int32(between.y[np.uint64(first + place)] - touch))
+                on_pad |= bit(
+                    place, (behind_touch < np.int32(PAD_GIVE * MICROMETRES)) & (place < count - first)
+                )
+            while on_pad:
+                lowest, on_pad = pop_lowest(on_pad)
+                i = np.uint64(first + lowest)
                 row = np.uint32(between.row[i])
                 pressed += 1
                 x_sum += between.x[i]
@@ -300,7 +329,7 @@ def _measure_pads(
                 # A thin wall has one normal for its two sides, so the sign is dropped.
                 facing_sum += abs(_component(attributes.normals, row, closing_axis))
                 taper_sum -= _component(attributes.normals, row, approach)
-                if between.y[i] == touches[pad]:
+                if between.y[i] == touch:
                     label = attributes.labels[row]
                     closing["on_obstacle"] |= attributes.forbidden[row]
         closing["bite"] = min(closing["bite"], jaw.tip - least_z / MICROMETRES)
@@ -312,14 +341,17 @@ def _measure_pads(
         if closing["label"] == 0:
             closing["label"] = label
     foreign = 0
-    for i in range(count):
-        row = np.uint32(between.row[i])
-        closing["seen"] |= attributes.seen[row]
-        foreign += attributes.labels[row] != closing["label"]
+    seen = False
+    held = closing["label"]
+    for slot in range(count):
+        row = np.uint32(between.row[slot])
+        seen |= attributes.seen[row]
+        foreign += attributes.labels[row] != held
+    closing["seen"] = seen
     closing["foreign_share"] = foreign / count
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _component(vectors: Floats, row: Any, axis: Vector) -> float:
     """The part of `vectors[row]` along `axis`."""
     return float(vectors[row, 0] * axis[0] + vectors[row, 1] * axis[1] + vectors[row, 2] * axis[2])

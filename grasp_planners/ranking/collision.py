@@ -6,16 +6,25 @@ It is written by hand because it answers how far the hand could advance, for tho
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from grasp_common.types.arrays import Bools, Floats
+from grasp_common.runtime.kernels import kernel
+from grasp_common.runtime.threads import in_halves
+from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Scene
 from grasp_planners.lowest_point import lowest_heights_narrowed
-from grasp_planners.ranking.blocks import PointBlocks, frame_of, in_frame, sort_into_blocks
+from grasp_planners.ranking.blocks import (
+    PointBlocks,
+    block_list,
+    blocks_near,
+    frame_of,
+    in_frame,
+)
+from grasp_planners.ranking.scene_index import index_of
 
 PAD_MARGIN_SHARE = 0.5  # of the margin, on the pads; the full one would refuse objects that just fit
 MIN_DESCENT = 1e-6  # the sine of an approach's slope, under which the hand does not near the table
+MIN_POSES_TO_SHARE = 60  # between two threads
 
 # A box of the hand in the TCP's frame, with the margins that its faces keep. All are in metres.
 _BOX_FACES = ("x_low", "y_low", "z_low", "x_high", "y_high", "z_high")
@@ -40,10 +49,10 @@ class CollisionChecker:
 
     def __init__(self, scene: Scene, margin: float, sweep: float) -> None:
         self.margin = margin
-        self.blocks = sort_into_blocks(scene.points, margin)
+        self.blocks = index_of(scene).blocks
         self._sweep = sweep
         self._has_table = scene.table is not None
-        self._seen = 1.0 - scene.estimated[self.blocks.scene_rows]
+        self._seen = 1.0 - scene.estimated.take(self.blocks.scene_rows)
 
     def room(
         self,
@@ -69,35 +78,48 @@ class CollisionChecker:
         if self._has_table:
             lowest = lowest_heights_narrowed(poses[:, 2, :3], boxes, narrowings)
             spare_heights = poses[:, 2, 3] + lowest - self.margin
-            _limit_by_table(poses, spare_heights, sweep, room)
+            np.minimum(room, _room_over_table(-poses[:, 2, 2], spare_heights, sweep), out=room)
         hits_table = room < least
         padded = self._padded(boxes)
-        _limit_by_points(poses, narrowings, padded, self.blocks, self._seen, sweep, float(least), room)
+
+        def limit(rows: slice) -> None:
+            near = block_list(self.blocks)
+            _limit_by_points(
+                poses[rows],
+                narrowings[rows],
+                padded,
+                self.blocks,
+                self._seen,
+                sweep,
+                float(least),
+                near,
+                room[rows],
+            )
+
+        in_halves(limit, len(poses), MIN_POSES_TO_SHARE)
         return Clearance(room, hits_table)
 
     def _padded(self, boxes: Floats) -> NDArray[np.void]:
         """`boxes` as `_PADDED_BOX` records. A finger's pad is its face towards y = 0."""
-        margins = np.full((len(boxes), len(_MARGINS)), self.margin, float)
-        inwards = np.append([1.0, -1.0], np.zeros(len(boxes)))[: len(boxes)]
-        padded = np.ascontiguousarray(np.column_stack([boxes, margins, inwards])).view(_PADDED_BOX).ravel()
-        is_finger = padded["z_high"] > 0
-        padded["y_low_margin"][is_finger & (padded["y_low"] > 0)] *= PAD_MARGIN_SHARE
-        padded["y_high_margin"][is_finger & (padded["y_high"] < 0)] *= PAD_MARGIN_SHARE
-        return padded
+        records = []
+        for index, (x_low, y_low, z_low, x_high, y_high, z_high) in enumerate(boxes.tolist()):
+            is_finger = z_high > 0
+            y_low_margin = self.margin * (PAD_MARGIN_SHARE if is_finger and y_low > 0 else 1)
+            y_high_margin = self.margin * (PAD_MARGIN_SHARE if is_finger and y_high < 0 else 1)
+            inwards = (index == 0) - (index == 1)
+            faces = (x_low, y_low, z_low, x_high, y_high, z_high)
+            records.append((*faces, self.margin, y_low_margin, y_high_margin, inwards))
+        return np.array(records, _PADDED_BOX)
 
 
-@njit(cache=True, nogil=True)
-def _limit_by_table(poses: Floats, spare_heights: Floats, sweep: float, room: Floats) -> None:
-    """Lowers each `room` to what the table leaves a hand that is `spare_heights` above its margin."""
-    for k in range(len(poses)):
-        descent = -poses[k, 2, 2]  # for each metre of advance
-        if descent > MIN_DESCENT:
-            room[k] = min(room[k], spare_heights[k] / descent)
-        elif spare_heights[k] + descent * sweep < 0:  # a rising approach is lowest where it starts
-            room[k] = -np.inf
+def _room_over_table(descents: Floats, spare_heights: Floats, sweep: float) -> Floats:
+    """The room (K,) of hands that are `spare_heights` above their margin, and descend so much a metre."""
+    starts_too_low = spare_heights + descents * sweep < 0  # a rising approach is lowest where it starts
+    level_or_rising = np.where(starts_too_low, -np.inf, np.inf)
+    return np.divide(spare_heights, descents, out=level_or_rising, where=descents > MIN_DESCENT)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _limit_by_points(
     poses: Floats,
     narrowings: Floats,
@@ -106,48 +128,35 @@ def _limit_by_points(
     seen: Floats,
     sweep: float,
     least: float,
-    room: Floats,
+    near: Ints,
+    rooms: Floats,
 ) -> None:
-    """Lowers each `room` that is still of use to what the points leave."""
+    """Lowers each of `rooms` that is still of use to the distance from any box to a point in its path."""
+    points, _, starts, spheres = blocks
     for k in range(len(poses)):
-        if room[k] >= least:
-            room[k] = _room_among_points(poses[k], narrowings[k], boxes, blocks, seen, sweep, least, room[k])
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def _room_among_points(
-    pose: Floats,
-    narrowing: float,
-    boxes: NDArray[np.void],
-    blocks: PointBlocks,
-    seen: Floats,
-    sweep: float,
-    least: float,
-    room: float,
-) -> float:
-    """The distance, at most `room`, from the front of any box to the nearest point in its path."""
-    tcp = frame_of(pose)
-    points = blocks.points
-    centres = blocks.centres
-    for block in range(len(centres)):
-        block_x, block_y, block_z = in_frame(tcp, centres[block, 0], centres[block, 1], centres[block, 2])
-        radius = blocks.radii[block]
-        for k in range(len(boxes)):
-            box = boxes[k]
-            moved = narrowing * box["inwards"]
-            near_x = (box["x_low"] - radius < block_x) & (block_x < box["x_high"] + radius)
-            near_y = (box["y_low"] - radius < block_y - moved) & (block_y - moved < box["y_high"] + radius)
-            if not (near_x & near_y & (block_z < box["z_high"] + radius + room)):
-                continue
-            for i in range(blocks.starts[block], blocks.starts[block + 1]):
-                x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
-                margin = seen[i] * box["margin"]
-                y_low = box["y_low"] + moved - seen[i] * box["y_low_margin"]
-                y_high = box["y_high"] + moved + seen[i] * box["y_high_margin"]
-                within_x = (box["x_low"] - margin < x) & (x < box["x_high"] + margin)
-                within_y = (y_low < y) & (y < y_high)
-                if within_x & within_y & (z > box["z_low"] - sweep - margin):
-                    room = min(room, z - box["z_high"] - margin)
+        tcp = frame_of(poses, k)
+        room = rooms[k]
+        for index in range(len(boxes)):
             if room < least:
-                return room
-    return room
+                break
+            box = boxes[index]
+            x_low, x_high = box["x_low"], box["x_high"]
+            y_low = box["y_low"] + narrowings[k] * box["inwards"]
+            y_high = box["y_high"] + narrowings[k] * box["inwards"]
+            back = box["z_low"] - sweep
+            front = box["z_high"]
+            margin = box["margin"]
+            low = (x_low - margin, y_low - margin, back - margin)
+            high = (x_high + margin, y_high + margin, front + margin + room)
+            for slot in range(blocks_near(tcp, low, high, spheres, near)):
+                for i in range(starts[near[slot]], starts[near[slot] + 1]):
+                    x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
+                    kept = seen[i] * margin
+                    in_path = (x_low - kept < x) & (x < x_high + kept) & (z > back - kept)
+                    in_path &= y > y_low - seen[i] * box["y_low_margin"]
+                    in_path &= y < y_high + seen[i] * box["y_high_margin"]
+                    if in_path:
+                        room = min(room, z - front - kept)
+                if room < least:
+                    break
+        rooms[k] = room

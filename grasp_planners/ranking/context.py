@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from grasp_common.geometry.visibility import Visibility
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
@@ -12,6 +11,7 @@ from grasp_planners import registry
 from grasp_planners.ranking.batch import GraspBatch
 from grasp_planners.ranking.collision import CollisionChecker
 from grasp_planners.ranking.filters import Filters, Reachable
+from grasp_planners.ranking.scene_index import index_of
 from grasp_planners.ranking.settings import RankingSettings
 from grasp_planners.ranking.stability import StabilityModel
 from grasp_planners.ranking.unseen import UnseenSpace
@@ -40,10 +40,9 @@ class RankingContext:
         self.effort = max(settings.effort, MIN_EFFORT_PER_GRASP * request.max_grasps)
         self.refine_poses = registry.may_refine(request)
         checker = CollisionChecker(scene, settings.margin, settings.approach_distance)
-        visibility = Visibility(scene.points.compress(~scene.estimated, 0), scene.viewpoints, scene.spacing)
-        unseen = UnseenSpace(visibility, request.gripper, settings.approach_distance)
+        unseen = UnseenSpace(index_of(scene).visibility, request.gripper, settings.approach_distance)
         self.filters = Filters(scene, request, checker, unseen if settings.avoid_unseen else None, reachable)
-        self.stability = StabilityModel(scene, request, checker.blocks, visibility, settings)
+        self.stability = StabilityModel(scene, request, settings)
 
     def deadline_passed(self) -> bool:
         """Whether the time budget is spent, so that the ranking should settle for what it has."""

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 
 
@@ -66,7 +66,7 @@ def distinct_hand_poses(poses: Floats, order: Ints) -> Ints:
     return order[np.isin(order, np.concatenate(kept))]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _suppress(
     poses: Floats, order: Ints, distance: float, closing_cosine: float, approach_cosine: float, kept: Ints
 ) -> tuple[int, int]:

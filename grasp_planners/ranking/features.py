@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.geometry.visibility import Visibility
+from grasp_common.geometry.point_sets import centroid
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats, lengths
 from grasp_common.types.scene import Scene
 from grasp_planners.depth_error import depth_errors, error_samples
 from grasp_planners.mass_properties import mass_properties_of
-from grasp_planners.ranking.blocks import PointBlocks, sort_into_blocks
 from grasp_planners.ranking.closing import CLOSING, ClosingPredictor, contacts_of
 from grasp_planners.ranking.closing_kernels import Closings
+from grasp_planners.ranking.scene_index import index_of
 
 # By name, (K, S) for K grasps under S errors, or (K, 1) for a feature that no error changes.
 Features = dict[str, Floats]
@@ -72,29 +72,18 @@ DEEP_SHADOW_WEIGHT = 0.5
 
 
 class FeatureMeter:
-    """Measures grasps of `gripper` in `scene`, whose depth is off by `depth_error` of the distance.
+    """Measures grasps of `gripper` in `scene`, whose depth is off by `depth_error` of the distance."""
 
-    `blocks` and `visibility` are the scene's, which the collision test has built already.
-    """
-
-    def __init__(
-        self, scene: Scene, gripper: Gripper, depth_error: float, blocks: PointBlocks, visibility: Visibility
-    ) -> None:
+    def __init__(self, scene: Scene, gripper: Gripper, depth_error: float) -> None:
         self._scene = scene
         self._gripper = gripper
         self._depth_error = depth_error
-        self._visibility = visibility
+        blocks, self._visibility = index_of(scene)
         self._predictor = ClosingPredictor(scene, gripper, blocks)
         self._masses = mass_properties_of(scene)
         self._seen_areas = np.bincount(scene.labels, ~scene.estimated) * scene.spacing**2
-        middle = scene.points[scene.labels > 0].mean(axis=0)
+        middle = centroid(scene.points.compress(scene.labels > 0, 0))
         self._steps, self.weights = error_samples(float(lengths(depth_errors(scene, depth_error, middle))))
-
-    @staticmethod
-    def of_scene(scene: Scene, gripper: Gripper, depth_error: float) -> "FeatureMeter":
-        """A meter outside a ranking."""
-        visibility = Visibility(scene.points[~scene.estimated], scene.viewpoints, scene.spacing)
-        return FeatureMeter(scene, gripper, depth_error, sort_into_blocks(scene.points, 0.0), visibility)
 
     def measure(
         self, poses: Floats, narrowings: Floats, shifts: Floats | None = None

@@ -95,6 +95,8 @@ class Filters:
         poses = batch.poses.copy()
         poses[:, :3, 3] += room[free, None] * poses[:, :3, 2]
         batch = replace(batch, poses=poses, narrowings=narrowings[free])
+        if not len(batch):
+            return batch
         if self._unseen is not None:
             batch = self.keep(batch, ~self._unseen.entered(poses), "unseen space")
         return self.keep(batch, ~self._way_out.blocked(batch.poses, batch.narrowings), "way out")
@@ -134,6 +136,8 @@ class Filters:
 
     def keep(self, batch: GraspBatch, passed: Bools, name: str) -> GraspBatch:
         """The grasps that `passed` (K,). The others are counted as removed by the filter `name`."""
+        if passed.all():
+            return batch
         self._record(batch, ~passed, name)
         return batch[passed]
 
@@ -143,7 +147,7 @@ class Filters:
 
     def _record(self, batch: GraspBatch, failed: Bools, name: str) -> None:
         """Counts the grasps that `failed`, and keeps an even sample of their poses while there is room."""
-        count = int(failed.sum())
+        count = int(np.count_nonzero(failed))
         self.removed[name] += count
         examples = self.rejected.get(name, batch.poses[:0])
         vacancies = MAX_EXAMPLES - len(examples)

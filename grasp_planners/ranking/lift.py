@@ -1,9 +1,9 @@
 """Whether a hand that is inside a container can be lifted straight out, clear of its rim and any lip."""
 
 import numpy as np
-from numba import njit
 
 from grasp_common.geometry.grid import cell_ids, cell_means
+from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Kind, Scene
 from grasp_planners.ranking.blocks import frame_of, in_frame
@@ -21,7 +21,7 @@ class WayOut:
     def __init__(self, scene: Scene, boxes: Floats) -> None:
         self._boxes = np.ascontiguousarray(boxes)
         self._up = np.array([0.0, 0.0, 1.0]) if scene.up is None else np.array(scene.up, np.float64)
-        self._rim = _rims(scene.points[scene.kinds == Kind.CONTAINER], self._up)
+        self._rim = _rims(scene.points.compress(scene.kinds == Kind.CONTAINER, 0), self._up)
 
     def blocked(self, poses: Floats, narrowings: Floats) -> Bools:
         """For each of `poses` (K, 4, 4), whether the rim is over the hand.
@@ -29,7 +29,10 @@ class WayOut:
         `narrowings` (K,) is how far each finger stands inside its fully open place, in metres.
         """
         counts = np.zeros(len(poses), np.int64)
-        _count_overhead(np.ascontiguousarray(poses), narrowings, self._boxes, self._rim, self._up, counts)
+        if len(self._rim):
+            slopes = -self._up @ poses[:, :3, :3]
+            per_fall = 1 / np.where(np.abs(slopes) > MIN_SLOPE, slopes, MIN_SLOPE)
+            _count_overhead(np.ascontiguousarray(poses), narrowings, self._boxes, self._rim, per_fall, counts)
         return counts > MAX_GRAZES
 
 
@@ -45,28 +48,27 @@ def _rims(walls: Floats, up: Floats) -> Floats:
     return cell_means(rims, *cell_ids(rims, RIM_SPACING))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _count_overhead(
-    poses: Floats, narrowings: Floats, boxes: Floats, points: Floats, up: Floats, counts: Ints
+    poses: Floats, narrowings: Floats, boxes: Floats, points: Floats, per_fall: Floats, counts: Ints
 ) -> None:
-    """Counts the points from which a plumb line meets a box, by the slab method."""
-    per_fall = np.empty(3)  # metres of fall for each metre along an axis of the TCP
+    """Counts the points from which a plumb line meets a box, by the slab method.
+
+    `per_fall` (K, 3) holds the metres of fall for each metre along an axis of the TCP.
+    """
     for k in range(len(poses)):
-        tcp = frame_of(poses[k])
-        for axis in range(3):
-            slope = -(poses[k, 0, axis] * up[0] + poses[k, 1, axis] * up[1] + poses[k, 2, axis] * up[2])
-            per_fall[axis] = 1 / (slope if abs(slope) > MIN_SLOPE else MIN_SLOPE)
+        tcp = frame_of(poses, k)
         for i in range(len(points)):
             x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
             for box in range(len(boxes)):
                 inwards = narrowings[k] * ((box == 0) - (box == 1))
-                x_in, x_out = _slab(boxes[box, 0] - x, boxes[box, 3] - x, per_fall[0])
-                y_in, y_out = _slab(boxes[box, 1] + inwards - y, boxes[box, 4] + inwards - y, per_fall[1])
-                z_in, z_out = _slab(boxes[box, 2] - z, boxes[box, 5] - z, per_fall[2])
+                x_in, x_out = _slab(boxes[box, 0] - x, boxes[box, 3] - x, per_fall[k, 0])
+                y_in, y_out = _slab(boxes[box, 1] + inwards - y, boxes[box, 4] + inwards - y, per_fall[k, 1])
+                z_in, z_out = _slab(boxes[box, 2] - z, boxes[box, 5] - z, per_fall[k, 2])
                 counts[k] += max(x_in, y_in, z_in, 0.0) < min(x_out, y_out, z_out)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _slab(to_low: float, to_high: float, per_fall: float) -> tuple[float, float]:
     """The falls at which a plumb line enters and leaves the space between two parallel faces."""
     return min(to_low * per_fall, to_high * per_fall), max(to_low * per_fall, to_high * per_fall)

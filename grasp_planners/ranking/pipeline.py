@@ -42,7 +42,7 @@ def rank(
         reachable: Takes poses (K, 4, 4) in the cloud's frame, and says (K,) which the arm can reach.
     """
     started = time.perf_counter()
-    if not scene.objects:
+    if not scene.object_ids:
         result = PlanResult(Status.NO_OBJECTS, messages.no_objects(scene))
     elif not any(map(len, proposals)):
         result = PlanResult(Status.NO_GRASPS, messages.no_candidates(proposals))

@@ -1,6 +1,8 @@
 """A planner's most promising parallel grasps. They are checked lazily, best first, until enough pass."""
 
+import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from grasp_planners.ranking.context import MAX_BATCH, RankingContext
 from grasp_planners.ranking.duplicates import SAME_CANDIDATE, non_max_suppression
 
 CROWDING_DISCOUNT = 0.01  # on a candidate's prior, for each better one on the same object
+SUPPORTING_ROUNDS = 3  # batches, each twice the last, after which a supporting planner has had its chance
 TURNS_KEPT = 3  # wrist turns of each pair of contacts, so that the list holds many different pairs
 
 
@@ -28,13 +31,15 @@ def shortlist(context: RankingContext, proposal_id: int, count: int) -> GraspBat
     passed: list[GraspBatch] = []
     total = 0
     batch_size = count // TURNS_KEPT + 1 if has_turns else count
-    while len(waiting) and total < count:
+    is_supporting = count < context.effort  # another planner has grasps already
+    max_rounds = SUPPORTING_ROUNDS if is_supporting and not context.request.thorough else math.inf
+    while len(waiting) and total < count and len(passed) < max_rounds:
         rows, looked_at = non_max_suppression(
             candidates.poses, waiting, batch_size, *SAME_CANDIDATE, any_approach=has_turns
         )
         waiting = waiting[looked_at:]
         batch = context.filters.feasible(_with_all_turns(candidates, proposal_id, rows), max_retreat)
-        if has_turns:
+        if has_turns and len(batch):
             batch = batch[_best_turns(batch, context.stability.approach(batch.poses))]
         passed.append(batch)
         total += len(batch)
@@ -46,14 +51,20 @@ def shortlist(context: RankingContext, proposal_id: int, count: int) -> GraspBat
 
 def _with_all_turns(candidates: Candidates, proposal_id: int, rows: Ints) -> GraspBatch:
     """Each of `rows` at every wrist turn about its closing axis that it stands for."""
-    angles = 2 * np.pi * np.arange(candidates.turns) / candidates.turns
-    turns_about_y = np.tile(np.eye(4), (candidates.turns, 1, 1))
-    turns_about_y[:, 0, 0] = turns_about_y[:, 2, 2] = np.cos(angles)
-    turns_about_y[:, 0, 2] = np.sin(angles)
-    turns_about_y[:, 2, 0] = -np.sin(angles)
-    poses = (candidates.poses[rows, None] @ turns_about_y).reshape(-1, 4, 4)
+    turned = candidates.poses.take(rows, 0)[:, None] @ _turns_about_y(candidates.turns)
     repeated = GraspBatch.from_candidates(candidates, proposal_id, np.repeat(rows, candidates.turns))
-    return replace(repeated, poses=poses)
+    return replace(repeated, poses=turned.reshape(-1, 4, 4))
+
+
+@cache
+def _turns_about_y(count: int) -> Floats:
+    """Poses (count, 4, 4), evenly spread over a whole turn."""
+    angles = 2 * np.pi * np.arange(count) / count
+    turns = np.tile(np.eye(4), (count, 1, 1))
+    turns[:, 0, 0] = turns[:, 2, 2] = np.cos(angles)
+    turns[:, 0, 2] = np.sin(angles)
+    turns[:, 2, 0] = -np.sin(angles)
+    return turns
 
 
 def _best_turns(batch: GraspBatch, merit: Floats) -> Ints:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from grasp_common.geometry.poses import invert
-from grasp_common.geometry.visibility import Visibility
 from grasp_common.types.arrays import Bools, Floats, Ints, lengths, unit
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
@@ -17,7 +16,6 @@ from grasp_common.types.scene import Scene
 from grasp_planners.depth_error import depth_errors, is_single_view, sight_lines
 from grasp_planners.mass_properties import mass_properties_of
 from grasp_planners.protocol import Traits
-from grasp_planners.ranking.blocks import PointBlocks
 from grasp_planners.ranking.closing_kernels import TRIAL_SLIDE, Closings
 from grasp_planners.ranking.features import FeatureMeter
 from grasp_planners.ranking.hold_model import load_hold_model
@@ -60,19 +58,12 @@ class StabilityModel:
     The SpectGRASP paper multiplies its own metric by such a weight, which it calls rho and leaves open.
     """
 
-    def __init__(
-        self,
-        scene: Scene,
-        request: PlanRequest,
-        blocks: PointBlocks,
-        visibility: Visibility,
-        settings: RankingSettings,
-    ) -> None:
+    def __init__(self, scene: Scene, request: PlanRequest, settings: RankingSettings) -> None:
         self._scene = scene
         self._gripper = request.gripper
         self._masses = mass_properties_of(scene)
         self._depth_error = settings.depth_error
-        self._meter = FeatureMeter(scene, request.gripper, settings.depth_error, blocks, visibility)
+        self._meter = FeatureMeter(scene, request.gripper, settings.depth_error)
         self._model = load_hold_model(settings.hold_model)
         self._failed = [invert(scene.T_cloud_scene) @ pose for pose in request.avoid]
 

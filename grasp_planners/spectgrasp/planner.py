@@ -27,6 +27,7 @@ JAW_NORMALS = np.array(
 MIN_PAIRED_SHARE = 0.15  # of an object's points; with fewer pairs, the cells were too fine for its normals
 FIRST_ROUND = 3  # points offered for each pair wanted, since many find no partner
 SHARE_OF_A_ROTATION = 1 / 12  # of the points offered in a round, so that one flat face does not give them all
+CONFIDENCE_DECIMALS = 6  # rounding keeps ties tied, whatever frame the cloud came in
 GOLDEN_RATIO = (1 + 5**0.5) / 2  # the fractions of its multiples are spread evenly, however many are taken
 
 
@@ -38,7 +39,7 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
     shortcuts = auto.shortcuts_for(request)
     finest_bandwidth = min(settings.bandwidth, shortcuts.max_bandwidth or settings.bandwidth)
     found = []
-    for whole_object in scene.objects:
+    for whole_object in _surest_objects(scene, shortcuts.max_objects):
         item, spacing = _thinned(whole_object, scene.spacing, shortcuts.max_points)
         scores = bounded_contact_scores(item, spacing, gripper, settings)
         too_few = min(MIN_PAIRED_SHARE * len(scores), settings.wanted)
@@ -49,6 +50,11 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
             pairs = _matched_pairs(item, scores, bandwidth, gripper.opening, settings)
         found.append(pairs)
     return as_candidates(NAME, scene, request, found, settings.turns)
+
+
+def _surest_objects(scene: Scene, most: int | None) -> list[SceneObject]:
+    confidences = scene.confidence_of(np.array(scene.object_ids)).round(CONFIDENCE_DECIMALS)
+    return [scene.objects[index] for index in sorted(np.argsort(-confidences, kind="stable")[:most])]
 
 
 def _thinned(item: SceneObject, spacing: float, max_points: int | None) -> tuple[SceneObject, float]:

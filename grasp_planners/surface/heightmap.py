@@ -6,8 +6,8 @@ A map's x and y count cells, and its depth is in metres.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Floats, Ints
 
 NOTHING = 9.0  # m, the depth of an empty cell
@@ -19,78 +19,122 @@ WIDENED_TWICE = 2  # over 9 x 9 cells
 LAYER_REACH = (0.5, 1.5, 4.5)  # cells that one look at each layer covers, to each side
 
 GRID_OFFSET = 0.37  # cells; it keeps the outermost points off a cell's border, where rounding would decide
+BATCH = 1024  # points that are projected together; their cells and depths stay in the fastest cache
+
+
+class MapLayouts(NamedTuple):
+    """Where each of D maps lies in the scene."""
+
+    to_map: Floats  # (D, 3, 4), takes the scene's points to the map
+    origins: Floats  # (D, 3), m, the scene's point at the map's (0, 0, 0)
+    steps: Floats  # (D, 3, 3), m, what one unit of the map's x, y and depth is in the scene
+    shapes: Ints  # (D, 2), in cells
+    nearest: Floats  # (D,), m, the least depth of the points that it was laid over
 
 
 class Heightmap(NamedTuple):
     layers: Floats  # (3, rows, columns), m, the nearest depth in each cell
     labels: Ints  # (rows, columns), the object that is nearest there
-    to_map: Floats  # (3, 4), takes the scene's points to the map
-    origin: Floats  # (3,), m, the scene's point at the map's (0, 0, 0)
-    steps: Floats  # (3, 3), m, what one unit of the map's x, y and depth is in the scene
 
 
-def heightmap_along(
-    axes: Floats, points: Floats, labels: Ints, covering: Floats, cell: float, border: int, min_depth: float
-) -> Heightmap:
-    """Draws a scene as seen along the last of `axes`.
+def lay_out_maps(frames: Floats, covering: Floats, cell: float, border: int) -> MapLayouts:
+    """Lays a map over some points from each of several directions.
 
     Args:
-        axes: (3, 3), the map's x, y and depth as rows, in the scene's frame.
-        points: (N, 3), m, the scene's.
-        labels: (N,), of 32 bits, the object of each point.
-        covering: (3, M), m, points that the map must contain.
+        frames: (D, 3, 3), each map's x, y and depth as rows, in the scene's frame.
+        covering: (3, M), m, points that every map must contain.
         cell: m, the side of a cell.
-        border: Cells that the map extends beyond those points, besides what widening needs.
-        min_depth: m; what lies nearer than this is left out.
+        border: Cells that a map extends beyond those points, besides what widening needs.
     """
     rim = border + int(LAYER_REACH[WIDENED_TWICE])
-    covered_cells = axes[:2] @ covering / cell
-    corner = covered_cells.min(axis=1) - rim - GRID_OFFSET
-    shape = (covered_cells.max(axis=1) - corner).astype(int) + rim + 1
     units = np.array([[cell], [cell], [1]])
-    to_map = np.zeros((3, 4))
-    to_map[:, :3] = axes / units
-    to_map[:2, 3] = -corner
-
-    layers = np.full((len(LAYER_REACH), *shape), NOTHING, np.float32)
-    nearest_labels = np.zeros(shape, np.int32)
-    draw(points, labels, to_map, min_depth, layers[EXACT], nearest_labels)
-    widen(layers[EXACT], 1, layers[WIDENED_ONCE])
-    widen(layers[WIDENED_ONCE], 3, layers[WIDENED_TWICE])
-    steps = axes * units
-    return Heightmap(layers, nearest_labels, to_map, corner @ steps[:2], steps)
-
-
-@njit(cache=True, nogil=True, fastmath=True)
-def draw(
-    points: Floats, labels: Ints, to_map: Floats, min_depth: float, depths: Floats, nearest_labels: Ints
-) -> None:
-    """Lowers each cell of `depths` to its nearest point beyond `min_depth`, and notes that point's label."""
-    for i in range(len(points)):
-        x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        map_x = to_map[0, 0] * x + to_map[0, 1] * y + to_map[0, 2] * z + to_map[0, 3]
-        map_y = to_map[1, 0] * x + to_map[1, 1] * y + to_map[1, 2] * z + to_map[1, 3]
-        if (map_x >= 0) & (map_x < depths.shape[0]) & (map_y >= 0) & (map_y < depths.shape[1]):
-            depth = to_map[2, 0] * x + to_map[2, 1] * y + to_map[2, 2] * z + to_map[2, 3]
-            row = np.uint32(map_x)
-            column = np.uint32(map_y)
-            if min_depth < depth < depths[row, column]:
-                depths[row, column] = depth
-                nearest_labels[row, column] = labels[i]
+    linear_parts = frames / units
+    covered = linear_parts.reshape(-1, 3) @ covering
+    lowest = covered.min(axis=1).reshape(-1, 3)
+    highest = covered.max(axis=1).reshape(-1, 3)
+    corners = lowest[:, :2] - rim - GRID_OFFSET
+    to_map = np.zeros((len(frames), 3, 4))
+    to_map[..., :3] = linear_parts
+    to_map[:, :2, 3] = -corners
+    steps = frames * units
+    origins = (corners[:, None] @ steps[:, :2])[:, 0]
+    shapes = (highest[:, :2] - corners).astype(int) + rim + 1
+    return MapLayouts(to_map, origins, steps, shapes, lowest[:, 2])
 
 
-def widen(depths: Floats, step: int, widened: Floats) -> None:
-    """Writes to `widened` the least depth among each cell and the eight that lie `step` cells away.
+def draw_heightmap(
+    coordinates: Floats, labels: Ints, to_map: Floats, shape: Ints, min_depth: float
+) -> Heightmap:
+    """Draws a scene on one map.
 
-    This is a minimum filter, done on the flattened map because a request needs dozens and SciPy's is slower.
-    Each row therefore runs on into the next, and the map's rim must be empty.
+    Args:
+        coordinates: (3, N), m, of the scene's points.
+        labels: (N,), of 32 bits, the object of each point.
+        to_map: (3, 4), as in `MapLayouts`.
+        shape: (2,), in cells. Widening runs on from each row into the next, so the rim is of no use.
+        min_depth: m; what lies nearer than this is left out.
     """
-    source = depths.ravel()
-    row_step = step * depths.shape[1]
-    over_rows = source.copy()
-    np.minimum(over_rows[row_step:], source[:-row_step], out=over_rows[row_step:])
-    np.minimum(over_rows[:-row_step], source[row_step:], out=over_rows[:-row_step])
-    over_both = widened.ravel()
-    over_both[:] = over_rows
-    np.minimum(over_both[step:], over_rows[:-step], out=over_both[step:])
-    np.minimum(over_both[:-step], over_rows[step:], out=over_both[:-step])
+    rows, columns = shape.tolist()
+    layers = np.empty((len(LAYER_REACH), rows * columns), np.float32)
+    nearest_labels = np.zeros(rows * columns, np.int32)
+    cells = np.empty(BATCH, np.uint32)
+    depths = np.empty(BATCH, np.float32)
+    _draw(coordinates, labels, to_map, min_depth, rows, columns, cells, depths, layers, nearest_labels)
+    return Heightmap(layers.reshape(-1, rows, columns), nearest_labels.reshape(rows, columns))
+
+
+@kernel
+def _draw(
+    coordinates: Floats,
+    labels: Ints,
+    to_map: Floats,
+    min_depth: float,
+    rows: int,
+    columns: int,
+    cells: Ints,
+    depths: Floats,
+    layers: Floats,
+    nearest_labels: Ints,
+) -> None:
+    """Fills the flattened `layers` and `nearest_labels`. `cells` and `depths` are scratch space.
+
+    The points are projected a batch at a time in a loop of their own, which is vectorised.
+    """
+    exact = layers[EXACT]
+    for cell in range(len(exact)):
+        exact[cell] = NOTHING
+    to_x = (to_map[0, 0], to_map[0, 1], to_map[0, 2], to_map[0, 3])
+    to_y = (to_map[1, 0], to_map[1, 1], to_map[1, 2], to_map[1, 3])
+    to_depth = (to_map[2, 0], to_map[2, 1], to_map[2, 2], to_map[2, 3])
+    for first in range(0, len(labels), BATCH):
+        count = min(BATCH, len(labels) - first)
+        for slot in range(count):
+            i = np.uint64(first + slot)
+            x, y, z = coordinates[0, i], coordinates[1, i], coordinates[2, i]
+            map_x = to_x[0] * x + to_x[1] * y + to_x[2] * z + to_x[3]
+            map_y = to_y[0] * x + to_y[1] * y + to_y[2] * z + to_y[3]
+            depth = to_depth[0] * x + to_depth[1] * y + to_depth[2] * z + to_depth[3]
+            shows = (map_x >= 0) & (map_x < rows) & (map_y >= 0) & (map_y < columns) & (depth > min_depth)
+            cells[slot] = np.int32(np.floor(map_x) * columns + np.floor(map_y) if shows else 0.0)
+            depths[slot] = depth if shows else NOTHING
+        for slot in range(count):
+            at = cells[slot]
+            is_nearer = np.int32(depths[slot] < exact[at])
+            nearest_labels[at] += is_nearer * (labels[np.uint64(first + slot)] - nearest_labels[at])
+            exact[at] = min(exact[at], depths[slot])
+    _widen(exact, 1, columns, layers[WIDENED_ONCE])
+    _widen(layers[WIDENED_ONCE], 3, columns, layers[WIDENED_TWICE])
+
+
+@subroutine
+def _widen(depths: Floats, step: int, columns: int, widened: Floats) -> None:
+    """Writes to `widened` the least depth among each cell and the eight that lie `step` cells away."""
+    for cell in range(len(depths)):
+        widened[cell] = depths[cell]
+    margin = step * (columns + 1)
+    for row_step in range(-1, 2):
+        left = row_step * step * columns - step + margin
+        for offset in range(len(depths) - 2 * margin):
+            least = min(depths[np.uint64(left + offset)], depths[np.uint64(left + step + offset)])
+            least = min(least, depths[np.uint64(left + 2 * step + offset)])
+            widened[np.uint64(margin + offset)] = min(widened[np.uint64(margin + offset)], least)

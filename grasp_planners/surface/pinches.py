@@ -4,15 +4,15 @@ Places on the map count cells, and depths are in metres. Indices are cast to uns
 test for a negative value.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.openings import MIN_DEPTH_GAIN
-from grasp_planners.surface.heightmap import EXACT, NOTHING, WIDENED_ONCE
+from grasp_planners.surface.heightmap import EXACT, NOTHING, WIDENED_ONCE, Heightmap
 
 Records = NDArray[np.void]
 
@@ -45,6 +45,9 @@ PINCH = np.dtype(
         ("cost", float),
     ]
 )
+
+PINCHES_KEPT = 30  # from each direction, besides the cheapest on each object
+COST_STEP = 1e-6  # costs that are nearer than this are tied, whatever frame the cloud came in
 
 MIN_BITE = 0.001  # m that the tips must pass the top of what they pinch
 SOUND_BITE = 0.008  # m; a hand gives up no more of its bite than this leaves, to keep clear of what is ahead
@@ -89,6 +92,14 @@ class Objects(NamedTuple):
     costs: Floats  # (ids,), added to every pinch of that object
 
 
+class Anchors(NamedTuple):
+    """The cells over which the TCP is tried: those of a lattice that lie on an object."""
+
+    border: int  # cells round the map that the lattice leaves out
+    step: int  # cells between its lines
+    total: int
+
+
 class Line(NamedTuple):
     """A closing line on the map: the TCP's place, and the unit closing axis."""
 
@@ -98,100 +109,159 @@ class Line(NamedTuple):
     dy: float
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def find_pinches(
-    layers: Floats,
-    labels: Ints,
-    anchors: Ints,
+def cheapest_pinches(
+    heightmap: Heightmap,
+    anchors: Anchors,
     turns: Records,
     hand: Hand,
     objects: Objects,
     depth_error: Floats,
     sizes: Sizes,
-    pinches: Records,
-) -> int:
-    """Lowers the open hand as far as it goes at each anchor and turn, and returns how many pinches it found.
+) -> Records:
+    """Lowers the open hand as far as it goes at each anchor and turn, and keeps the cheapest `PINCH` records.
 
     Args:
-        layers: The heightmap's.
-        labels: The heightmap's.
-        anchors: (A, 2), the cells over which the TCP is tried.
+        heightmap: The scene from one direction.
+        anchors: Where the TCP is tried.
         turns: (T,) `TURN` records.
         hand: Its probes and its openings.
         objects: Each object's centre of mass and own cost.
         depth_error: (3,), how far the scene may be displaced either way, in the map's units.
         sizes: The map's and the hand's.
-        pinches: (A x T,) `PINCH` records, which are filled from the start.
     """
-    error = (depth_error[0], depth_error[1], depth_error[2])
-    fingers, body, half_openings = hand
+    pinches = np.empty(anchors.total * len(turns), PINCH)
+    least_costs = np.full(PINCHES_KEPT + 1, np.inf)
+    least_by_object = np.full(len(objects.costs), np.inf)
+    error = tuple(depth_error.tolist())
+    count = _find_pinches(
+        *heightmap, anchors, turns, hand, objects, error, sizes, least_costs, least_by_object, pinches
+    )
+    found = pinches[:count]
+    return found.compress(
+        found["cost"] <= np.maximum(least_by_object[found["label"]], least_costs[-1]) + COST_STEP
+    )
+
+
+@kernel
+def _find_pinches(
+    layers: Floats,
+    labels: Ints,
+    anchors: Anchors,
+    turns: Records,
+    hand: Hand,
+    objects: Objects,
+    error: tuple[float, float, float],
+    sizes: Sizes,
+    least_costs: Floats,
+    least_by_object: Floats,
+    pinches: Records,
+) -> int:
+    """Fills `pinches` from the start, and returns their number.
+
+    It keeps the least costs so far, in rising order and by object, and gives up a pinch that exceeds them.
+    """
     count = 0
-    for anchor in range(len(anchors)):
-        row = anchors[anchor, 0]
-        column = anchors[anchor, 1]
-        x = row + 0.5
-        y = column + 0.5
-        label = labels[row, column]
-        centre = (objects.centres[label, 0], objects.centres[label, 1], objects.centres[label, 2])
-        top = layers[EXACT, row, column]
-        min_depth = top + MIN_BITE - sizes.tip
-        palm_depth = top - sizes.palm
-        for turn_id in range(len(turns)):
-            turn = turns[turn_id]
-            line = Line(x, y, turn["closing_x"], turn["closing_y"])
-            table_depth = turn["table_depth_per_x"] * x + turn["table_depth_per_y"] * y + turn["table_depth"]
-
-            # The widest opening is taken, unless a narrower one gets the fingers clearly deeper.
-            depth = -NOTHING
-            narrowing = 0.0
-            for rung in range(len(half_openings)):
-                needed = max(min_depth, depth + MIN_DEPTH_GAIN)
-                if needed > palm_depth:
-                    break
-                trial = half_openings[0] - half_openings[rung]
-                limit = table_depth + trial * turn["table_depth_per_narrowing"]
-                reached = _lower_hand(layers, fingers, trial, line, limit, needed)
-                if reached >= needed:
-                    depth = reached
-                    narrowing = trial
-            if depth < min_depth:
+    border, step, _ = anchors
+    for row in range(border, labels.shape[0] - border, step):
+        for column in range(border, labels.shape[1] - border, step):
+            label = labels[row, column]
+            if not label:
                 continue
-            # Fingers that a depth error drives into something cannot close, so they stay back from it.
-            spare_bite = max(depth + sizes.tip - top - SOUND_BITE, 0.0)
-            depth -= min(spare_bite / 2, abs(error[2]) + abs(error[0]) / 2 + abs(error[1]) / 2)
-            depth = _lower_hand(layers, body, 0.0, line, depth, min_depth)
-            if depth < min_depth:
-                continue
+            centre = (objects.centres[label, 0], objects.centres[label, 1], objects.centres[label, 2])
+            top = float(layers[EXACT, row, column])
+            for turn_id in range(len(turns)):
+                turn = turns[turn_id]
+                line = Line(row + 0.5, column + 0.5, turn["closing_x"], turn["closing_y"])
+                depth, narrowing = _seat_hand(layers, hand, line, turn, top, error, sizes)
+                if depth < top + MIN_BITE - sizes.tip:
+                    continue
 
-            half_opening = half_openings[0] - narrowing
-            half_stroke = int(half_opening)
-            outline_depth = depth + sizes.tip - min(OUTLINE_HEIGHT, (depth + sizes.tip - top) / 2)
-            low, high = _edges(layers, line, half_stroke, outline_depth)
-            cost = _outline_cost(layers, line, half_stroke, outline_depth, sizes)
-            cost += _grip_cost(layers, line, low, high, half_opening, depth, sizes) + objects.costs[label]
-            cost += _lever_cost(line, depth, centre, sizes)
-            cost += _depth_error_cost(layers, fingers, narrowing, line, half_stroke, depth, error, sizes)
+                half_opening = hand.half_openings[0] - narrowing
+                half_stroke = int(half_opening)
+                outline_depth = depth + sizes.tip - min(OUTLINE_HEIGHT, (depth + sizes.tip - top) / 2)
+                low, high = _edges(layers, line, half_stroke, outline_depth)
+                too_dear = max(least_by_object[label], least_costs[len(least_costs) - 1]) + COST_STEP
+                cost = objects.costs[label] + _lever_cost(line, depth, centre, sizes)
+                cost += _grip_cost(layers, line, low, high, half_opening, depth, sizes)
+                if cost <= too_dear:
+                    cost += _outline_cost(layers, line, half_stroke, outline_depth, sizes)
+                if cost <= too_dear:
+                    cost += _depth_error_cost(
+                        layers, hand.fingers, narrowing, line, half_stroke, depth, error, sizes
+                    )
+                if cost > too_dear:
+                    continue
 
-            pinch = pinches[count]
-            pinch["place"][0] = x
-            pinch["place"][1] = y
-            pinch["place"][2] = depth
-            pinch["turn"] = turn_id
-            pinch["edges"][0] = low
-            pinch["edges"][1] = high
-            pinch["label"] = label
-            pinch["cost"] = cost
-            count += 1
+                least_by_object[label] = min(least_by_object[label], cost)
+                _insert(least_costs, cost)
+                pinch = pinches[count]
+                pinch["place"][0] = line.x
+                pinch["place"][1] = line.y
+                pinch["place"][2] = depth
+                pinch["turn"] = turn_id
+                pinch["edges"][0] = low
+                pinch["edges"][1] = high
+                pinch["label"] = label
+                pinch["cost"] = cost
+                count += 1
     return count
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
+def _insert(rising: Floats, value: float) -> None:
+    """Sorts `value` into `rising`, whose greatest then drops out."""
+    for place in range(len(rising)):
+        displaced = max(rising[place], value)
+        rising[place] = min(rising[place], value)
+        value = displaced
+
+
+@subroutine
+def _seat_hand(
+    layers: Floats,
+    hand: Hand,
+    line: Line,
+    turn: Any,
+    top: float,
+    error: tuple[float, float, float],
+    sizes: Sizes,
+) -> tuple[float, float]:
+    """The depth that the TCP gets to over a place whose own depth is `top`, and the fingers' narrowing."""
+    fingers, body, half_openings = hand
+    min_depth = top + MIN_BITE - sizes.tip
+    table_depth = (
+        turn["table_depth_per_x"] * line.x + turn["table_depth_per_y"] * line.y + turn["table_depth"]
+    )
+
+    # The widest opening is taken, unless a narrower one gets the fingers clearly deeper.
+    depth = -NOTHING
+    narrowing = 0.0
+    for rung in range(len(half_openings)):
+        needed = max(min_depth, depth + MIN_DEPTH_GAIN)
+        if needed > top - sizes.palm:
+            break
+        trial = half_openings[0] - half_openings[rung]
+        limit = table_depth + trial * turn["table_depth_per_narrowing"]
+        reached = _lower_hand(layers, fingers, trial, line, limit, needed)
+        if reached >= needed:
+            depth = reached
+            narrowing = trial
+    if depth < min_depth:
+        return depth, narrowing
+
+    # Fingers that a depth error drives into something cannot close, so they stay back from it.
+    spare_bite = max(depth + sizes.tip - top - SOUND_BITE, 0.0)
+    depth -= min(spare_bite / 2, abs(error[2]) + abs(error[0]) / 2 + abs(error[1]) / 2)
+    return _lower_hand(layers, body, 0.0, line, depth, min_depth), narrowing
+
+
+@subroutine
 def _depth_at(layers: Floats, layer: int, line: Line, step: int) -> float:
     """The depth in `layer`, `step` cells along `line`."""
     return layers[layer, np.uint32(line.x + step * line.dx), np.uint32(line.y + step * line.dy)]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _lower_hand(
     layers: Floats, probes: Records, narrowing: float, line: Line, depth: float, min_depth: float
 ) -> float:
@@ -210,7 +280,7 @@ def _lower_hand(
     return depth
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _edges(layers: Floats, line: Line, half_stroke: int, depth: float) -> tuple[int, int]:
     """The first and the last step along `line` at which something is nearer than `depth`.
 
@@ -225,7 +295,7 @@ def _edges(layers: Floats, line: Line, half_stroke: int, depth: float) -> tuple[
     return low, high
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _outline_cost(layers: Floats, line: Line, half_stroke: int, depth: float, sizes: Sizes) -> float:
     """For an outline that ends beside the pads, or whose edges are not parallel to them."""
     aside = max(sizes.half_pad_width / sizes.cell, 1.0)
@@ -241,7 +311,7 @@ def _outline_cost(layers: Floats, line: Line, half_stroke: int, depth: float, si
     return (widening / (4 * aside * HALF_WEDGE)) ** 2 + (drift / (4 * aside * HALF_TWIST)) ** 2
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _grip_cost(
     layers: Floats, line: Line, low: int, high: int, half_opening: float, depth: float, sizes: Sizes
 ) -> float:
@@ -253,7 +323,7 @@ def _grip_cost(
     return (HALF_BITE / bite) ** 2 + (off_centre / HALF_OFF_CENTRE) ** 2 + (HALF_SPARE / spare) ** 2
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _lever_cost(line: Line, depth: float, centre: tuple[float, float, float], sizes: Sizes) -> float:
     """For the distance of the TCP from the centre of mass."""
     centre_x, centre_y, centre_depth = centre
@@ -265,7 +335,7 @@ def _lever_cost(line: Line, depth: float, centre: tuple[float, float, float], si
     return (across**2 + MILD_LEVER * (along**2 + beyond**2)) / sizes.half_lever**2
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@subroutine
 def _depth_error_cost(
     layers: Floats,
     fingers: Records,

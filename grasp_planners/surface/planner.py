@@ -12,7 +12,7 @@ from grasp_common.types.settings import Settings, setting
 from grasp_planners.mass_properties import why_no_grip
 from grasp_planners.protocol import Traits
 from grasp_planners.surface.directions import approach_frames
-from grasp_planners.surface.search import Pinches, PinchSearch
+from grasp_planners.surface.search import PinchSearch
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def propose(scene: Scene, request: PlanRequest, settings: SurfaceSettings) -> Ca
     """The cheapest pinches from each of about a dozen directions, or from more if the request is thorough."""
     search = PinchSearch(scene, request, settings.turns, settings.anchors)
     frames = approach_frames(scene, request, search.middle)
-    pinches = Pinches.joined([search.best_along(axes) for axes in frames])
+    pinches = search.best_along(frames)
     if not len(pinches.places):
         return Candidates.none(NAME, why_no_grip(scene, request.gripper, "the open hand fits round nothing"))
     closing_axes = pinches.closing_axes

@@ -1,11 +1,11 @@
-"""The search for pinches from one direction: it sets up the heightmap and the hand, and keeps the best."""
+"""The search for pinches: it sets up the hand, and a heightmap from each direction, and keeps the best."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from grasp_common.runtime.threads import map_in_turns
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
@@ -19,9 +19,21 @@ from grasp_planners.surface.heightmap import (
     WIDENED_ONCE,
     WIDENED_TWICE,
     Heightmap,
-    heightmap_along,
+    MapLayouts,
+    draw_heightmap,
+    lay_out_maps,
 )
-from grasp_planners.surface.pinches import PINCH, PROBE, TURN, Hand, Objects, Records, Sizes, find_pinches
+from grasp_planners.surface.pinches import (
+    PINCH,
+    PROBE,
+    TURN,
+    Anchors,
+    Hand,
+    Objects,
+    Records,
+    Sizes,
+    cheapest_pinches,
+)
 
 
 class Caution(NamedTuple):
@@ -47,8 +59,6 @@ SPARE_CELLS = 3  # of a map's border, beyond the hand's reach
 WAY_IN = 0.15  # m behind the hand; what lies farther back, such as a shelf, is not in its way
 HALF_LOWER = 0.3  # m beneath the highest object, at which another's chance is halved
 MIN_DESCENT = 1e-3  # the sine of an approach's slope; it keeps a level approach from dividing by zero
-PINCHES_KEPT = 30  # from each direction
-COST_DECIMALS = 6  # rounding keeps tied costs tied, whatever frame the cloud came in
 SPAN_SLACK = 1e-6  # of a span, so that rounding adds no probe to a box that the others cover exactly
 
 
@@ -61,10 +71,6 @@ class Pinches(NamedTuple):
     edges: Floats  # (K, 2), m along the closing axis from the TCP to the object's two edges
     costs: Floats  # (K,), from zero; a cost of one halves the chance of a hold
     object_ids: Ints  # (K,)
-
-    @staticmethod
-    def joined(parts: Sequence["Pinches"]) -> "Pinches":
-        return Pinches(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class PinchSearch:
@@ -80,11 +86,11 @@ class PinchSearch:
     def __init__(self, scene: Scene, request: PlanRequest, turns: int, max_anchors: int) -> None:
         gripper = request.gripper
         self._has_table = scene.table is not None
-        self._points = np.ascontiguousarray(scene.points)
+        self._coordinates = np.ascontiguousarray(scene.points.T)
         self._labels = scene.labels.astype(np.int32)
         self._max_anchors = max_anchors
 
-        self._object_points = scene.points[np.flatnonzero(scene.labels)[::EXTENT_STEP]].T.copy()  # (3, M)
+        self._object_points = self._coordinates.take(np.flatnonzero(scene.labels)[::EXTENT_STEP], 1)  # (3, M)
         extent = float(np.ptp(self._object_points, axis=1).max())
         self._cell = max(MIN_CELL, scene.spacing, extent / MAX_CELLS)
         self.middle = self._object_points.mean(axis=1)  # (3,), m, of the objects
@@ -110,82 +116,69 @@ class PinchSearch:
         angles = np.pi * np.arange(turns) / turns
         self._closing_axes = np.stack([np.cos(angles), np.sin(angles)], axis=1)  # (turns, 2), on a map
 
-    def best_along(self, axes: Floats) -> Pinches:
-        """The best pinches of a hand that approaches along the last row of the map's `axes` (3, 3)."""
-        heightmap = self._heightmap(axes)
-        anchors = self._anchors(heightmap)
-        turns = self._turns(axes, heightmap)
-        linear_part = heightmap.to_map[:, :3]
-        objects = Objects(self._centres_of_mass @ linear_part.T + heightmap.to_map[:, 3], self._object_costs)
-        found = np.empty(len(anchors) * len(turns), PINCH)
-        count = find_pinches(
-            heightmap.layers,
-            heightmap.labels,
-            anchors,
-            turns,
-            self._hand,
-            objects,
-            linear_part @ self._depth_error,
-            self._sizes,
-            found,
-        )
-        best = _cheapest(found[:count], len(self._object_costs))
+    def best_along(self, frames: Floats) -> Pinches:
+        """The best pinches of a hand that approaches along the last row of each of `frames` (D, 3, 3)."""
+        maps = lay_out_maps(frames, self._object_points, self._cell, self._border)
+        min_depths = maps.nearest + self._boxes[:, 2].min() - WAY_IN
+        turns = self._turns(frames, maps)
+        linear_parts = maps.to_map[..., :3]
+        centres = self._centres_of_mass @ linear_parts.transpose(0, 2, 1) + maps.to_map[:, None, :, 3]
+        errors = linear_parts @ self._depth_error
+
+        def search(direction: int) -> Records:
+            heightmap = draw_heightmap(
+                self._coordinates,
+                self._labels,
+                maps.to_map[direction],
+                maps.shapes[direction],
+                min_depths[direction],
+            )
+            objects = Objects(centres[direction], self._object_costs)
+            anchors = self._anchors(heightmap)
+            return cheapest_pinches(
+                heightmap, anchors, turns[direction], self._hand, objects, errors[direction], self._sizes
+            )
+
+        found = map_in_turns(search, range(len(frames)))
+        directions = np.repeat(np.arange(len(frames)), [len(pinches) for pinches in found])
+        best = np.concatenate([pinches.view(np.uint8) for pinches in found]).view(PINCH)  # bytes join faster
         return Pinches(
-            places=heightmap.origin + best["place"] @ heightmap.steps,
-            closing_axes=self._closing_axes[best["turn"]] @ axes[:2],
-            approaches=axes[2:].repeat(len(best), axis=0),
+            places=maps.origins[directions] + (best["place"][:, None] @ maps.steps[directions])[:, 0],
+            closing_axes=(self._closing_axes @ frames[:, :2])[directions, best["turn"]],
+            approaches=frames[directions, 2],
             edges=best["edges"] * self._cell,
-            costs=best["cost"],
-            object_ids=best["label"],
+            costs=best["cost"].copy(),
+            object_ids=best["label"].copy(),
         )
 
-    def _heightmap(self, axes: Floats) -> Heightmap:
-        nearest_object = float((axes[2] @ self._object_points).min())
-        back_of_hand = self._boxes[:, 2].min()
-        min_depth = nearest_object + back_of_hand - WAY_IN
-        return heightmap_along(
-            axes, self._points, self._labels, self._object_points, self._cell, self._border, min_depth
-        )
-
-    def _anchors(self, heightmap: Heightmap) -> Ints:
-        """A lattice (A, 2) of cells on the objects, as closely spaced as the settings allow."""
+    def _anchors(self, heightmap: Heightmap) -> Anchors:
+        """A lattice of cells on the objects, as closely spaced as the settings allow."""
         border = self._border
-        inside = heightmap.labels[border:-border, border:-border]
+        inside = heightmap.labels[border:-border, border:-border] > 0
         step = max(math.ceil(math.sqrt(np.count_nonzero(inside) / self._max_anchors)), 1)
-        return np.stack(inside[::step, ::step].nonzero(), axis=1) * step + border
+        return Anchors(border, step, int(np.count_nonzero(inside[::step, ::step])))
 
-    def _turns(self, axes: Floats, heightmap: Heightmap) -> Records:
-        """A `TURN` record for each closing direction."""
+    def _turns(self, frames: Floats, maps: MapLayouts) -> Records:
+        """A `TURN` record (D, T) for each map and each closing direction."""
         cos, sin = self._closing_axes.T
-        turns = np.zeros(len(cos), TURN)
+        turns = np.zeros((len(frames), len(cos)), TURN)
         turns["closing_x"] = cos
         turns["closing_y"] = sin
         if not self._has_table:
             turns["table_depth"] = NOTHING
             return turns
-        up_x, up_y, up_z = axes[:, 2]  # the table's normal along the map's axes
-        ups_in_tcp_frame = np.column_stack(
-            [sin * up_x - cos * up_y, cos * up_x + sin * up_y, np.full(len(cos), up_z)]
-        )
-        hand_heights = heightmap.origin[2] + lowest_heights(ups_in_tcp_frame, self._boxes)
-        descent = max(-up_z, MIN_DESCENT)
-        turns["table_depth"] = (hand_heights - self._caution.tip_clearance) / descent
-        turns["table_depth_per_narrowing"] = np.abs(ups_in_tcp_frame[:, 1]) * self._cell / descent
-        turns["table_depth_per_x"] = up_x * self._cell / descent
-        turns["table_depth_per_y"] = up_y * self._cell / descent
+        up_x, up_y, up_z = frames[:, :, 2].T[..., None]  # the table's normal along each map's axes
+        ups_in_tcp_frame = np.empty((*turns.shape, 3))
+        ups_in_tcp_frame[..., 0] = sin * up_x - cos * up_y
+        ups_in_tcp_frame[..., 1] = cos * up_x + sin * up_y
+        ups_in_tcp_frame[..., 2] = up_z
+        lowest = lowest_heights(ups_in_tcp_frame.reshape(-1, 3), self._boxes).reshape(turns.shape)
+        descents = np.maximum(-up_z, MIN_DESCENT)
+        turns["table_depth"] = (maps.origins[:, 2:] + lowest - self._caution.tip_clearance) / descents
+        turns["table_depth_per_narrowing"] = np.abs(ups_in_tcp_frame[..., 1]) * self._cell / descents
+        turns["table_depth_per_x"] = up_x * self._cell / descents
+        turns["table_depth_per_y"] = up_y * self._cell / descents
         return turns
-
-
-def _cheapest(pinches: Records, id_count: int) -> Records:
-    """The cheapest `PINCH` records of all, and the cheapest on each object."""
-    if len(pinches) <= PINCHES_KEPT:
-        return pinches
-    costs = pinches["cost"].round(COST_DECIMALS)
-    labels = np.ascontiguousarray(pinches["label"])
-    least_by_object = np.full(id_count, np.inf)
-    np.minimum.at(least_by_object, labels, costs)
-    cut_off = np.partition(costs, PINCHES_KEPT)[PINCHES_KEPT]
-    return pinches.compress(costs <= np.maximum(least_by_object[labels], cut_off))
 
 
 def _hand(boxes: Floats, openings: Floats, cell: float, caution: Caution, thorough: bool) -> Hand:

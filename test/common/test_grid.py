@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_matrix, identity
 
-from grasp_common.geometry.grid import cell_ids, cell_means, radius_graph
+from grasp_common.geometry.grid import cell_ids, cell_means, first_in_cell, grouped, radius_graph
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.geometry.visibility import Visibility
 from grasp_perception.segmentation.clusters import flood
@@ -22,6 +22,14 @@ def test_voxel_means_equal_the_reference():
     ours = cell_means(POINTS, *cell_ids(POINTS, 0.01))
     plain = references.voxel_means(POINTS, 0.01)
     np.testing.assert_allclose(ours[np.argsort(ours[:, 0])], plain[np.argsort(plain[:, 0])])
+
+
+def test_grouping_equals_a_stable_sort():
+    ids, count = cell_ids(POINTS, 0.01)
+    starts, order = grouped(ids, count)
+    np.testing.assert_array_equal(order, np.argsort(ids, kind="stable"))
+    np.testing.assert_array_equal(np.diff(starts), np.bincount(ids))
+    np.testing.assert_array_equal(first_in_cell(ids, count), np.unique(ids, return_index=True)[1])
 
 
 @pytest.mark.parametrize("radius", [0.003, 0.02])

@@ -64,6 +64,8 @@ def test_a_slab_holds_the_points_within_its_thickness_and_outline():
     plain = (np.abs(slab.heights(points)) <= slab.thickness(points)) & (slab.plane.outside(points) <= RIM)
     assert 0.05 < plain.mean() < 0.5
     np.testing.assert_array_equal(slab_of_each(points, [slab]) != FAR, plain)
+    as_an_image = np.lexsort((points[:, 0], points[:, 1].round(2)))  # most then skip the outline's test
+    np.testing.assert_array_equal(slab_of_each(points[as_an_image], [slab]) != FAR, plain[as_an_image])
 
 
 def test_the_grid_is_recovered_only_from_the_true_viewpoint_and_order():
@@ -79,7 +81,7 @@ def test_the_grid_is_recovered_only_from_the_true_viewpoint_and_order():
 
 
 def test_sightings_agree_with_exact_rays():
-    view = CameraView(POINTS[ROWS], PHOTO.eye, recover_grid(POINTS, ROWS, PHOTO.eye), True)
+    view = CameraView(POINTS, ROWS, PHOTO.eye, recover_grid(POINTS, ROWS, PHOTO.eye))
     places = np.random.default_rng(0).uniform((-0.15, -0.1, 0.02), (0.15, 0.15, 0.1), (2000, 3))
     hidden = BOX.depths(PHOTO.eye, places - PHOTO.eye) < 0.985
     found = view.sightings(places)

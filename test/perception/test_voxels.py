@@ -5,7 +5,7 @@ from scipy.sparse import csr_matrix, identity
 
 from grasp_common.geometry.grid import radius_graph
 from grasp_perception.preprocessing.normals import plane_normals
-from grasp_perception.preprocessing.voxels import subgraph
+from grasp_perception.preprocessing.voxels import build_surface, subgraph
 from graspline.benchmarks.speed import references
 
 POINTS = np.random.default_rng(0).normal(size=(1500, 3)) * (0.05, 0.04, 0.002) + (3.0, -2.0, 0.0)
@@ -21,8 +21,21 @@ def test_subgraph_equals_a_search_among_the_kept_points():
 
 def test_normals_equal_the_least_eigenvector():
     graph = radius_graph(POINTS, 0.02)
-    normals = np.empty_like(POINTS)
-    plane_normals(POINTS, graph.starts, graph.neighbours, normals)
+    normals = plane_normals(POINTS, *graph)
     plain = references.normals(POINTS, references.neighbours(POINTS, 0.02))
     well_defined = np.diff(graph.starts) > 8
     assert np.abs((normals * plain).sum(axis=1))[well_defined].min() > 0.999
+
+
+def test_points_in_a_line_get_normals_of_length_one():
+    line = np.random.default_rng(0).random((500, 1)) * (0.11, 0.23, 0.07) + (3.0, -2.0, 0.5)
+    np.testing.assert_allclose(np.linalg.norm(plane_normals(line, *radius_graph(line, 0.02)), axis=1), 1)
+
+
+def test_a_view_with_too_much_surface_gets_larger_voxels_and_no_more():
+    sheet = np.random.default_rng(0).random((60_000, 3)) * (0.4, 0.4, 0.0)
+    seen = (sheet, None, np.zeros(len(sheet), int), np.zeros((1, 3)))
+    assert build_surface(*seen, voxel_size=0.004, max_area=0.2).voxel_size == 0.004
+    coarse = build_surface(*seen, voxel_size=0.004, max_area=0.04)
+    assert 0.0079 < coarse.voxel_size < 0.0081
+    assert len(coarse.points) < 1.05 * 0.04 / 0.004**2

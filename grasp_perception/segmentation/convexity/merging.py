@@ -1,13 +1,14 @@
 """Merges supervoxels into regions: by the vote of their whole common border, and then the fragments."""
 
-import numpy as np
-from numba import njit
+from typing import NamedTuple
 
+import numpy as np
+
+from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 from grasp_perception.segmentation.convexity.supervoxels import Supervoxels
 
 
-@njit(cache=True, nogil=True)
 def merge_by_vote(count: int, pairs: Ints, votes: Floats) -> Ints:
     """Merges the nodes of a graph into regions, while the votes on the edges between two sum above zero.
 
@@ -23,19 +24,31 @@ def merge_by_vote(count: int, pairs: Ints, votes: Floats) -> Ints:
         The region (count,) of each node, named by one of its nodes.
     """
     region = np.arange(count)
-    # The edges between regions: their two ends and their vote. The first `edge_count` are in use.
-    low = pairs[:, 0].copy()
-    high = pairs[:, 1].copy()
-    vote = votes.copy()
-    edge_count = len(vote)
-    # A linked list, ended by -1, of the edges whose low end is each node.
-    first_edge = np.empty(count, np.int64)
-    next_edge = np.empty(edge_count, np.int64)
-    edge_to = np.empty(count, np.int64)  # the edge that was last found to have each node as its high end
-    best_vote = np.empty(count)
-    partner = np.empty(count, np.int64)
-    merged_into = np.empty(count, np.int64)
+    low, high = np.array(pairs.T, np.int64, order="C")
+    first_edge, edge_to, partner, merged_into = np.empty((4, count), np.int64)
+    by_node = _ByNode(first_edge, edge_to, partner, merged_into, best_vote=np.empty(count))
+    _merge_rounds(low, high, np.array(votes, np.float64), np.empty_like(low), by_node, region)
+    return region
 
+
+class _ByNode(NamedTuple):
+    """Working space, with an entry for each node."""
+
+    first_edge: Ints  # starts a linked list, ended by -1, of the edges whose low end is the node
+    edge_to: Ints  # the edge that was last found to have the node as its high end
+    partner: Ints
+    merged_into: Ints
+    best_vote: Floats
+
+
+@kernel
+def _merge_rounds(
+    low: Ints, high: Ints, vote: Floats, next_edge: Ints, by_node: _ByNode, region: Ints
+) -> None:
+    """Rewrites `region`. The edges between regions have two ends and a vote, and get fewer in each round."""
+    first_edge, edge_to, partner, merged_into, best_vote = by_node
+    count = len(region)
+    edge_count = len(vote)
     while True:
         for node in range(count):
             first_edge[node] = -1
@@ -85,7 +98,7 @@ def merge_by_vote(count: int, pairs: Ints, votes: Floats) -> Ints:
             merged_into[node] = min(node, partner[node]) if mutual else node
             any_merged |= mutual
         if not any_merged:
-            return region
+            return
         for node in range(count):
             region[node] = merged_into[region[node]]
         for edge in range(edge_count):

@@ -5,7 +5,7 @@ It is written here because its usual home, PCL, is a C++ library that pip does n
 
 import numpy as np
 
-from grasp_common.types.arrays import Floats, Ints, unit
+from grasp_common.types.arrays import Floats, Ints, cross, unit
 from grasp_perception.segmentation.convexity.merging import absorb_fragments, merge_by_vote
 from grasp_perception.segmentation.convexity.supervoxels import Supervoxels, supervoxels
 from grasp_perception.segmentation.convexity.vessels import join_vessels
@@ -75,9 +75,9 @@ def convexity(patches: Supervoxels, max_step: float) -> Floats:
         (E,): 1 if convex, -1 if concave or a step, and 0 if the patches lie along their crease.
     """
     first, second = patches.pairs.T
-    first_normals = patches.normals[first]
-    second_normals = patches.normals[second]
-    offsets = patches.centres[first] - patches.centres[second]
+    first_normals = patches.normals.take(first, 0)
+    second_normals = patches.normals.take(second, 0)
+    offsets = patches.centres.take(first, 0) - patches.centres.take(second, 0)
     bend = np.arccos(np.clip(_dot(first_normals, second_normals), -1, 1))
     nearly_flat = bend < CONCAVITY_TOLERANCE
 
@@ -86,7 +86,7 @@ def convexity(patches: Supervoxels, max_step: float) -> Floats:
     convex = (behind_first + behind_second > 0) | nearly_flat
     no_step = np.minimum(behind_first, behind_second) > -max_step
 
-    creases = unit(np.cross(first_normals, second_normals))
+    creases = unit(cross(first_normals, second_normals))
     angle_to_crease = np.arccos(np.minimum(np.abs(_dot(creases, unit(offsets))), 1))
     min_angle = SANITY_MAX_ANGLE / (1 + np.exp(SANITY_SLOPE * (SANITY_MIDPOINT - np.degrees(bend))))
     sane = nearly_flat | (angle_to_crease > min_angle)

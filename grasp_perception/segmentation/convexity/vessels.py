@@ -36,7 +36,7 @@ def join_vessels(patches: Supervoxels, region_of_patch: Ints, patch_size: float)
     faces_inwards = regions.wall_mean(1.0 * (cosines < 0)) > MIN_INWARD_SHARE
     for hollow in np.flatnonzero(is_round & faces_inwards & (rim_radii < MAX_RIM_RADIUS)):
         parts = _parts_of_vessel(regions, int(hollow), axes[hollow], rim_radii[hollow], patch_size)
-        names[np.isin(names, names[parts])] = names[hollow]
+        names[(names[:, None] == names[parts]).any(axis=1)] = names[hollow]
     return np.asarray(names[index_of_patch])
 
 
@@ -104,9 +104,10 @@ class _Regions:
 
         `axis` is the x and y of one axis (2,), or of one for each patch (S, 2).
         """
-        outward = self._patches.centres[:, :2] - axis
-        radii = np.linalg.norm(outward, axis=1)
-        along_normal = (outward * self._patches.normals[:, :2]).sum(axis=1)
+        x = self._patches.centres[:, 0] - axis[..., 0]
+        y = self._patches.centres[:, 1] - axis[..., 1]
+        radii = np.sqrt(x * x + y * y)
+        along_normal = x * self._patches.normals[:, 0] + y * self._patches.normals[:, 1]
         return radii, along_normal / np.maximum(radii * self._steepness, MIN_DIVISOR)
 
     def vertical_axes(self) -> Floats:

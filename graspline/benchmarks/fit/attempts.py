@@ -89,7 +89,7 @@ def logged_features(scene: Scene, gripper: Gripper, grasp: Grasp, depth_error: f
     under the errors that the score averages over, whose weights are logged too.
     """
     scene = scene_of_object(scene, grasp.object_id)
-    meter = FeatureMeter.of_scene(scene, gripper, depth_error)
+    meter = FeatureMeter(scene, gripper, depth_error)
     poses = (invert(scene.T_cloud_scene) @ grasp.pose)[None]
     narrowings = np.array([(gripper.opening - (grasp.opening or gripper.opening)) / 2])
     true_shift = (1 - factor) * sight_lines(scene, poses[:, :3, 3]) @ poses[0, :3, :3]

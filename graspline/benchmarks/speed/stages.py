@@ -81,7 +81,7 @@ def _perception_stages(cloud: Cloud, scene: Scene) -> Iterator[_Stage]:
     near = references.neighbours(points, reach)
     yield _Stage(
         "normals",
-        lambda: plane_normals(points, *graph, np.empty_like(points)),
+        lambda: plane_normals(points, *graph),
         lambda: references.normals(points, near),
         lambda: rival.estimate_normals(rival.as_open3d(points), reach),
     )
