@@ -10,11 +10,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from grasp_common.geometry.poses import transform_points
+import numpy as np
+
+from grasp_common.geometry.point_sets import moved
+from grasp_common.geometry.poses import make_pose, transform_points
 from grasp_common.types.arrays import Floats
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.request import DEFAULT_DEPTH_ERROR
 from grasp_common.types.scene import Scene
+from grasp_perception.preprocessing.validation import writable
 
 MAX_LOOKS = 25  # that the memory is worth, so that it follows a slow drift; stitched views count as this many
 MAX_TILT = math.radians(3)  # between two looks at one support
@@ -119,5 +123,5 @@ def _add_look(known: _Remembered, seen: _Remembered, camera_height: float) -> No
 
 def _scaled(cloud: Cloud, viewpoint: Floats, factor: float) -> Cloud:
     """`cloud` with each point `factor` times as far from `viewpoint` (3,)."""
-    points = viewpoint + factor * (cloud.points - viewpoint)
+    points = moved(make_pose(factor * np.eye(3), (1 - factor) * viewpoint), writable(cloud.points))
     return Cloud(points.reshape(*(cloud.shape or [-1]), 3), cloud.normals, cloud.viewpoints)

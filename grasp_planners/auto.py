@@ -1,8 +1,12 @@
 """`auto`, which is no planner but a choice among them: whom it asks, and what work they may skip."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from grasp_common.geometry.grid import grouped
 from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
 
 NAME = "auto"
 
@@ -24,6 +28,7 @@ class Shortcuts:
 
 # Rough candidates are enough for `auto`, because the ranking refines the best of them.
 SHORTCUTS = Shortcuts(max_points=250, max_bandwidth=6, skip_levelling=True, max_objects=12)
+CONFIDENCE_DECIMALS = 6  # rounding keeps ties tied, whatever frame the cloud came in
 
 
 def is_requested(request: PlanRequest) -> bool:
@@ -46,3 +51,18 @@ def may_refine(request: PlanRequest) -> bool:
 def shortcuts_for(request: PlanRequest) -> Shortcuts:
     """What a planner may skip for `request`. One that is asked for by name runs its whole method."""
     return SHORTCUTS if is_requested(request) else Shortcuts()
+
+
+def thinned(scene: Scene, shortcuts: Shortcuts) -> Scene:
+    """The objects and the points of `scene` that `shortcuts` leave. Thinning it again changes nothing."""
+    if shortcuts.max_points is None or len(scene.strides):
+        return scene
+    ids = np.array(scene.object_ids)
+    surest = np.argsort(-scene.confidence_of(ids).round(CONFIDENCE_DECIMALS), kind="stable")
+    starts, by_object = grouped(scene.labels, ids[-1] + 1)
+    strides = np.maximum(np.ceil(np.diff(starts) / shortcuts.max_points), 1).astype(np.int64)
+    kept = [
+        by_object[starts[id_] : starts[id_ + 1] : strides[id_]]
+        for id_ in ids[surest[: shortcuts.max_objects]]
+    ]
+    return replace(scene.subset(np.concatenate(kept)), strides=strides)

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from grasp_common.runtime.threads import meanwhile
 from grasp_common.types.grasp import Candidates, PlanResult
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_planners import registry
 from grasp_planners.ranking import RankingSettings, Reachable, rank
+from grasp_planners.ranking.scene_index import index_of
 
 # Asks the named planners. It returns their candidates, and the seconds that each one took.
 Gather = Callable[[Scene, PlanRequest, Sequence[str]], tuple[list[Candidates], dict[str, float]]]
@@ -28,7 +30,9 @@ def plan_on_support(
         reachable: As for `rank`.
     """
     request = replace(request, depth_error=settings.depth_error)
+    indexing = meanwhile(lambda: scene.object_ids and index_of(scene))
     proposals, timings = gather(scene, request, registry.planners_for(request))
+    indexing()
     result = _timed(rank(scene, request, proposals, settings, reachable), timings)
     if not scene.object_ids or not request.gripper.is_parallel:
         return result

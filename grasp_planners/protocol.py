@@ -19,6 +19,8 @@ class Traits:
     quality_is_prior: bool = False  # its quality already estimates the chance of a hold
     lowers_to_contact: bool = False  # it lowers the hand as far as the default margin allows
     ignores_obstacles: bool = False  # it looks at the objects alone, and leaves all else to the ranking
+    ignores_normals: bool = False  # it looks at the points alone
+    takes_shortcuts: bool = False  # for `auto` and two fingers, it looks only at what `auto.thinned` leaves
     searches_for_room: bool = False  # it follows the request's `preshape`, and searches finer if `thorough`
 
 

@@ -61,14 +61,19 @@ def _read_vectors(message: Any, fields: dict[str, Any], names: tuple[str, str, s
     if not all(name in fields for name in names):
         return None
     shape = (message.height, message.width)
+    layout = [(_field_dtype(message, fields[name]), fields[name].offset) for name in names]
     vectors = np.empty((*shape, 3))
-    for axis, name in enumerate(names):
-        field = fields[name]
-        dtype = _field_dtype(message, field)
-        if vectors.size:
-            strides = (_row_step(message), message.point_step)
-            with np.errstate(invalid="ignore"):  # signalling NaNs
-                vectors[..., axis] = np.ndarray(shape, dtype, message.data, field.offset, strides)
+    if not vectors.size:
+        return vectors.reshape(-1, 3)
+    strides = (_row_step(message), message.point_step)
+    dtype = layout[0][0]
+    is_packed = layout == [(dtype, axis * dtype.itemsize) for axis in range(3)]
+    with np.errstate(invalid="ignore"):  # signalling NaNs
+        if is_packed and message.point_step == 3 * dtype.itemsize:  # one pass over the data is then enough
+            vectors[...] = np.ndarray(vectors.shape, dtype, message.data, 0, (*strides, dtype.itemsize))
+        else:
+            for axis, (dtype, offset) in enumerate(layout):
+                vectors[..., axis] = np.ndarray(shape, dtype, message.data, offset, strides)
     return vectors.reshape(-1, 3)
 
 

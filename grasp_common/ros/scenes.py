@@ -51,9 +51,18 @@ def scene_from_ros(message: msg.Scene) -> Scene:
     kinds = shaped(message.kinds, "scene.kinds", len(points) if len(message.kinds) else 0)
     if (kinds > max(Kind)).any():
         raise InputError("The scene has a point of no known kind.")
+    normals = np.zeros(points.shape)  # they are not sent to a planner that ignores them
+    if len(message.normals):
+        normals = shaped(message.normals, "scene.normals", len(points), 3)
+    extras = extras_from_ros(message.extras, Scene)
+    strides = np.asarray(extras.get("strides", ()))
+    if strides.size and (
+        strides.ndim != 1 or len(strides) <= labels.max(initial=0) or not (strides >= 1).all()
+    ):
+        raise InputError("The scene's strides must hold a number from 1 for each object id.")
     return Scene(
         points=points,
-        normals=shaped(message.normals, "scene.normals", len(points), 3),
+        normals=normals,
         labels=labels,
         estimated=shaped(message.estimated, "scene.estimated", len(points)).astype(bool),
         views=views,
@@ -68,7 +77,7 @@ def scene_from_ros(message: msg.Scene) -> Scene:
         supports=tuple(map(_support_from_ros, message.supports)),
         robot_points=shaped(message.robot_points, "scene.robot_points", -1, 3),
         target_id=message.target_id,
-        **extras_from_ros(message.extras, Scene),
+        **extras,
     )
 
 

@@ -34,7 +34,7 @@ def segmentation_to_ros(perceived: Perceived) -> Segment.Response:
     scene = perceived.scene
     response = Segment.Response(
         status=int(Status.OK),
-        message=" ".join([f"Objects found: {len(scene.objects)}.", *scene.notes]),
+        message=" ".join([f"Objects found: {len(scene.object_ids)}.", *scene.notes]),
         header=perceived.header,
         scene=scene_to_ros(scene),
     )

@@ -84,6 +84,8 @@ class Scene:
     target_id: int = 0  # the object that the target's mask marks, if there is one
     # By object id, how sure perception is that each is a loose object, from 0 to 1. Empty: it is sure of all.
     confidences: Floats = field(default_factory=lambda: np.empty(0))
+    # By object id, how many of the surface's points each of its points stands for. Empty: none was thinned.
+    strides: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def confidence_of(self, object_ids: Ints) -> Floats:
         """How sure perception is, from 0 to 1, that each of `object_ids` (K,) is a loose object."""

@@ -19,7 +19,7 @@ from grasp_planners.spectgrasp.settings import MIN_BANDWIDTH, SpectGraspSettings
 
 NAME = "spectgrasp"
 SETTINGS = SpectGraspSettings
-TRAITS = Traits(serves_hands=True, ignores_obstacles=True)
+TRAITS = Traits(serves_hands=True, ignores_obstacles=True, takes_shortcuts=True)
 
 JAW_NORMALS = np.array(
     [[0.0, 1.0, 0.0], [0.0, -1.0, 0.0]]
@@ -27,7 +27,6 @@ JAW_NORMALS = np.array(
 MIN_PAIRED_SHARE = 0.15  # of an object's points; with fewer pairs, the cells were too fine for its normals
 FIRST_ROUND = 3  # points offered for each pair wanted, since many find no partner
 SHARE_OF_A_ROTATION = 1 / 12  # of the points offered in a round, so that one flat face does not give them all
-CONFIDENCE_DECIMALS = 6  # rounding keeps ties tied, whatever frame the cloud came in
 GOLDEN_RATIO = (1 + 5**0.5) / 2  # the fractions of its multiples are spread evenly, however many are taken
 
 
@@ -38,9 +37,10 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
         return propose_for_hand(NAME, scene, gripper, settings)
     shortcuts = auto.shortcuts_for(request)
     finest_bandwidth = min(settings.bandwidth, shortcuts.max_bandwidth or settings.bandwidth)
+    scene = auto.thinned(scene, shortcuts)
     found = []
-    for whole_object in _surest_objects(scene, shortcuts.max_objects):
-        item, spacing = _thinned(whole_object, scene.spacing, shortcuts.max_points)
+    for item in scene.objects:
+        spacing = scene.spacing * math.sqrt(scene.strides[item.id] if len(scene.strides) else 1)
         scores = bounded_contact_scores(item, spacing, gripper, settings)
         too_few = min(MIN_PAIRED_SHARE * len(scores), settings.wanted)
         bandwidth = finest_bandwidth
@@ -50,19 +50,6 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
             pairs = _matched_pairs(item, scores, bandwidth, gripper.opening, settings)
         found.append(pairs)
     return as_candidates(NAME, scene, request, found, settings.turns)
-
-
-def _surest_objects(scene: Scene, most: int | None) -> list[SceneObject]:
-    confidences = scene.confidence_of(np.array(scene.object_ids)).round(CONFIDENCE_DECIMALS)
-    return [scene.objects[index] for index in sorted(np.argsort(-confidences, kind="stable")[:most])]
-
-
-def _thinned(item: SceneObject, spacing: float, max_points: int | None) -> tuple[SceneObject, float]:
-    """`item` with at most `max_points`, and the spacing of those that are left, in metres."""
-    if max_points is None:
-        return item, spacing
-    step = math.ceil(len(item.points) / max_points)
-    return item.every(step), spacing * step**0.5
 
 
 def _matched_pairs(

@@ -23,7 +23,13 @@ class SurfaceSettings(Settings):
 
 NAME = "surface"
 SETTINGS = SurfaceSettings
-TRAITS = Traits(refinable=True, quality_is_prior=True, lowers_to_contact=True, searches_for_room=True)
+TRAITS = Traits(
+    refinable=True,
+    quality_is_prior=True,
+    lowers_to_contact=True,
+    ignores_normals=True,
+    searches_for_room=True,
+)
 
 
 def propose(scene: Scene, request: PlanRequest, settings: SurfaceSettings) -> Candidates:

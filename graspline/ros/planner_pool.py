@@ -17,17 +17,21 @@ from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, Status
-from grasp_planners import registry
+from grasp_planners import auto, registry
 from grasp_planners.target import uncropped
 
 MIN_TIMEOUT = 1e-3  # s; a planner would take a timeout of zero for none at all
 
 
-def needed_by(planner: str, scene: Scene) -> Scene:
+def needed_by(planner: str, scene: Scene, request: PlanRequest) -> Scene:
     """The part of `scene` from which `planner` proposes the same candidates as from all of it."""
-    if registry.traits_of(planner).ignores_obstacles:
+    traits = registry.traits_of(planner)
+    if traits.takes_shortcuts and request.gripper.is_parallel and request.target is None:
+        scene = auto.thinned(scene, auto.shortcuts_for(request))
+    if traits.ignores_obstacles and not scene.labels.all():
         scene = scene.subset(np.flatnonzero(scene.labels))
-    return replace(scene, robot_points=scene.robot_points[:0], notes=())
+    normals = scene.normals[:0] if traits.ignores_normals else scene.normals
+    return replace(scene, normals=normals, robot_points=scene.robot_points[:0], notes=())
 
 
 class PlannerPool:
@@ -54,7 +58,7 @@ class Round:
         self, scene: Scene, request: PlanRequest, names: Sequence[str]
     ) -> tuple[list[Candidates], dict[str, float]]:
         """The candidates of each planner that answers, and its time. Raises only if none does."""
-        if not scene.objects:
+        if not scene.object_ids:
             return [], {}
         futures = self._send(scene, request, names)
         proposals = []
@@ -84,7 +88,7 @@ class Round:
         whole = uncropped(scene)
         futures = {}
         for name in names:
-            message = proposal_request_to_ros(scene_to_ros(needed_by(name, whole)), request, timeout)
+            message = proposal_request_to_ros(scene_to_ros(needed_by(name, whole, request)), request, timeout)
             try:
                 futures[name] = send(self.pool.clients[name], message)
             except GrasplineError as error:
