@@ -11,7 +11,6 @@ from grasp_execution.clearing import clear_table
 from grasp_execution.outcomes import Outcome
 from grasp_execution.pick import look_and_pick, pick
 from grasp_execution.settings import PickSettings
-from graspline.sim.rig import Rig
 from sim_bridge.world.layouts import scatter, stand
 from sim_bridge.world.objects import ycb_object
 
@@ -19,17 +18,6 @@ from support.cells import block, scene_of, top_grasp
 
 SCENE = scene_of((0.525, -0.02, 0.0, 0.575, 0.02, 0.06))
 GOOD, IN_THE_AIR, TOO_FAR = (top_grasp(at) for at in ((0.55, 0, 0.03), (0.55, 0.2, 0.03), (1.3, 0, 0.03)))
-
-
-@pytest.fixture
-def rig():
-    with Rig("pg70") as rig:
-        yield rig
-
-
-@pytest.fixture
-def body(rig):
-    return stand(rig.world, block((0.05, 0.04, 0.06)))
 
 
 def at_stage(rig, stage, action, delay=60):

@@ -17,25 +17,13 @@ from grasp_execution.outcomes import Outcome
 from grasp_execution.pick import look_and_pick, pick
 from grasp_execution.robot import Move
 from grasp_execution.settings import PickSettings
-from graspline.sim import Rig, SimSettings
+from graspline.sim import SimSettings
 from sim_bridge.world.containers import SHELF
-from sim_bridge.world.layouts import stand
 
 from support.cells import block, scene_of, top_grasp
 
 BLOCK = (0.525, -0.02, 0.0, 0.575, 0.02, 0.06)
 GRASP = top_grasp((0.55, 0, 0.03))
-
-
-@pytest.fixture
-def rig():
-    with Rig("pg70") as rig:
-        yield rig
-
-
-@pytest.fixture
-def body(rig):
-    return stand(rig.world, block((0.05, 0.04, 0.06)))
 
 
 def beside(box, kind, *obstacles):
