@@ -20,6 +20,7 @@ ARGUMENTS = {
     "depth_topics": ("", "The cameras' depth images, with commas between them."),
     "cloud_topics": ("camera/points", "The cameras' clouds, with commas between them."),
     "camera_pose": ("", "The hand-eye transform: x y z qx qy qz qw. Empty: from the cell's file, or TF."),
+    "continuous": ("false", "Plan on each new frame, and publish grasp_plan."),
     "sim": ("false", "Run the simulator in place of the iiwa's driver and the camera."),
     "use_sim_time": ("false", "Follow /clock. sim:=true implies it."),
     "namespace": ("", "The namespace of our nodes. The driver's is the cell's robot_namespace."),

@@ -1,14 +1,8 @@
 """How long planning takes, beside Open3D's segmentation of the same frames in the same run."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 
@@ -16,9 +10,9 @@ from grasp_common.gripper import load_gripper
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.grasp import PlanResult
 from grasp_common.types.request import PlanRequest
-from grasp_common.types.status import GrasplineError
 from graspline.api import plan, plan_scene
 from graspline.benchmarks.rates import markdown_table
+from graspline.benchmarks.speed.cold_start import cold_start_table
 from graspline.benchmarks.speed.frames import frames_table
 from graspline.benchmarks.speed.growth import growth_table
 from graspline.benchmarks.speed.inputs import Inputs, ellipsoid, evenly
@@ -31,8 +25,6 @@ PAIR_PLANNERS = ("spectgrasp", "locomo")  # whose work grows with the pairs of p
 PLANNERS = ("auto", *PAIR_PLANNERS)
 HANDS = ("robotiq_3f", "allegro")  # that geograsp is timed with
 ELLIPSOID_POINTS = (1000, 10_000)
-COLD_START_TIMEOUT = 600  # s, which leaves time to compile every kernel
-KIB_PER_MIB = 1024
 
 
 def sections(inputs: Inputs, parts: Collection[Part], repeats: int, seconds: float) -> Iterator[str]:
@@ -51,7 +43,7 @@ def sections(inputs: Inputs, parts: Collection[Part], repeats: int, seconds: flo
         if Part.KERNELS in parts:
             yield _stages_table(frame)
         if Part.COLD in parts:
-            yield _cold_start(frame)
+            yield cold_start_table(frame)
     if Part.GROWTH in parts:
         yield growth_table(repeats)
     if Part.OBJECTS in parts:
@@ -72,30 +64,6 @@ def _stages_table(frame: Cloud) -> str:
         for name, compiled, reference, open3d in stage_times(frame, load_gripper(GRIPPER))
     ]
     return markdown_table(("kernel", "ms", "NumPy and SciPy, ms", "Open3D, ms"), rows)
-
-
-def _cold_start(frame: Cloud) -> str:
-    """The time and the peak memory of `graspline plan` in a new process.
-
-    That process reports its own peak, since the kernel's figure for a child includes its parent's.
-    """
-    program = (
-        "import atexit, pathlib; from graspline.cli import main; status = pathlib.Path('/proc/self/status');"
-        "atexit.register(lambda: status.exists() and print(status.read_text())); main()"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "frame.npy"
-        np.save(path, frame.points)
-        started = time.perf_counter()
-        command = [sys.executable, "-c", program, "plan", os.fspath(path)]
-        done = subprocess.run(
-            command, capture_output=True, text=True, timeout=COLD_START_TIMEOUT, check=False
-        )
-    if done.returncode > 1:
-        raise GrasplineError(f"graspline plan failed: {done.stderr.strip()}")
-    peaks = [line.split()[1] for line in done.stdout.splitlines() if line.startswith("VmHWM")]
-    memory = f" and {int(peaks[0]) / KIB_PER_MIB:.0f} MB at its peak" if peaks else ""
-    return f"`graspline plan` on a frame, from a cold process: {time.perf_counter() - started:.1f} s{memory}."
 
 
 def _objects_table(objects: Sequence[Cloud], repeats: int) -> str:
