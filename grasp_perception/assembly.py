@@ -160,14 +160,13 @@ def _supports(evidence: Evidence, labels: Ints) -> tuple[Support, ...]:
     if not slabs:
         return ()
     object_ids: list[list[int]] = [[] for _ in slabs]
-    ids, rank_of_label = np.unique(labels, return_inverse=True)
-    starts, by_label = grouped(rank_of_label, len(ids))
-    for label, own in zip(ids, np.split(by_label, starts[1:-1]), strict=False):
-        if not label:
-            continue
+    starts, by_label = grouped(labels, labels.max(initial=0) + 1)
+    for label in np.diff(starts)[1:].nonzero()[0] + 1:
+        own = by_label[starts[label] : starts[label + 1]].astype(np.intp)
         heights = evidence.footing.heights[own]
         beneath = evidence.footing.supports[own]
-        beneath = beneath[(beneath >= 0) & (heights <= np.median(heights))]
+        middle = (len(own) - 1) // 2
+        beneath = beneath[(beneath >= 0) & (heights <= np.partition(heights, middle)[middle])]
         if len(beneath) >= MIN_OVER * len(heights) / 2:
             object_ids[np.bincount(beneath).argmax()].append(int(label))
         elif evidence.points[own, 2].min() > -SUNK:  # its own support is hidden; the main one is no higher

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grasp_common.geometry.point_sets import centroid, moved
+from grasp_common.geometry.point_sets import bounds, centroid, moved
 from grasp_common.geometry.poses import invert
 from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats, Ints, unit
 from grasp_perception.preprocessing.cropping import HORIZON, within_box
-from grasp_perception.preprocessing.smoothing import LEFT_OVER, NOISY, smoothed
+from grasp_perception.preprocessing.smoothing import LEFT_OVER, NOISY, smooth
 from grasp_perception.preprocessing.voxels import VoxelSurface, build_surface
 from grasp_perception.settings import PerceptionSettings
 from grasp_perception.statements import MASKED
-from grasp_perception.supports.slabs import FAR, SlabTest, slab_of_each
+from grasp_perception.supports.slabs import FAR, SlabTest
 from grasp_perception.survey import Measurements, Survey
 
 SURROUNDINGS = 0.3  # m round a support or the workspace, within which the hand could meet something
@@ -84,7 +84,7 @@ def extract_foreground(
         thinning = SMOOTHED_THICKNESS
         points = moved(T_scene_cloud, measured.points, rows)
         near = _smooth_near_things(points, measured.views_of(rows), slab_of_point, survey, noise)
-        slab_of_point[near] = slab_of_each(points.take(near, 0), slabs, thinning)
+        slab_of_point[near] = SlabTest(slabs, np.eye(4), thinning).slab_of_rows(points, near)
         raw = RawPoints(points, np.arange(len(points), dtype=np.int32), np.eye(4))
 
     if survey.statements.names_points:
@@ -166,15 +166,13 @@ def _smooth_near_things(
     tall = loose.compress(loose[:, 2] > CLEARLY_ABOVE * survey.supports[0].thickness(loose), 0)
     if not len(tall):
         return np.empty(0, np.int64)
-    inside = np.ones(len(points), bool)
-    for axis in (0, 1):
-        inside &= points[:, axis] > tall[:, axis].min() - SMOOTHED_MARGIN
-        inside &= points[:, axis] < tall[:, axis].max() + SMOOTHED_MARGIN
-    near = np.flatnonzero(inside)
+    low, high = bounds(tall)
+    box = np.array([*(low[:2] - SMOOTHED_MARGIN), -np.inf, *(high[:2] + SMOOTHED_MARGIN), np.inf])
+    near = within_box(points, np.arange(len(points), dtype=np.int32), np.eye(4), box)
     for view, viewpoint in enumerate(survey.viewpoints):
-        own = near[seen_by[near] == view]
+        own = near.compress(seen_by.take(near) == view)
         if len(own):
-            points[own] = smoothed(points.take(own, 0), viewpoint, centroid(tall), noise)
+            smooth(points, own, viewpoint, centroid(tall), noise)
     return near
 
 

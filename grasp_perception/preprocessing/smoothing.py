@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from grasp_common.geometry.visibility import View
 from grasp_common.runtime.kernels import kernel
 from grasp_common.runtime.threads import in_halves
-from grasp_common.types.arrays import Floats
+from grasp_common.types.arrays import Floats, Ints, as_unsigned
 
 NOISY = 0.003  # m; less noise than this averages out in the voxel filter
 LEFT_OVER = 0.4  # the share of the noise that is left after smoothing
@@ -41,17 +41,18 @@ _CELL = np.dtype(
 _PLANE = np.dtype([("depth", np.float64), ("slope_u", np.float64), ("slope_v", np.float64)], align=True)
 
 
-def smoothed(points: Floats, viewpoint: Floats, centre: Floats, noise: float) -> Floats:
-    """The points (N, 3), each moved along its sight line onto a plane fitted to its surroundings.
+def smooth(points: Floats, rows: Ints, viewpoint: Floats, centre: Floats, noise: float) -> None:
+    """Moves some of `points`, each along its sight line onto a plane fitted to its surroundings.
 
     Args:
-        points: (N, 3), all seen from one place, m.
+        points: (M, 3), m. They are changed in place.
+        rows: (N,), of those to be moved, which were all seen from one place.
         viewpoint: (3,), where the camera stood, m.
         centre: (3,), a point that the camera looked at, m.
         noise: The standard deviation of the depths, m.
     """
     view = View(viewpoint, centre)
-    image = view.project(points)  # (3, N): u, v and depth
+    image = view.project(points.take(rows, 0))  # (3, N): u, v and depth
     raster, shape = view.raster(image, CELL_SIZE, MAX_CELLS)
     band = SAME_SURFACE * noise
 
@@ -61,15 +62,22 @@ def smoothed(points: Floats, viewpoint: Floats, centre: Floats, noise: float) ->
     planes = np.zeros(shape, _PLANE)
     planes["depth"] = cells["depth"]
 
-    def fit(rows: slice) -> None:
+    def fit(strip: slice) -> None:
         for width in (LOOSE_BAND * band, band):
-            _refit_planes(cells, rows.start, rows.stop, width, planes)
+            _refit_planes(cells, strip.start, strip.stop, width, planes)
 
     in_halves(fit, len(cells), MIN_ROWS_TO_SHARE)
 
-    depth_factors = np.empty(len(points))
+    depth_factors = np.empty(len(rows))
     _project_onto_planes(image, *raster, LOOSE_BAND * band, cells, planes, depth_factors)
-    return viewpoint + (points - viewpoint) * depth_factors[:, None]
+    _scale_ranges(points, as_unsigned(rows), np.ascontiguousarray(viewpoint), depth_factors)
+
+
+@kernel
+def _scale_ranges(points: Floats, rows: Ints, viewpoint: Floats, factors: Floats) -> None:
+    for i in range(len(rows)):
+        for axis in range(3):
+            points[rows[i], axis] = viewpoint[axis] + (points[rows[i], axis] - viewpoint[axis]) * factors[i]
 
 
 @kernel

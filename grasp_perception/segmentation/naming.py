@@ -52,6 +52,8 @@ def name_objects(
         set_aside = (numbers * ~is_object)[segments.of_voxel]
         overruled |= targeted[segments.of_voxel]
 
+    if not stated.names_points:
+        return Naming(labels, set_aside, overruled, target_id=0, notes=[])
     for name in np.unique(names[names > 0]):
         labels[_without_background(foreground, names == name)] = name
     target_id = 0 if stated.mask is None else _number_the_mask(labels, set_aside, stated.mask, stated.labels)

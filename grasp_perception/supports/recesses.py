@@ -4,11 +4,13 @@ Each of those planes may be as small as a carton's face. But an object's faces m
 not.
 """
 
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 
 from grasp_common.types.arrays import cross
+from grasp_perception.supports.growing import MAX_PLANES
 from grasp_perception.supports.planes import Plane
 
 MIN_BOTTOM_LENGTH = 0.2  # m
@@ -67,6 +69,7 @@ def _leans_on(plane: Plane, wall: Plane) -> bool:
     return bool(in_front and plane.normal @ wall.normal > -OPPOSED)
 
 
+@lru_cache(maxsize=MAX_PLANES**2)  # the survey asks about most pairs several times
 def _span_along_edge(wall: Plane, bottom: Plane) -> float:
     """The share of a side of `bottom` along which `wall` stands and looks inwards."""
     if abs(wall.normal @ bottom.normal) > UPRIGHT or wall.length < MIN_WALL_LENGTH:

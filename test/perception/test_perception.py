@@ -8,7 +8,7 @@ from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.types.arrays import unit
 from grasp_common.types.scene import Kind
 from grasp_perception.pipeline import perceive
-from grasp_perception.preprocessing.smoothing import smoothed
+from grasp_perception.preprocessing.smoothing import smooth
 from grasp_perception.settings import PerceptionSettings
 from graspline import Cloud, InputError
 
@@ -186,8 +186,9 @@ def test_noise_is_measured_on_the_table():
 
 def test_smoothing_takes_out_noise_and_keeps_edges():
     exact, noisy = (view_of([BOX], noise=noise).points for noise in (0.0, 0.005))
-    rows = np.isfinite(exact[:, 0])
-    errors = np.linalg.norm(smoothed(noisy[rows], CLOUD.viewpoints, np.zeros(3), 0.005) - exact[rows], axis=1)
+    rows = np.flatnonzero(np.isfinite(exact[:, 0]))
+    smooth(noisy, rows, CLOUD.viewpoints, np.zeros(3), 0.005)
+    errors = np.linalg.norm(noisy[rows] - exact[rows], axis=1)
     assert np.sqrt((errors**2).mean()) < 0.002
     assert np.quantile(errors, 0.999) < 0.012
 
