@@ -5,7 +5,9 @@ from typing import Any
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.status import unknown_name
 from grasp_planners.transfer.bcicp import bcicp
+from grasp_planners.transfer.elastic import relaxed
 from grasp_planners.transfer.functional import functional_map
+from grasp_planners.transfer.limbs import Limbs
 from grasp_planners.transfer.rigid import rigid_map
 from grasp_planners.transfer.search import best_map
 from grasp_planners.transfer.settings import MATCHINGS, REFINEMENTS
@@ -63,12 +65,16 @@ def match(
 
     if (unbent := rigid_map(source, target, level)) is not None:
         return unbent
-    images = best_map(source, target, level)
+    limbs = Limbs(source, target)
+    images = best_map(source, target, limbs, level)
     if refine == "bcicp":
         to_source = pullback(source.fine, target.whole, images, SIZE_AFTER_SEARCH)
         return _refined_by_bcicp(source, target, to_source, to_source.T)
     images = zoom_out(source.fine, target.whole, images, range(SIZE_AFTER_SEARCH, EIGENFUNCTIONS, ZOOM_STEP))
-    return point_map(source.whole, target.whole, pullback(source.fine, target.whole, images, EIGENFUNCTIONS))
+    images = point_map(
+        source.whole, target.whole, pullback(source.fine, target.whole, images, EIGENFUNCTIONS)
+    )
+    return relaxed(source, target, limbs.untwisted(images), anchors=images)
 
 
 def _refined_by_bcicp(

@@ -10,6 +10,7 @@ import numpy as np
 
 from grasp_common.types.arrays import Floats, Ints
 from grasp_planners.transfer.isometry import Isometry
+from grasp_planners.transfer.limbs import Limbs
 from grasp_planners.transfer.nearest import nearest
 from grasp_planners.transfer.patches import ROLLS, Motions, Patches
 from grasp_planners.transfer.starts import START_SIZE, cheapest_distinct, starting_maps
@@ -20,6 +21,7 @@ SKELETON_SIZES = (6, 12)  # a stout limb is its axis only in very few eigenfunct
 SHORTLIST = 6  # starts whose rotations are propagated
 OVERTURN_PENALTY = 1.5  # times the cost, for a map that turns the object over on its table
 TWIST_WEIGHT = 0.3  # against 1 for the strain
+MISPLACEMENT_FLOOR = 0.1  # is added to `Limbs.misplacement`; right maps of strong poses have up to this much
 POLISH_ZOOM_SIZES = (40, 50, 60)  # ZoomOut's numbers of eigenfunctions, before the best map's last steps
 
 
@@ -51,19 +53,20 @@ class _Maps(NamedTuple):
     motions: Motions  # of the patches
 
 
-def best_map(source: SpectralMesh, target: SpectralMesh, level: bool = False) -> Ints:
+def best_map(source: SpectralMesh, target: SpectralMesh, limbs: Limbs, level: bool = False) -> Ints:
     """The point map from `source.fine` to `target.whole` that is nearest to a pure bending.
 
     Args:
         source: the surface that is mapped.
         target: the surface that it is mapped onto.
+        limbs: those of the two surfaces.
         level: whether z is up for both. A map that keeps it so is then preferred, since the shape of
             pliers hardly tells their sides apart.
     """
     isometry = Isometry(source, target)
     coarse_patches = Patches(source, source.coarse)
     fine_patches = Patches(source, source.fine)
-    maps = _shortlist(isometry, coarse_patches, target.coarse, starting_maps(source, target, isometry))
+    maps = _shortlist(isometry, limbs, coarse_patches, target.coarse, starting_maps(source, target))
 
     # Each round has fewer maps than the last, and so can afford denser samples.
     for search_round, patches, onto in (
@@ -72,7 +75,7 @@ def best_map(source: SpectralMesh, target: SpectralMesh, level: bool = False) ->
         (FINAL_ROUND, fine_patches, target.whole),
     ):
         maps = _closest_points(isometry, patches, onto, maps, search_round.steps)
-        costs = _costs(isometry, patches, target.whole, maps, level)
+        costs = _costs(isometry, patches, target.whole, maps, level) * _misplacement(limbs, maps.images)
         best = cheapest_distinct(costs, target.whole.points[maps.images], search_round.max_kept)
         best = best[costs[best] <= search_round.max_cost_ratio * costs.min()]
         maps = _Maps(maps.images[best], maps.motions[best])
@@ -82,12 +85,12 @@ def best_map(source: SpectralMesh, target: SpectralMesh, level: bool = False) ->
     return np.asarray(_closest_points(isometry, fine_patches, target.whole, maps, POLISH).images[0])
 
 
-def _shortlist(isometry: Isometry, patches: Patches, target: Samples, starts: Ints) -> _Maps:
+def _shortlist(isometry: Isometry, limbs: Limbs, patches: Patches, target: Samples, starts: Ints) -> _Maps:
     """The best `starts` (B, S), with the patches' motions as fitted and with their rotations propagated."""
     images = target.vertices[starts]
     strain = np.sqrt(patches.strain(target, starts)).mean(axis=1)
     costs = isometry.stretch(images) * isometry.area_distortion(images, START_SIZE) * strain
-    best = cheapest_distinct(costs, target.points[starts], SHORTLIST)
+    best = cheapest_distinct(costs * _misplacement(limbs, images), target.points[starts], SHORTLIST)
     propagated = [patches.propagate_rotations(target, starts[best], k) for k in SKELETON_SIZES]
     rows = np.concatenate([best, *[best.repeat(ROLLS)] * len(propagated)])
     return _Maps(images[rows], Motions.concatenate(patches.fit(target, starts[best]), *propagated))
@@ -121,3 +124,8 @@ def _costs(isometry: Isometry, patches: Patches, target: Samples, maps: _Maps, l
         uprightness = maps.motions.rotations[..., 2, 2].mean(axis=1)  # 1 if z stays up, -1 if turned over
         costs *= OVERTURN_PENALTY ** ((1 - uprightness) / 2)
     return np.asarray(costs)
+
+
+def _misplacement(limbs: Limbs, images: Ints) -> Floats:
+    """A factor (B,) of the cost, which is large for a map that swaps two limbs or mirrors the whole."""
+    return MISPLACEMENT_FLOOR + limbs.misplacement(images)

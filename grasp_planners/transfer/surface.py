@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.sparse import coo_matrix, csc_matrix, diags, identity
+from scipy.sparse import diags, identity
 from scipy.sparse.csgraph import dijkstra
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from grasp_common.types.arrays import Floats, Ints
-from grasp_planners.transfer.mesh import Mesh, geodesic_graph
+from grasp_planners.transfer.charts import Flows
+from grasp_planners.transfer.mesh import Mesh, factorised, geodesic_graph, laplacian
 
 EIGENFUNCTIONS = 100
 SPARSE_SAMPLES = 130  # that starting maps are made on
@@ -27,7 +28,6 @@ SPECTRAL_SPREAD = 0.015  # the length that an eigenfunction counts as beside a p
 SPREAD_FUNCTIONS = 8  # that count so
 NORMAL_LENGTH = 0.03  # the length that a normal counts as beside a position, to part a thin limb's sides
 
-MOLLIFICATION = 1e-4  # of the mean edge, added to every edge so that a sliver's cotangents stay finite
 MIN_VERTEX_AREA = 1e-4  # of the mean, so that the mass matrix can be inverted
 SPECTRAL_SHIFT = 10.0  # makes the Laplacian invertible; about the first eigenvalue of a shape of unit area
 EIGEN_TOLERANCE = 1e-5  # relative; the functions are kept in float32 anyway
@@ -42,27 +42,12 @@ class Basis:
     functions: Floats  # (V, k), float32
 
 
-def laplacian(mesh: Mesh) -> csc_matrix:
-    """The cotangent stiffness matrix (V, V) of `mesh`, which is positive semi-definite."""
-    corners = mesh.vertices[mesh.faces]
-    lengths = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2)
-    squares = (lengths + MOLLIFICATION * lengths.mean()) ** 2
-    # Heron's formula gives each face's area, and the law of cosines the angle opposite each half-edge.
-    four_areas = np.sqrt(squares.sum(axis=1) ** 2 - 2 * (squares**2).sum(axis=1))
-    cotangents = (squares.sum(axis=1, keepdims=True) - 2 * squares) / four_areas[:, None]
-    count = len(mesh.vertices)
-    one_way = coo_matrix((cotangents.ravel() / 2, tuple(mesh.half_edges.T)), shape=(count, count))
-    weights = one_way + one_way.T
-    return csc_matrix(diags(np.asarray(weights.sum(axis=1)).ravel()) - weights)
-
-
 def eigenbasis(mesh: Mesh, count: int = EIGENFUNCTIONS) -> Basis:
     """The first `count` solutions of L f = lambda A f on `mesh`, by shift-and-invert Lanczos."""
     size = len(mesh.vertices)
     masses = np.maximum(mesh.vertex_areas / mesh.area, MIN_VERTEX_AREA / size)
     scale = diags(masses**-0.5)  # turns the generalised problem into an ordinary, symmetric one
-    shifted = csc_matrix(scale @ laplacian(mesh) @ scale + SPECTRAL_SHIFT * identity(size))
-    factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    factors = factorised(scale @ laplacian(mesh) @ scale + SPECTRAL_SHIFT * identity(size))
     inverse = LinearOperator((size, size), lambda v: factors.solve(v.astype(np.float64)), dtype=np.float32)
     start = np.random.default_rng(0).standard_normal(size, np.float32)
     inverse_values, vectors = eigsh(inverse, count, v0=start, tol=EIGEN_TOLERANCE)
@@ -144,6 +129,10 @@ class SpectralMesh:
         """
         decay = np.exp(-np.outer(self.basis.values, GIRTH_TIMES)).astype(np.float32)
         return np.asarray(-np.log(self.basis.functions**2 @ decay))
+
+    @cached_property
+    def flows(self) -> Flows:
+        return Flows(self.mesh)
 
     @cached_property
     def _farthest_point_order(self) -> Ints:

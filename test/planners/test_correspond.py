@@ -13,8 +13,11 @@ from scipy.spatial.distance import cdist
 
 import graspline
 from grasp_planners.transfer import bcicp, correspondence, functional
+from grasp_planners.transfer.charts import Flows
+from grasp_planners.transfer.elastic import relaxed
 from grasp_planners.transfer.isometry import Isometry
-from grasp_planners.transfer.mesh import Mesh, cleaned, geodesic_graph, subdivided
+from grasp_planners.transfer.limbs import Limbs
+from grasp_planners.transfer.mesh import Mesh, SurfacePoints, cleaned, geodesic_graph, subdivided
 from grasp_planners.transfer.meshing import decimated
 from grasp_planners.transfer.nearest import nearest
 from grasp_planners.transfer.patches import Patches
@@ -62,9 +65,13 @@ def test_left_and_right_of_symmetric_animals(data_dir, name):
     assert pair.error(graspline.correspond(arrays(pair.source), arrays(pair.target))) < RIGHT
 
 
-def test_an_animal_that_is_curled_up_with_folded_legs_is_matched():
-    rng = np.random.default_rng(0)
-    pair = animal_pair("curled and folded", False, rng).turned(rng)
+@pytest.mark.parametrize(
+    ("pose", "both_posed", "seed"), [("curled and folded", False, 0), ("curled", True, [1, 0, 3])]
+)
+def test_an_animal_that_is_curled_up_is_matched(pose, both_posed, seed):
+    """In the second pair it is curled to the left, and then to the right."""
+    rng = np.random.default_rng(seed)
+    pair = animal_pair(pose, both_posed, rng).turned(rng)
     assert pair.error(graspline.correspond(arrays(pair.source), arrays(pair.target))) < 0.04
 
 
@@ -87,6 +94,56 @@ def test_a_map_that_jumps_between_limbs_is_judged_worse_than_the_true_one():
     isometry = Isometry(source, target)
     for of_true, of_jumping in (isometry.stretch(maps), isometry.area_distortion(maps, 20)):
         assert of_jumping > 1.5 * of_true
+
+
+def test_a_swap_of_two_limbs_and_a_mirror_image_misplace_the_limbs():
+    pair, source, target = small_teddies()
+    points = source.original.vertices
+    mirrored = pair.truth[source.original.nearest(points * (1, -1, 1))]
+    swapped = np.where(points[:, 0] < -0.05, mirrored, pair.truth)  # the legs
+    maps = np.stack([pair.truth, swapped, mirrored])[:, source.coarse.vertices]
+    of_true, *of_wrong = Limbs(source, target).misplacement(maps)
+    assert of_true < 0.05 and min(of_wrong) > 0.2
+
+
+def test_a_limb_that_is_wrung_by_half_a_turn_gets_its_roll_from_the_trunk():
+    pair, source, target = small_teddies()
+    x, y, z = source.original.vertices.T
+    forearm = y > 0.09  # its axis is at x = 0.03, z = 0.018
+    wrung = pair.truth.copy()
+    wrung[forearm] = pair.truth[source.original.nearest(np.c_[0.06 - x, y, 0.036 - z][forearm])]
+
+    def miss(images):
+        return np.linalg.norm(pair.target.vertices[images] - pair.target.vertices[pair.truth], axis=1)
+
+    untwisted = Limbs(source, target).untwisted(wrung)
+    assert miss(untwisted)[forearm].mean() < 0.01 < 0.025 < miss(wrung)[forearm].mean()
+
+
+def test_the_skin_relaxes_to_the_true_map():
+    _, surface, _ = small_teddies()
+    same = np.arange(len(surface.mesh.vertices))
+    slid = surface.mesh.nearest(surface.mesh.vertices + 0.05 * np.sin(9 * surface.mesh.vertices[:, ::-1]))
+    assert (slid == same).mean() < 0.5
+    assert (relaxed(surface, surface, slid, anchors=slid) == same).mean() > 0.9
+
+
+def test_a_flow_between_a_balls_poles_gives_mercators_chart():
+    ball = Mesh(*BALL)
+    x, y, z = ball.vertices.T
+    away = np.flatnonzero(np.abs(z) < 0.8)
+    (levels,), (angles,) = Flows(ball).charts(z.argmax()[None], z.argmin()[None], away)
+    np.testing.assert_allclose(levels, np.arctanh(z[away]), atol=0.02)
+    longitudes = np.arctan2(y, x)[away]
+    assert max(abs(np.exp(1j * (angles + way * longitudes)).mean()) for way in (1, -1)) > 0.999
+
+
+def test_a_point_walks_straight_over_the_edges_of_a_box():
+    box = subdivided(Mesh(*arrays(trimesh.creation.box((2, 2, 2)))), 0.6)
+    start = SurfacePoints(box, np.array([box.face_vectors[:, 2].argmax()]), np.full((1, 3), 1 / 3))
+    ((x, y, _),) = start.interpolate(box.vertices)
+    end = start.walked(np.array([[1.5 - x, -y / 2, 0.0]]))
+    np.testing.assert_allclose(end.interpolate(box.vertices), [[1, y / 2, 0.5]], atol=1e-9)
 
 
 def test_only_an_unbent_shape_is_matched_rigidly():

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from grasp_common.types.arrays import Floats, Ints, unit
 
 MIN_EDGE_LENGTH = 1e-300  # a sparse matrix would drop an edge whose length is exactly zero
+MIN_FACE_AREA = 1e-12  # of the mesh's area; it keeps the gradients on a collapsed face finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,15 @@ class Mesh:
     @cached_property
     def face_areas(self) -> Floats:
         return np.asarray(np.linalg.norm(self.face_vectors, axis=1))
+
+    @cached_property
+    def corner_gradients(self) -> Floats:
+        """On each face, the gradient (F, 3, 3) of each corner's barycentric coordinate."""
+        corners = self.vertices[self.faces]
+        opposite_edges = np.roll(corners, -2, axis=1) - np.roll(corners, -1, axis=1)
+        inwards = np.cross(unit(self.face_vectors)[:, None], opposite_edges)
+        areas = np.maximum(self.face_areas, MIN_FACE_AREA * self.area)
+        return np.asarray(inwards / (2 * areas[:, None, None]))
 
     @property
     def area(self) -> float:
@@ -107,6 +117,11 @@ class Mesh:
     def is_closed(self) -> bool:
         """Whether exactly two faces meet at every edge."""
         return bool((self.faces_per_edge == 2).all())
+
+    @property
+    def euler_number(self) -> int:
+        """Two for a closed mesh with no handle, and two less for each handle."""
+        return len(self.vertices) - len(self.edges) + len(self.faces)
 
     def nearest(self, points: Floats) -> Ints:
         """The vertex nearest to each of `points` (..., 3)."""

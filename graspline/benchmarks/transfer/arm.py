@@ -130,9 +130,15 @@ def _seed(kind: str, pose: int, seed: int, repeat: int) -> int:
     return int(np.random.SeedSequence([seed, list(KINDS).index(kind), pose, repeat]).generate_state(1)[0])
 
 
+@lru_cache(maxsize=len(KINDS) * (DEFORMATIONS + 1))
+def _posed(kind: str, pose: int, seed: int) -> Posed:
+    """The repeats share each deformation, and so its mesh."""
+    return KINDS[kind].pose(pose, seed)
+
+
 def _scanned(rig: Rig, kind: str, pose: int, seed: int) -> _Scanned:
     """Lays deformation number `pose` on the rig's table at a random yaw, and scans it."""
-    posed = KINDS[kind].pose(pose, seed)
+    posed = _posed(kind, pose, seed)
     model = mesh_object(kind, posed.mesh.vertices, posed.mesh.faces, KINDS[kind].mass, posed.parts)
     body = stand(rig.world, model, yaw=np.random.default_rng(rig.seed).uniform(0, 2 * np.pi))
     scene = perceive(rig.scan(VIEWS), up=UP)

@@ -13,10 +13,9 @@ from scipy.sparse.linalg import splu
 from scipy.spatial.transform import Rotation
 
 from grasp_common.types.arrays import Floats
-from grasp_planners.transfer.mesh import Mesh, cleaned, subdivided
+from grasp_planners.transfer.mesh import Mesh, cleaned, laplacian, subdivided
 from grasp_planners.transfer.meshing import decimated
 from grasp_planners.transfer.patches import nearest_rotations
-from grasp_planners.transfer.surface import laplacian
 from graspline.benchmarks.transfer.articulation import DENSE_EDGE, Pair, articulated
 from graspline.benchmarks.transfer.deformables import ORIGIN, ROOT
 from graspline.benchmarks.transfer.jointed import Bone, BonePart, Posed
