@@ -48,14 +48,15 @@ def carried(
     ):
         pose = replan(pose, contacts, goals, settings.contact_weight, settings.pose_weight)
         width = float(np.linalg.norm(contacts[1] - contacts[0]))
-        grip = region.grip(seat.squared(pose, width), width)
-        if isinstance(grip, str):
-            removed[grip] += 1
+        found = region.grips(seat.squared(pose, width), width)
+        if isinstance(found, str):
+            removed[found] += 1
             continue
-        miss = np.linalg.norm(grip.contacts - goals, axis=1).mean()
-        grips.append(grip)
-        on_goals = 1 / (1 + (miss / HALF_QUALITY_MISS) ** 2)
-        qualities.append(np.clip(taught_quality, 0, 1) * on_goals * seat.merit(grip.pose))
+        for grip in found:
+            miss = np.linalg.norm(grip.contacts - goals, axis=1).mean()
+            on_goals = 1 / (1 + (miss / HALF_QUALITY_MISS) ** 2)
+            grips.append(grip)
+            qualities.append(np.clip(taught_quality, 0, 1) * on_goals * seat.merit(grip.pose))
 
     shapes = (Shape("region", scan.id, region.points),)
     if not grips:

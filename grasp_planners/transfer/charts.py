@@ -44,6 +44,10 @@ class Flows:
         self._from_parents = _summing(children, count) @ steps
         self._parents = np.where(parents < 0, FIRST_FACE, parents)
 
+    def __reduce__(self) -> tuple[type["Flows"], tuple[Mesh]]:
+        """SciPy's factors cannot be copied or pickled, and a grasp model that holds them must be."""
+        return Flows, (self._mesh,)
+
     def charts(self, inlets: Ints, outlets: Ints, vertices: Ints) -> Charts:
         """The coordinates of `vertices` (N, S) or (S,), in the flows from `inlets` (N,) to `outlets` (N,)."""
         # Flows add up. So one is solved for each distinct end, and they all drain at the first.

@@ -16,7 +16,7 @@ from grasp_planners.transfer.surface import PATCHES, SpectralMesh
 
 # Each limit halves the confidence. It lies between what scans of bent objects and of wrong ones measure.
 AREA_LIMIT = 1.3  # the ratio of the areas
-STRAIN_LIMIT = 0.032  # the distance that the patches' rigid motions leave
+STRAIN_LIMIT = 0.035  # the distance that the median patch's rigid motion leaves; those at a joint leave more
 STRETCH_LIMIT = 0.18  # the relative change of distances along the surface
 SHORTCUT_LIMIT = 0.38  # the relative shortening of paths from the taught region
 MIRROR_LIMIT = 0.25  # the share of the patches that are mirrored
@@ -51,7 +51,7 @@ def match_confidence(source: SpectralMesh, target: SpectralMesh, images: Ints, r
     """
     patches = Patches(source, source.fine)
     sample_images = images[source.fine.vertices][None]
-    strain = np.sqrt(patches.strain(target.whole, sample_images)).mean()
+    strain = float(np.sqrt(np.median(patches.strain(target.whole, sample_images))))
     mirrored = patches.mirrored(target.whole, sample_images)[0]
 
     # Bending keeps the distances along the surface. Parts that have fused shorten them.

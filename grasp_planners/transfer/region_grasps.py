@@ -86,10 +86,14 @@ class RegionGrasps:
         return np.where(gaps < FAR_SIDE_REACH * self._scan.scene.spacing, region, self._regions)
 
     def _model(self, regions: Ints, region: int) -> GraspModel:
-        """A model with up to `MAX_TRIED` distinct grasps whose contacts both lie in `region`."""
+        """A model with up to `MAX_TRIED` distinct grasps whose contacts both lie in `region` of `regions`.
+
+        One of them must lie in what the user chose. A far side that is a thin wall can be pinched alone.
+        """
         candidates = self._candidates
         taught = regions == region
-        rows = np.flatnonzero(taught[self._contact_vertices].all(axis=1))
+        on_chosen = (self._regions[self._contact_vertices] == region).any(axis=1)
+        rows = np.flatnonzero(taught[self._contact_vertices].all(axis=1) & on_chosen)
         quality = candidates.quality[rows] * self._border_penalty(candidates.contacts[rows], taught)
         kept = _best_distinct(candidates.poses[rows], candidates.normals[rows], quality)
         return GraspModel(

@@ -14,6 +14,8 @@ PROBE_RADIUS = 1.5  # point spacings: contacts are looked for this near to the c
 SEARCH_MARGIN = 0.012  # m beyond each transferred contact that the region's surface is looked for
 PROTRUSION = 0.005  # m; what stands out this far beyond a contact is touched first
 CLEARANCE = 0.005  # m that the open fingers keep from the region and from its neighbour
+MAX_SQUEEZE = 0.006  # m of the two clearances together that a narrow gap may lack
+SIDE_STEPS = (-0.007, 0.007, -0.014, 0.014)  # m across the pads, at which a crowded grasp is also tried
 
 # The filters that can remove a grasp, each with its reason for the user.
 REASONS = {
@@ -29,6 +31,7 @@ class Grip:
 
     pose: Floats  # (4, 4), of the TCP
     contacts: Floats  # (2, 3), m
+    crowded: bool  # whether a neighbour keeps the hand from being centred
 
 
 class MatchedRegion:
@@ -52,9 +55,26 @@ class MatchedRegion:
         is_obstacle[scan.rows[taught[vertex_of_point]]] = False
         self.points = scan.skin.points[taught[vertex_of_skin]]
         self._normals = scan.skin.normals[taught[vertex_of_skin]]
-        self._obstacles = scene.points[is_obstacle]
+        hand_width = gripper.opening + 2 * (gripper.finger_thickness + CLEARANCE)
+        low = mapped_vertices[taught].min(axis=0) - hand_width
+        high = mapped_vertices[taught].max(axis=0) + hand_width
+        self._obstacles = scene.points[
+            is_obstacle & ((scene.points > low) & (scene.points < high)).all(axis=1)
+        ]
         self._gripper = gripper
         self._probe_radius = PROBE_RADIUS * scene.spacing
+
+    def grips(self, pose: Floats, width: float) -> list[Grip] | str:
+        """The `grip` at `pose`, or a key of `REASONS`. Beside a neighbour, also those a little way along.
+
+        The taught pose had no such neighbour, and the gap may be wider a few millimetres on.
+        """
+        grip = self.grip(pose, width)
+        tried = [grip]
+        if grip == "other part" or (isinstance(grip, Grip) and grip.crowded):
+            tried += [self.grip(pose @ make_pose(None, (step, 0, 0)), width) for step in SIDE_STEPS]
+        found = [one for one in tried if isinstance(one, Grip)]
+        return found or str(grip)
 
     def grip(self, pose: Floats, width: float) -> Grip | str:
         """The contacts on a closing line, with the hand slid along it, or else a key of `REASONS`.
@@ -83,7 +103,7 @@ class MatchedRegion:
         if (swept & protrudes).any():
             return "other part"
         contacts = pose[:3, 3] + np.outer((low, high), closing_axis)
-        return Grip(pose @ make_pose(None, (0, slide, 0)), contacts)
+        return Grip(pose @ make_pose(None, (0, slide, 0)), contacts, crowded=slide != (low + high) / 2)
 
     def _slide(self, low: float, high: float, neighbours: Floats) -> float:
         """Where along the closing line the TCP should be, given the contacts and the `neighbours` on it.
@@ -92,13 +112,16 @@ class MatchedRegion:
         moves over until one finger goes down the gap.
         """
         outer_face = self._gripper.opening / 2 + self._gripper.finger_thickness + CLEARANCE
-        inner_face = self._gripper.opening / 2 - CLEARANCE / 2
+        inner_face = self._gripper.opening / 2 - CLEARANCE
         neighbour_below = neighbours[neighbours < low].max(initial=-np.inf)
         neighbour_above = neighbours[neighbours > high].min(initial=np.inf)
         min_slide = max(neighbour_below + outer_face, high - inner_face)
         max_slide = min(neighbour_above - outer_face, low + inner_face)
         middle = (low + high) / 2
-        return float(np.clip(middle, min_slide, max_slide)) if min_slide <= max_slide else middle
+        if min_slide <= max_slide:
+            return float(np.clip(middle, min_slide, max_slide))
+        # The gap is too narrow for the whole clearance. Its middle may still leave the ranking's margin.
+        return (min_slide + max_slide) / 2 if min_slide - max_slide < MAX_SQUEEZE else middle
 
 
 def closing_line_coordinates(pose: Floats, points: Floats) -> tuple[Floats, Floats]:

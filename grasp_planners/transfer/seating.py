@@ -5,16 +5,19 @@ from swinging round between the pads, and it does so best along a long contact.
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from grasp_common.geometry.poses import grasp_poses, make_pose
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Bools, Floats
 from grasp_planners.antipodal.candidates import MAX_LEVELLED_TILT
-from grasp_planners.transfer.regrasping import SEARCH_MARGIN, closing_line_coordinates
+from grasp_planners.transfer.regrasping import CLEARANCE, SEARCH_MARGIN, closing_line_coordinates
 from grasp_planners.transfer.scans import Scan
 
 SQUARING_TURNS = np.radians([0, -4, 4, -8, 8, -12, 12, -16, 16])  # about the approach
+MAX_RESCUED_TILT = 0.8  # a sine; levelled, a steeper grasp would be another grasp altogether
+BORDER_DOUBT = 0.005  # m by which a map may misplace the region's border
 TOUCH_DEPTH = 0.002  # m behind a pad's first touch, within which the surface counts as pressed
 HALF_QUALITY_LEVERAGE = 12.0  # the lever over the contact's radius, at which the quality is halved
 MIN_CONTACT_RADIUS = 0.002  # m; a pad is a little soft
@@ -33,7 +36,8 @@ class Seat:
 
     def __init__(self, scan: Scan, in_region: Bools, gripper: Gripper) -> None:
         self._points = scan.skin.points if scan.thin_walled else scan.mesh.vertices
-        self._in_region = in_region
+        to_border, _ = KDTree(self._points[~in_region]).query(self._points)
+        self._in_region = np.minimum(to_border / BORDER_DOUBT, 1) ** 2  # the chance, for each point
         self._centre_of_mass = scan.mesh.centroid
         self._on_table = scan.scene.table is not None
         self._gripper = gripper
@@ -42,12 +46,10 @@ class Seat:
     def squared(self, pose: Floats, width: float) -> Floats:
         """`pose` (4, 4), turned a little so that the pads lie flat on a part that is about `width` m wide.
 
-        That is where the part is narrowest. Close to a table the closing axis is also made level, since a
-        finger cannot get under the object.
+        That is where the part is narrowest. Close to a table the closing axis is also made level.
         """
         position, closing_axis = pose[:3, 3], pose[:3, 1]
-        is_low = self._on_table and position[2] < self._gripper.opening / 2
-        if is_low and abs(closing_axis[2]) < MAX_LEVELLED_TILT:
+        if self._on_table and self._needs_levelling(position[2], abs(closing_axis[2])):
             (pose,) = grasp_poses(position[None], closing_axis[None] * (1, 1, 0), np.array([0.0, 0.0, -1.0]))
         x, y, z = ((self._points - position) @ pose[:3, :3]).T
         near = (np.abs(y) < width / 2 + SEARCH_MARGIN) & (np.hypot(x, z) < self._gripper.finger_width / 2)
@@ -75,3 +77,15 @@ class Seat:
         leverage = lever / max(np.mean(radii), MIN_CONTACT_RADIUS)
         holds = 1 / (1 + (leverage / HALF_QUALITY_LEVERAGE) ** 4)
         return float(holds * max(min(region_shares), MIN_REGION_SHARE) ** REGION_SHARE_POWER)
+
+    def _needs_levelling(self, height: float, tilt: float) -> bool:
+        """Whether to level a hand `height` m over the table, whose closing axis has a slope of sine `tilt`.
+
+        A finger cannot get under the object. A steep hand whose lower finger would meet the table could only
+        back off, and nip the top of the part.
+        """
+        gripper = self._gripper
+        if tilt < MAX_LEVELLED_TILT and height < gripper.opening / 2:
+            return True
+        drop = tilt * (gripper.opening / 2 + gripper.finger_thickness) + gripper.finger_tip
+        return tilt < MAX_RESCUED_TILT and height < drop + CLEARANCE
