@@ -1,12 +1,19 @@
 """The paper's Algorithm 1: a point map carries a model's grasps to the scanned object."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 from grasp_common.geometry.poses import grasp_poses, make_pose, transform_points, transform_vectors
 from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.grasp import Candidates, Shape
+from grasp_common.types.request import PlanRequest
+from grasp_planners.ranking import RankingSettings
+from grasp_planners.ranking.collision import CollisionChecker
+from grasp_planners.ranking.filters import MIN_BITE
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.patches import nearest_rotations
 from grasp_planners.transfer.regrasping import REASONS, Grip, MatchedRegion
@@ -16,10 +23,12 @@ from grasp_planners.transfer.settings import NAME, TransferSettings
 
 CONTACT_NEIGHBOURS = 8  # vertices around a contact whose images place it, more finely than one vertex could
 HALF_QUALITY_MISS = 0.008  # m between the fingers and their matched points, at which the quality is halved
+HALF_QUALITY_SLIDE = 0.02  # m off centre, at which it is halved; a pushed object may turn in the hand
+BLOCKED_QUALITY = 0.01  # times the quality, where the hand would collide; a smaller margin may yet let it in
 
 
 def carried(
-    model: GraspModel, scan: Scan, images: Ints, gripper: Gripper, settings: TransferSettings
+    model: GraspModel, scan: Scan, images: Ints, request: PlanRequest, settings: TransferSettings
 ) -> Candidates:
     """The model's grasps on `scan`, in the scene's frame. The ranking tests them for collision and reach.
 
@@ -27,7 +36,7 @@ def carried(
         model: what was taught.
         scan: the object that it was matched to.
         images: (V,), the vertex of the scan's mesh for each vertex of the model.
-        gripper: the parallel gripper to plan for, which need not be the taught one.
+        request: its parallel gripper need not be the taught one.
         settings: gives the weights of the re-planning.
     """
     from grasp_planners.transfer.replanning import replan
@@ -37,8 +46,8 @@ def carried(
     moved_poses = T_scene_model @ model.poses
     moved_contacts = transform_points(T_scene_model, model.contacts)
     matched_contacts = _matched_contacts(model, mapped_vertices, T_scene_model)
-    region = MatchedRegion(scan, mapped_vertices, model.taught, gripper)
-    seat = Seat(scan, region.on_mesh, gripper)
+    region = MatchedRegion(scan, mapped_vertices, model.taught, request)
+    seat = Seat(scan, region.on_mesh, request.gripper)
 
     removed = dict.fromkeys(REASONS, 0)
     grips = []
@@ -55,14 +64,17 @@ def carried(
         for grip in found:
             miss = np.linalg.norm(grip.contacts - goals, axis=1).mean()
             on_goals = 1 / (1 + (miss / HALF_QUALITY_MISS) ** 2)
+            centred = 1 / (1 + (grip.slide / HALF_QUALITY_SLIDE) ** 2)
             grips.append(grip)
-            qualities.append(np.clip(taught_quality, 0, 1) * on_goals * seat.merit(grip.pose))
+            qualities.append(np.clip(taught_quality, 0, 1) * on_goals * centred * seat.merit(grip.pose))
 
     shapes = (Shape("region", scan.id, region.points),)
     if not grips:
         main_filter = max(removed, key=lambda name: removed[name])
         return Candidates.none(NAME, REASONS[main_filter], removed, shapes)
-    return _as_candidates(scan, grips, np.array(qualities), model.turns, removed, shapes)
+    candidates = _as_candidates(scan, grips, np.array(qualities), model.turns, removed, shapes)
+    has_room = _has_room(scan, candidates, np.array([grip.opening for grip in grips]), request.gripper)
+    return replace(candidates, quality=candidates.quality * np.where(has_room, 1, BLOCKED_QUALITY))
 
 
 def rigid_motion(before: Floats, after: Floats) -> Floats:
@@ -78,6 +90,22 @@ def _matched_contacts(model: GraspModel, mapped_vertices: Floats, T_scene_model:
     _, neighbours = KDTree(model.vertices).query(model.contacts, CONTACT_NEIGHBOURS)
     offsets = model.contacts - model.vertices[neighbours].mean(axis=2)
     return np.asarray(mapped_vertices[neighbours].mean(axis=2) + transform_vectors(T_scene_model, offsets))
+
+
+def _has_room(scan: Scan, candidates: Candidates, openings: Floats, gripper: Gripper) -> Bools:
+    """Which candidates (K,) the hand gets to at some turn, with `openings` (K,) and the default margin.
+
+    The ranking tests only the best of near duplicates. In a narrow gap that must be one that fits.
+    """
+    angles = 2 * np.pi * np.arange(candidates.turns) / candidates.turns
+    turns = np.array([make_pose(Rotation.from_rotvec((0, a, 0)).as_matrix(), (0, 0, 0)) for a in angles])
+    poses = (candidates.poses[:, None] @ turns).reshape(-1, 4, 4)
+    narrowings = np.repeat((gripper.opening - openings) / 2, candidates.turns)
+    least = -max(gripper.finger_tip - MIN_BITE, 0.0)
+    defaults = RankingSettings()
+    checker = CollisionChecker(scan.scene, defaults.margin, defaults.approach_distance)
+    room, _ = checker.room(poses, gripper.boxes(), least, narrowings=narrowings)
+    return np.asarray((room >= least).reshape(len(candidates), -1).any(axis=1))
 
 
 def _as_candidates(

@@ -18,7 +18,7 @@ def propose(scene: Scene, request: PlanRequest, settings: TransferSettings) -> C
     from grasp_planners.transfer.planner import find_grasps
 
     model = find_model(request.model, settings.models)
-    return find_grasps(model, scene, request.gripper, settings)
+    return find_grasps(model, scene, request, settings)
 
 
 def warm_up() -> None:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grasp_common.gripper import Gripper
 from grasp_common.types.grasp import Candidates
+from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
 from grasp_planners.transfer.carrying import carried
@@ -30,25 +30,31 @@ class TransferResult(NamedTuple):
     confidence: float  # of the match, in [0, 1]
 
 
-def find_grasps(model: GraspModel, scene: Scene, gripper: Gripper, settings: TransferSettings) -> Candidates:
+def find_grasps(
+    model: GraspModel, scene: Scene, request: PlanRequest, settings: TransferSettings
+) -> Candidates:
     """The grasps of `model` on every object of `scene` that matches it with confidence."""
     expected_points = model.surface.original.area / scene.spacing**2
     by_likeness = sorted(scans_of(scene), key=lambda scan: abs(np.log(len(scan.rows) / expected_points)))
-    results = [grasps_on(model, scan, gripper, settings) for scan in by_likeness[:MAX_OBJECTS]]
+    results = [grasps_on(model, scan, request, settings) for scan in by_likeness[:MAX_OBJECTS]]
     return _merge([result.candidates for result in results])
 
 
-def grasps_on(model: GraspModel, scan: Scan, gripper: Gripper, settings: TransferSettings) -> TransferResult:
+def grasps_on(
+    model: GraspModel, scan: Scan, request: PlanRequest, settings: TransferSettings
+) -> TransferResult:
     """The grasps of `model` on one object, by the first reading of the scan that gives any."""
     results = []
     for reading in scan.readings():
-        results.append(_transfer(model, reading, gripper, settings))
+        results.append(_transfer(model, reading, request, settings))
         if len(results[-1].candidates):
             return results[-1]
     return max(results, key=lambda result: result.confidence)
 
 
-def _transfer(model: GraspModel, scan: Scan, gripper: Gripper, settings: TransferSettings) -> TransferResult:
+def _transfer(
+    model: GraspModel, scan: Scan, request: PlanRequest, settings: TransferSettings
+) -> TransferResult:
     """Mesh the object, match it, judge the match, and carry the grasps over."""
     try:
         mesh = scan.mesh
@@ -67,7 +73,7 @@ def _transfer(model: GraspModel, scan: Scan, gripper: Gripper, settings: Transfe
     if confidence.value < settings.min_confidence:
         return _low_confidence_result(model, scan, confidence, settings)
 
-    candidates = carried(model, scan, images, gripper, settings)
+    candidates = carried(model, scan, images, request, settings)
     candidates = replace(candidates, quality=candidates.quality * confidence.value)
     return TransferResult(candidates, confidence.value)
 

@@ -119,8 +119,9 @@ class RegionGrasps:
     def _try(self, model: GraspModel) -> PlanResult:
         """What the transfer and the ranking make of `model` on the scan that it was taught on."""
         unmoved = np.arange(len(model.vertices))
-        found = carried(model, self._scan, unmoved, self._gripper, TransferSettings())
-        return rank(self._scan.scene, PlanRequest(self._gripper, NAME, MAX_TRIED), [found])
+        request = PlanRequest(self._gripper, NAME, MAX_TRIED)
+        found = carried(model, self._scan, unmoved, request, TransferSettings())
+        return rank(self._scan.scene, request, [found])
 
     def _rows_of(self, model: GraspModel, result: PlanResult) -> Ints:
         """The rows of `model` that the grasps of `result` came from, each once."""

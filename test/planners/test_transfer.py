@@ -88,6 +88,15 @@ def test_the_grasp_is_found_on_the_same_part(saved, kind, number):
             assert not {5, 6} & set(target.bones_at(surface[between]))
 
 
+def test_a_hand_that_may_be_narrowed_stays_nearly_centred_beside_a_neighbour(saved):
+    """Fully open, it would push the shut pliers by over 20 mm as it closed."""
+    saved("pliers")
+    best = graspline.plan(scanned("pliers", 1).cloud, model="pliers", preshape=True).grasps[0]
+    assert best.opening < 0.05
+    assert abs(transform_points(invert(best.pose), best.contacts)[:, 1].mean()) < 0.012
+    assert set(scanned("pliers", 1).bones_at(best.contacts)) <= PARTS["pliers"]
+
+
 def test_the_papers_pipeline_finds_the_same_part(saved, monkeypatch):
     monkeypatch.setattr(bcicp, "COUPLED_ROUNDS", 2)  # of ten, to save time
     saved("teddy")
@@ -97,17 +106,19 @@ def test_the_papers_pipeline_finds_the_same_part(saved, monkeypatch):
     assert set(target.bones_at([grasp.contacts for grasp in result.grasps])) <= PARTS["teddy"]
 
 
-@pytest.mark.parametrize("file", ["gpd/krylon.pcd", "locomo/mug_cloud.txt"])
-def test_what_is_taught_on_a_public_scan_is_found_on_it_after_a_rigid_motion(data_dir, tmp_path, file):
-    """A region of the can has one side only, and the mug has thin walls and is wider than the hand."""
+@pytest.mark.parametrize(("file", "region"), [("gpd/krylon.pcd", 4), ("locomo/mug_cloud.txt", 6)])
+def test_what_is_taught_on_a_public_scan_is_found_on_it_after_a_rigid_motion(
+    data_dir, tmp_path, file, region
+):
+    """A region of the can has one side only. The mug's far side is a thin wall, which is not to be pinched."""
     cloud = graspline.load_cloud(data_dir / "clouds" / file)
     session = prepare(cloud)
-    model = session.teach(4)
+    model = session.teach(region)
     motion = make_pose(Rotation.random(random_state=1).as_matrix(), (1.0, -2.0, 0.5))
     result = graspline.plan(cloud.transformed(motion), model=model.save(tmp_path / "model.npz"))
     assert len(result.grasps) >= 5, result.message
     contacts = transform_points(invert(motion), np.array([grasp.contacts for grasp in result.grasps]))
-    gaps, _ = KDTree(session.vertices[session.regions == 4]).query(contacts)
+    gaps, _ = KDTree(session.vertices[session.regions == region]).query(contacts)
     assert gaps.min(axis=1).max() < 0.01
 
 
@@ -146,7 +157,10 @@ def test_pads_are_squared_to_a_rod_and_prefer_its_middle_and_the_region():
         return make_pose(Rotation.from_euler("xz", (180, turn), degrees=True).as_matrix(), (x, 0, 0.012))
 
     np.testing.assert_allclose(np.abs(seat.squared(from_above(0, 12), 0.024)[:3, 1]), (0, 1, 0), atol=0.02)
+    steep = from_above(0) @ make_pose(Rotation.from_euler("x", 40, degrees=True).as_matrix(), (0, 0, 0))
+    assert abs(seat.squared(steep, 0.024)[2, 1]) < 1e-9  # its lower finger would be in the table
     assert seat.merit(from_above(0)) > 0.9
+    assert seat.merit(from_above(-0.012)) < 0.9  # in the region, but too near its border for a map's error
     assert seat.merit(from_above(0.13)) < 0.7  # far from the centre of mass
     assert seat.merit(from_above(-0.03)) < 0.2  # half over the region's border
 

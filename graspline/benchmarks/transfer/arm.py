@@ -92,15 +92,15 @@ def run_trial(trial: Row) -> Row:
             posed, T_world_object, scene = _scanned(rig, kind, trial["pose"], seed)
             scan = scans_of(scene)[0]
             restore = rig.checkpoint()
-            request = PlanRequest(rig.gripper, "transfer", PickSettings().most_grasps_tried)
+            request = PlanRequest(rig.gripper, "transfer", PickSettings().most_grasps_tried, preshape=True)
             for method in trial["methods"]:
                 if method in MATCHINGS:
                     chosen = replace(settings, matching=MATCHINGS[method])
-                    found, confidence = grasps_on(taught.model, scan, rig.gripper, chosen)
+                    found, confidence = grasps_on(taught.model, scan, request, chosen)
                     row["confidence" if method == "transfer" else "paper_confidence"] = round(confidence, 3)
                 else:
                     images = BASELINES[method](taught.model.surface.original, scan.mesh)
-                    found = carried(taught.model, scan, images, rig.gripper, settings)
+                    found = carried(taught.model, scan, images, request, settings)
                 reachable = reach_filter(rig.gripper, scene=scene)
                 outcome = rig.attempt(rank(scene, request, [found], reachable=reachable))
                 row[method] = {**outcome, "part": _on_part(outcome, taught, posed, T_world_object)}
