@@ -94,8 +94,9 @@ def extract_foreground(
     normals = None
     if measured.normals is not None:
         normals = _unit_or_zero(measured.normals[rows]) @ survey.T_cloud_scene[:3, :3]
-    # With labels or a mask the whole room is looked at, and must not take the detail from what they name.
-    max_area = math.inf if survey.statements.names_points else settings.detailed_area
+    # The rest of the room must not take the detail from what the user names.
+    is_named = survey.statements.names_points or len(survey.statements.target_corners())
+    max_area = math.inf if is_named else settings.detailed_area
     surface = build_surface(
         raw.take(loose), normals, measured.views_of(rows), survey.viewpoints, settings.voxel_size, max_area
     )

@@ -1,5 +1,6 @@
 """A cloud in, a scene out: supports, fixtures, objects, their far sides, and the space that is unknown."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,7 +34,6 @@ from grasp_perception.unknown_space import unknown_columns
 
 DEFAULTS = PerceptionSettings()
 NOTABLE_SCALING = 0.005  # of the depth, from which the user is told of it
-NOTABLE_COARSENING = 1.02  # times the voxel size, likewise
 FAINT_NOISE = 0.001  # m; less than this hides nothing that a gripper could take
 WARM_UP_NOISE = 0.005  # m; enough for the smoothing to run
 
@@ -113,7 +113,9 @@ def _interpret(
     """Finds the containers in the foreground, cuts the rest into segments, and tells which are objects."""
     notes = list(notes)
     surface = foreground.surface
-    if surface.voxel_size > NOTABLE_COARSENING * settings.voxel_size:
+    if surface.voxel_size > settings.voxel_size:
+        same_area = math.ceil(settings.min_points * (settings.voxel_size / surface.voxel_size) ** 2)
+        settings = replace(settings, min_points=same_area)
         notes.append(
             f"More than `detailed_area` is in view, so the voxels are {1000 * surface.voxel_size:.1f} mm."
         )

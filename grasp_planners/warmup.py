@@ -7,7 +7,7 @@ import numpy as np
 from grasp_common.gripper import load_gripper
 from grasp_common.types.arrays import unit
 from grasp_common.types.request import PlanRequest
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene
 from grasp_planners import registry
 
 # A parallel gripper and a hand run different kernels. Each is paired with a planner that compiles quickly.
@@ -16,6 +16,7 @@ PLANNER_BY_GRIPPER = {"pg70": "locomo", "robotiq_3f": "geograsp"}
 BALL_RADIUS = 0.029  # m; it fits both grippers
 BALL_POINTS = 900  # which then lie about as far apart as a scene's usually do
 CAMERA = (0.3, 0.0, 0.5)  # m; a single view also runs the kernels for hidden space
+RIM_POINT = (-0.3, 0.0, 0.1)  # m; a container also runs the kernel for the way out
 
 
 def warm_up(names: Iterable[str] = ()) -> None:
@@ -42,7 +43,7 @@ def warm_up_ranking() -> None:
     for name in registry.planner_names():  # the ranking reads their traits, which imports them
         registry.traits_of(name)
     for gripper, planner in PLANNER_BY_GRIPPER.items():
-        scene = _ball_on_table()
+        scene = _ball_on_table().extended(np.array([RIM_POINT]), Kind.CONTAINER)
         request = PlanRequest(load_gripper(gripper))
         rank(scene, request, [registry.propose(planner, scene, request)])
 

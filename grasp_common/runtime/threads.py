@@ -18,7 +18,10 @@ def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
     """Starts `work` on the second thread. Returns a function, to be called once, that gives its result."""
     if not has_second_thread():
         return work
-    future = _second_thread().submit(work)
+    try:
+        future = _second_thread().submit(work)
+    except RuntimeError:  # the main thread has ended, or the system allows no more threads
+        return work
     return lambda: work() if future.cancel() else future.result()
 
 

@@ -14,6 +14,7 @@ REACH = 2.5  # spacings within which points are neighbours
 USUAL_NEIGHBOURS = 19  # that a flat, evenly covered surface has within that reach
 MIN_NEIGHBOURS = 3  # a point with fewer is an outlier
 MAX_SPACING = 0.02  # m, the widest spacing at which points still describe a graspable thing
+MIN_VOXEL_GROWTH = 1.1  # the least factor by which too many voxels grow, so that few attempts are needed
 MAX_SPACING_GROWTH = 2.0  # the factor by which one attempt may widen the spacing
 # A surface is dense enough if one point in `DENSE_ONE_IN` has `DENSE_SHARE` of the usual neighbours.
 # So few decide because strays off a noisy table can outnumber a small object.
@@ -55,7 +56,7 @@ def build_surface(
         max_area: Square metres. A single view with more surface gets larger voxels, and no more of them.
     """
     if len(viewpoints) < 2 or not len(points):
-        return _filter_one_view(points, normals, voxel_size, max_area)
+        return _filter_one_view(points, normals, voxel_size, max_area / voxel_size**2)
 
     points_by_view = []
     normals_by_view = []
@@ -97,20 +98,21 @@ def subgraph(graph: NeighbourGraph, renumbered: Ints) -> NeighbourGraph:
     if kept.all():
         return graph
     starts = np.zeros(kept.sum() + 1, np.int32)
-    neighbours = np.empty(len(graph.neighbours) + 1, np.int32)
+    neighbours = np.empty(len(graph.neighbours), np.int32)
     _copy_kept_edges(*graph.unsigned(), renumbered.astype(np.int32), starts, neighbours)
     return NeighbourGraph(starts, neighbours[: starts[-1]])
 
 
 def _filter_one_view(
-    raw_points: Floats, given_normals: Floats | None, voxel_size: float, max_area: float = math.inf
+    raw_points: Floats, given_normals: Floats | None, voxel_size: float, max_voxels: float = math.inf
 ) -> VoxelSurface:
     if given_normals is None:
         ids, count = cell_ids(raw_points, voxel_size)
     else:
         ids, count = _two_sided_cells(raw_points, given_normals, voxel_size)
-    if (area := count * voxel_size**2) > max_area:
-        return _filter_one_view(raw_points, given_normals, voxel_size * math.sqrt(area / max_area))
+    if count > max_voxels:
+        growth = max(math.sqrt(count / max_voxels), MIN_VOXEL_GROWTH)
+        return _filter_one_view(raw_points, given_normals, growth * voxel_size, max_voxels)
     points = cell_means(raw_points, ids, count)
     spacing, graph = _find_neighbours(points, voxel_size)
 

@@ -227,7 +227,11 @@ class SlabTest:
 
 @kernel
 def _assign(points: Floats, rows: Ints, slabs: np.ndarray, directions: Floats, found: Ints) -> None:
-    """A point that is nearer to the last one tested than the outline is, lies on the same side of it."""
+    """Writes to `found` the first slab that holds each of the `rows`.
+
+    The outline is seldom tested: a point that is nearer to the last one tested than the outline is, lies on
+    the same side of it.
+    """
     for index in range(len(slabs)):
         slab = slabs[index]
         axes = slab.axes

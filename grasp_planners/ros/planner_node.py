@@ -16,7 +16,7 @@ from grasp_common.ros.plans import proposal_request_from_ros
 from grasp_common.ros.scenes import candidates_to_ros, scene_from_ros
 from grasp_common.runtime.compiling import turn_to_compile
 from grasp_common.types.settings import Settings, setting
-from grasp_common.types.status import Status
+from grasp_common.types.status import InputError, Status
 from grasp_planners import registry, warmup
 from grasp_planners.target import focus
 
@@ -56,6 +56,9 @@ class PlannerNode(GraphNode):
         if start > arrival + timeout:
             raise Unavailable(f"The planner {self.planner} was busy until the deadline.")
         request = proposal_request_from_ros(message)
+        has_normals = len(message.scene.normals) or not len(message.scene.points)
+        if not has_normals and not registry.traits_of(self.planner).ignores_normals:
+            raise InputError(f"The planner {self.planner} needs scene.normals, which are empty.")
         scene = focus(scene_from_ros(message.scene), request.target)
         with _exit_after(timeout + self._watchdog.value.hang_timeout):
             candidates = registry.propose(self.planner, scene, request, self.settings.value)

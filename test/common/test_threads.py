@@ -1,6 +1,7 @@
 """The second thread does part of the work, changes no result, and keeps nobody waiting."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -67,3 +68,10 @@ def test_the_grasps_are_the_same_to_the_bit_on_one_thread_and_on_two(monkeypatch
     np.testing.assert_array_equal(one.scene.points, two.scene.points)
     np.testing.assert_array_equal([grasp.pose for grasp in one.grasps], [grasp.pose for grasp in two.grasps])
     assert [grasp.score for grasp in one.grasps] == [grasp.score for grasp in two.grasps]
+
+
+@pytest.mark.usefixtures("two_threads")
+def test_work_is_still_done_when_the_second_thread_has_been_shut_down(monkeypatch):
+    with ThreadPoolExecutor() as ended:  # as Python leaves every pool once the main thread has returned
+        monkeypatch.setattr(threads, "_second_thread", lambda: ended)
+    assert threads.map_in_turns(abs, [-1, -2]) == [1, 2]

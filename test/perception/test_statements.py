@@ -6,6 +6,7 @@ from scipy.ndimage import binary_dilation
 
 import graspline
 from grasp_common.geometry.poses import transform_points
+from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.types.scene import Kind
 from graspline import Cloud, InputError, Target
 
@@ -158,3 +159,14 @@ def test_a_stated_fixture_is_solid_and_is_not_grasped():
     )
     assert result.grasps
     assert all(grasped(grasp, [CAN]) and not strikes(grasp, [unseen]) for grasp in result.grasps)
+
+
+def test_a_small_thing_is_still_found_in_a_view_whose_voxels_have_grown():
+    cube = Primitive("box", (0.014,) * 3, (0.15, -0.1))
+    cloud = view_of([Primitive("ball", (0.2,) * 3, (-0.08, 0.05)), cube], pixels=400)
+    settings = {"perception": {"detailed_area": 0.025}}
+    coarse = graspline.plan(cloud, settings=settings)
+    assert coarse.scene.spacing > 0.0055 and "detailed_area" in coarse.message
+    assert len(coarse.scene.objects) == 2
+    named = graspline.plan(cloud, settings=settings, target=graspline.Target(point=(0.15, -0.1, 0.014)))
+    assert named.scene.spacing == 0.004 and named.grasps

@@ -37,5 +37,7 @@ def test_a_view_with_too_much_surface_gets_larger_voxels_and_no_more():
     seen = (sheet, None, np.zeros(len(sheet), int), np.zeros((1, 3)))
     assert build_surface(*seen, voxel_size=0.004, max_area=0.2).voxel_size == 0.004
     coarse = build_surface(*seen, voxel_size=0.004, max_area=0.04)
-    assert 0.0079 < coarse.voxel_size < 0.0081
-    assert len(coarse.points) < 1.05 * 0.04 / 0.004**2
+    assert 0.0079 < coarse.voxel_size < 0.009
+    assert len(coarse.points) <= 0.04 / 0.004**2
+    sparse = build_surface(sheet * 4, *seen[1:], voxel_size=0.004, max_area=0.1)
+    assert len(sparse.points) <= 0.1 / 0.004**2

@@ -39,7 +39,7 @@ def supervoxels(
         size: The distance between seeds, and so about the width of a patch, m.
         touch_distance: Patches grow through, and are adjacent at, neighbours that are this near, m.
     """
-    graph = (np.zeros(len(starts), np.uint32), np.empty(len(neighbours) + 1, np.uint32))
+    graph = (np.zeros(len(starts), np.uint32), np.empty(len(neighbours), np.uint32))
     _keep_short_edges(points, as_unsigned(starts), as_unsigned(neighbours), touch_distance, *graph)
     owners, count = _patches_of(points, normals, graph, size)
 
