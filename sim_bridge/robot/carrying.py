@@ -19,13 +19,14 @@ None of this touches an object's pose, velocity or mass, a force, or a friction 
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.types.arrays import Floats
 from sim_bridge.robot.arm import Arm
 from sim_bridge.robot.hand import Hand
 from sim_bridge.world.physics import RATE
-from sim_bridge.world.queries import BASE_LINK, link_pose
+from sim_bridge.world.queries import BASE_LINK, link_pose, positions_and_velocities
 
 LOOK_STEPS = RATE // 10  # between looks at what the hand holds
 FAST = 3.5  # rad/s of the joints, at which one step's drift is about 0.04 mm
@@ -122,9 +123,7 @@ class CarryingCorrections:
 
     def _joint_state(self) -> tuple[Floats, Floats]:
         """The positions (7,) and the velocities (7,) of the arm's joints."""
-        states = self._world.bullet.getJointStates(self._arm.body, self._arm.joints)
-        positions, velocities, *_ = zip(*states, strict=True)
-        return np.array(positions), np.array(velocities)
+        return positions_and_velocities(self._world.bullet, self._arm.body, self._arm.joints)
 
     def _set_joints(self, positions: Floats, velocities: Floats) -> None:
         self._world.bullet.resetJointStatesMultiDof(
@@ -146,4 +145,6 @@ class CarryingCorrections:
 
 def _joint_motion(jacobian: Floats, twists: Floats) -> Floats:
     """The least motion of the joints, (7,) or (7, N), that moves the hand by `twists`, (6,) or (6, N)."""
-    return np.asarray(jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + DAMPING, twists))
+    # LAPACK's own routine, since NumPy's checks around it take several times as long as six equations do.
+    _factors, _pivots, solution, _status = dgesv(jacobian @ jacobian.T + DAMPING, twists)
+    return np.asarray(jacobian.T @ solution)

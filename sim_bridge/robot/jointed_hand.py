@@ -7,7 +7,7 @@ from grasp_common.types.commands import GripperCommand, GripperState, RobotError
 from sim_bridge.robot.hand import Hand, MotorGoals
 from sim_bridge.robot.link import HAND_LINK, Ball, HandLink
 from sim_bridge.world.physics import LIGHT_OBJECT_ITERATIONS, RATE, SOLVER_ITERATIONS
-from sim_bridge.world.queries import joint_readings
+from sim_bridge.world.queries import positions_and_velocities
 from sim_bridge.world.world import World
 
 FINGERS_MASS_SHARE = 0.35  # of the hand's mass, spread evenly over the fingers' links
@@ -31,6 +31,8 @@ class JointedHand(Hand):
         has_motor = self.linkage.leaders == np.arange(len(self.linkage.joints))
         self._stiffnesses = self.linkage.each("stiffness") * has_motor
         self._full_efforts = self.linkage.each("effort") * has_motor
+        self._gear_frictions = GEAR_FRICTION * self._full_efforts
+        self._dampings = DAMPING_TIME * self._stiffnesses
 
     def links(self) -> list[HandLink]:
         return self._palm_links() + self._finger_links()
@@ -152,13 +154,11 @@ class JointedHand(Hand):
 
     def _apply_springs(self) -> None:
         bullet = self.world.bullet
-        readings = joint_readings(bullet, self.body, self.joints)
-        positions = np.array([reading.position for reading in readings])
-        speeds = np.abs([reading.velocity for reading in readings])
+        positions, velocities = positions_and_velocities(bullet, self.body, self.joints)
         pulls = self._stiffnesses * (self._setpoints - positions)
-        torques = np.clip(pulls, -self._effort_limits, self._effort_limits)
+        torques = np.minimum(np.maximum(pulls, -self._effort_limits), self._effort_limits)
         # Friction and damping are a brake, which the solver applies, and so can never turn a joint round.
-        brakes = GEAR_FRICTION * self._full_efforts + DAMPING_TIME * self._stiffnesses * speeds
+        brakes = self._gear_frictions + self._dampings * np.abs(velocities)
         bullet.setJointMotorControlArray(
             self.body, self.joints, bullet.VELOCITY_CONTROL, forces=brakes.tolist()
         )

@@ -7,6 +7,7 @@ from grasp_common.types.commands import GripperCommand, GripperState
 from sim_bridge.robot.hand import Hand, MotorGoals
 from sim_bridge.robot.link import HAND_LINK, HandLink
 from sim_bridge.world.physics import LIGHT_OBJECT_ITERATIONS, RATE, SOLVER_ITERATIONS
+from sim_bridge.world.queries import joint_position_list
 
 FINGER_MASS_SHARE = 0.02  # of the hand's mass in each finger: 28 g, a PG-70's finger in plastic
 STALL_CHECK_STEPS = RATE // 10  # between looks at whether the fingers still move
@@ -50,7 +51,8 @@ class ParallelHand(Hand):
     def start(self, command: GripperCommand) -> None:
         super().start(command)
         self._boost = None
-        self._positions_at_check = self._positions_at_squeeze = self.positions()
+        self._positions_at_check = self.positions()
+        self._positions_at_squeeze = self._positions_at_check.tolist()
         self._start_step = self.world.steps
         stroke_time = self.gripper.opening / self.gripper.speed
         self._deadline = self.world.time + stroke_time + SPARE_TIME
@@ -101,8 +103,10 @@ class ParallelHand(Hand):
 
     def _squeeze(self) -> None:
         """Raises the motors' speed limit while the fingers stand still, and restores it when they run."""
-        positions = self.positions()
-        speed = np.abs(positions - self._positions_at_squeeze).max() * RATE
+        # This runs in every step of a hold, and for two numbers plain floats are much faster than arrays.
+        left, right = positions = joint_position_list(self.world.bullet, self.body, self.joints)
+        left_before, right_before = self._positions_at_squeeze
+        speed = max(abs(left - left_before), abs(right - right_before)) * RATE
         if self._boost is None or speed > RUNAWAY_SPEED * self._finger_speed:
             boost = 1.0
         else:

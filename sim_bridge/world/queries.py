@@ -58,7 +58,18 @@ def joint_readings(bullet: Bullet, body: int, joints: Sequence[int]) -> list[Joi
 
 def joint_positions(bullet: Bullet, body: int, joints: Sequence[int]) -> Floats:
     """The position (J,) of each of the `joints`, in radians or metres."""
-    return np.array([position for position, *_ in bullet.getJointStates(body, joints)])
+    return np.array(joint_position_list(bullet, body, joints))
+
+
+def joint_position_list(bullet: Bullet, body: int, joints: Sequence[int]) -> list[float]:
+    """`joint_positions` as plain floats, for what runs in every step."""
+    return [position for position, _velocity, _reaction, _effort in bullet.getJointStates(body, joints)]
+
+
+def positions_and_velocities(bullet: Bullet, body: int, joints: Sequence[int]) -> tuple[Floats, Floats]:
+    """The positions (J,) and the velocities (J,) of the `joints`."""
+    positions, velocities, _reactions, _efforts = zip(*bullet.getJointStates(body, joints), strict=True)
+    return np.array(positions), np.array(velocities)
 
 
 def joint_indices(bullet: Bullet, body: int) -> dict[str, int]:
