@@ -13,9 +13,12 @@ from grasp_common.types.arrays import Bools, Floats, Ints, lengths, unit
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
+from grasp_planners import registry
 from grasp_planners.depth_error import depth_errors, is_single_view, sight_lines
 from grasp_planners.mass_properties import mass_properties_of
 from grasp_planners.protocol import Traits
+from grasp_planners.ranking.balance import balance
+from grasp_planners.ranking.closing import contacts_of
 from grasp_planners.ranking.closing_kernels import TRIAL_SLIDE, Closings
 from grasp_planners.ranking.features import FeatureMeter
 from grasp_planners.ranking.hold_model import load_hold_model
@@ -24,6 +27,7 @@ from grasp_planners.ranking.settings import RankingSettings
 LEVER = 0.04  # m from the centre of mass, at which a candidate's prior has halved
 HANGING_RELIEF = 0.6  # the share of a lever that is forgiven where the centre of mass hangs beneath the grasp
 ALONG_RELIEF = 0.8  # the share of its square that is forgiven along the closing axis, which the pads resist
+MAX_BALANCE_LOSS = 0.2  # the most that poor balance takes from a score that is rho alone
 APPROACH_BIAS = 0.05  # a merit changes by this for each unit of an approach's cosine; it only breaks ties
 SIDEWAYS_ERROR = 0.015  # m of depth error along the closing axis, at which it has halved
 CLOSING_SLOPE = 0.5  # the sine of the closing axis's slope over a table, at which it has halved
@@ -66,6 +70,8 @@ class StabilityModel:
         self._meter = FeatureMeter(scene, request.gripper, settings.depth_error)
         self._model = load_hold_model(settings.hold_model)
         self._failed = [invert(scene.T_cloud_scene) @ pose for pose in request.avoid]
+        self._is_taught = bool(request.model)
+        self._scores_alone = registry.may_refine(request)
 
     def prior(self, candidates: Candidates, traits: Traits) -> Floats:
         """A quick guess (K,) from the contacts alone, which sets the order of the collision tests."""
@@ -76,6 +82,7 @@ class StabilityModel:
         guess = guess * soft_threshold(self._lever(poses, poses[:, :3, 3], candidates.object_ids), LEVER)
         if self._gripper.is_parallel:
             facing = np.abs(np.einsum("kfi,ki->kf", candidates.normals, poses[:, :3, 1]))
+            guess *= self._balance(poses, poses[:, :3, 3], candidates.object_ids)
             guess *= np.minimum(facing[:, 0], facing[:, 1]) ** 4
             errors = depth_errors(self._scene, self._depth_error, poses[:, :3, 3])
             guess *= soft_threshold(np.abs(np.einsum("ki,ki->k", errors, poses[:, :3, 1])), SIDEWAYS_ERROR)
@@ -114,6 +121,7 @@ class StabilityModel:
         chances = self._model.chances(features)
         error_probabilities = self._meter.weights
         stability = self._model.calibrated(chances @ error_probabilities)
+        stability *= self._balance(poses, contacts_of(poses, exact).mean(axis=1), exact["label"])
         trust = soft_threshold(lengths(sight_lines(self._scene, poses[:, :3, 3])) - NEAR, HALF_TRUST)
         return Verdict(stability * trust * self.failure_penalty(poses), chances[:, 0], exact)
 
@@ -142,6 +150,17 @@ class StabilityModel:
 
     def _tip_heights(self, poses: Floats) -> Floats:
         return np.asarray(poses[:, 2, 3] + self._gripper.finger_tip * poses[:, 2, 2])
+
+    def _balance(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:
+        """A factor (K,) against holding a heavy thing at `middles` (K, 3) far from its centre of mass.
+
+        It counts in full against a paper's metric, whose good grasps differ by tenths. By rho alone they
+        differ by hundredths, so the loss is then small, and squared to spare light things.
+        """
+        if self._is_taught:  # such a grasp belongs where it was taught
+            return np.ones(len(poses))
+        merit = balance(self._masses, self._gripper.force, middles, poses[:, :3, 1], labels)
+        return 1 - MAX_BALANCE_LOSS * (1 - merit) ** 2 if self._scores_alone else merit
 
     def _lever(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:
         """The centre of mass's distance from the closing line. Hanging below it counts for less."""

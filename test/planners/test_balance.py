@@ -1,0 +1,36 @@
+"""Heavy things are held near their centre of mass."""
+
+import numpy as np
+import pytest
+
+import graspline
+from grasp_common.geometry.primitives import Primitive, view_of
+from grasp_planners.mass_properties import MassProperties
+from grasp_planners.ranking.balance import balance
+
+LITRE = 1e-3
+
+
+def balance_at(offset, volume=LITRE, force=50.0):
+    masses = MassProperties(np.zeros((2, 3)), np.array([0.0, volume]), np.zeros(2))
+    return balance(masses, force, np.array([offset], float), np.array([[0.0, 1.0, 0.0]]), np.array([1]))[0]
+
+
+def test_an_offset_counts_in_every_direction_and_least_along_the_closing_axis():
+    beside, along, above = map(balance_at, 0.04 * np.eye(3))
+    assert balance_at((0, 0, 0)) == 1
+    assert beside == pytest.approx(above) == pytest.approx(0.5, abs=0.02)
+    assert beside < along < 0.8
+
+
+def test_a_light_thing_or_a_strong_grip_forgives_an_offset_and_a_huge_thing_is_taken_for_hollow():
+    offset = (0.04, 0, 0)
+    assert balance_at(offset, volume=LITRE / 10) == pytest.approx(balance_at(offset, force=500.0))
+    assert balance_at(offset, volume=LITRE / 10) > 0.98
+    assert balance_at(offset, volume=10 * LITRE) == balance_at(offset, volume=2 * LITRE)
+
+
+@pytest.mark.parametrize("planner", ["auto", "spectgrasp", "locomo"])
+def test_a_tall_heavy_box_is_not_taken_by_its_top(planner):
+    cloud = view_of([Primitive("box", (0.05, 0.08, 0.26))], (0.0, -0.4, 0.5), pixels=160)
+    assert graspline.plan(cloud, planner).grasps[0].pose[2, 3] == pytest.approx(0.13, abs=0.04)
