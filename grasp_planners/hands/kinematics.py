@@ -104,6 +104,15 @@ def solve_inverse_kinematics(
 
 
 @njit(cache=True, nogil=True, fastmath=True)
+def solve_forward_kinematics(
+    chain: Chain, positions: Floats, workspace: Workspace, tips: Floats, jacobian: Floats
+) -> None:
+    """Fill `tips` (K, 3F) for the joints at `positions` (K, J). `jacobian` (3F, J) is scratch space."""
+    for k in range(len(positions)):
+        _forward_kinematics(chain, positions[k], workspace, tips[k], jacobian)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
 def _forward_kinematics(
     chain: Chain, position: Floats, workspace: Workspace, tips: Floats, jacobian: Floats
 ) -> None:

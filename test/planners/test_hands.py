@@ -19,7 +19,7 @@ from grasp_common.types.request import PlanRequest
 from grasp_perception.pipeline import perceive
 from grasp_planners import registry
 from grasp_planners.hands.closure import cone_wrenches, ferrari_canny
-from grasp_planners.hands.fingers import reach_for, squeeze
+from grasp_planners.hands.fingers import braced, closing_arcs, reach_for, squeeze
 from grasp_planners.ranking import RankingSettings, rank
 from graspline.cli.results import result_to_json
 
@@ -85,6 +85,42 @@ def test_the_squeeze_is_balanced_and_as_hard_as_allowed():
     assert force[0] == pytest.approx(hand.force) == pytest.approx(left + right, rel=1e-2)
     assert 0.042 * left - 0.036 * right == pytest.approx(0.06 * (left_x + right_x) * -1, abs=0.02)
     assert thumb == pytest.approx(left + right)
+
+
+def test_a_braced_thumb_presses_harder_at_the_same_place():
+    hand = load_gripper("allegro")
+    contacts = np.array([[[0, -0.024, -0.024], *([x, 0.024, -0.024] for x in (-0.04, 0, 0.04))]])
+    normals = np.sign(contacts) * (0, 1, 0)
+    slack = reach_for(hand.linkage, contacts + 0.012 * normals, np.array([0.4]))
+    strong = braced(hand.linkage, slack, normals)
+    np.testing.assert_allclose(strong.tips, slack.tips, atol=1e-3)
+    _, slack_force = squeeze(hand.linkage, slack, contacts, normals, hand.force)
+    goals, force = squeeze(hand.linkage, strong, contacts, normals, hand.force)
+    assert force[0] > max(1.5 * slack_force[0], 16)
+    torques = (goals - strong.positions) * hand.linkage.each("stiffness")
+    assert (np.abs(torques) <= hand.linkage.each("effort") + 1e-9).all()
+
+    arcs = closing_arcs(hand.linkage, strong)[0]
+    midway = (hand.linkage.posture() + strong.positions[0]) / 2
+    np.testing.assert_allclose(arcs[len(arcs) // 2], hand.linkage.tips(midway), atol=1e-9)
+
+
+def test_a_dexterous_hand_takes_a_narrow_box_deep():
+    cloud = view_of([Primitive("box", (0.13, 0.05, 0.07))], noise=0.0005, pixels=160)
+    grasp = graspline.plan(cloud, "auto", "allegro").grasps[0]
+    assert transform_points(invert(grasp.pose), grasp.contacts)[:, 2].mean() < -0.008
+
+
+@pytest.mark.parametrize("name", ["robotiq_3f", "allegro"])
+def test_closing_fingertips_stay_above_the_table(name):
+    hand = load_gripper(name)
+    cloud = view_of([Primitive("box", (0.13, 0.03, 0.026))], noise=0.0005, pixels=160)
+    grasps = graspline.plan(cloud, "auto", name).grasps
+    assert grasps
+    for grasp in grasps:
+        for joints in np.linspace(grasp.open_joints, grasp.contact_joints, 9):
+            heights = transform_points(grasp.pose, hand.linkage.tips(joints))[:, 2]
+            assert heights.min() > hand.finger_tip - 0.0005
 
 
 @pytest.mark.parametrize("fingers", [3, 4])
