@@ -7,28 +7,32 @@ grasps that the arm's benchmark loses in its shake.
 
 import numpy as np
 
-from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.arrays import Floats, Ints, lengths
 from grasp_planners.mass_properties import MassProperties
 from grasp_planners.ranking.features import WATER
 
-# An offset along the closing axis pries the pads apart, which they resist better than a twist between them.
-PRYING_SHARE = 0.7  # of that offset, which counts as a lever
 MAX_WEIGHT = 0.25  # of the grip force; what would weigh more if it were solid is most likely hollow
 HALF_BALANCE = 0.008  # m, the moment over the grip force at which the balance is a half
+# A thing that turns between the pads creeps towards their tips, and a shallow bite soon loses it.
+DEEP_BITE = 0.025  # m; with less the moment counts more, up to twice with none
 
 
-def balance(masses: MassProperties, force: float, middles: Floats, axes: Floats, labels: Ints) -> Floats:
+def balance(
+    masses: MassProperties, force: float, middles: Floats, labels: Ints, bites: Floats | None = None
+) -> Floats:
     """A factor (K,), which is one for a grasp at the centre of mass and falls with the weight's moment.
+
+    An offset along the closing axis counts like any other, since it pries the pads apart.
 
     Args:
         masses: Those of the scene's objects.
         force: N, of the grip.
         middles: (K, 3), m, midway between each grasp's contacts.
-        axes: (K, 3), the closing axes.
         labels: (K,), the objects that are grasped.
+        bites: (K,), m that the tips pass the contacts by. If they are not known yet, they are taken as deep.
     """
-    offsets = masses.centres[labels] - middles
-    along = np.einsum("ki,ki->k", offsets, axes)
-    squared_levers = np.einsum("ki,ki->k", offsets, offsets) - (1 - PRYING_SHARE**2) * along**2
+    levers = lengths(masses.centres[labels] - middles)
     relative_weights = np.minimum(WATER * masses.volumes[labels] / force, MAX_WEIGHT)
-    return np.asarray(1 / (1 + squared_levers * (relative_weights / HALF_BALANCE) ** 2))
+    shallowness = 0.0 if bites is None else np.clip(1 - bites / DEEP_BITE, 0, 1)
+    moments = levers * relative_weights * (1 + shallowness)
+    return np.asarray(1 / (1 + (moments / HALF_BALANCE) ** 2))

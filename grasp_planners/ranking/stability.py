@@ -82,7 +82,7 @@ class StabilityModel:
         guess = guess * soft_threshold(self._lever(poses, poses[:, :3, 3], candidates.object_ids), LEVER)
         if self._gripper.is_parallel:
             facing = np.abs(np.einsum("kfi,ki->kf", candidates.normals, poses[:, :3, 1]))
-            guess *= self._balance(poses, poses[:, :3, 3], candidates.object_ids)
+            guess *= self._balance(poses[:, :3, 3], candidates.object_ids)
             guess *= np.minimum(facing[:, 0], facing[:, 1]) ** 4
             errors = depth_errors(self._scene, self._depth_error, poses[:, :3, 3])
             guess *= soft_threshold(np.abs(np.einsum("ki,ki->k", errors, poses[:, :3, 1])), SIDEWAYS_ERROR)
@@ -121,7 +121,7 @@ class StabilityModel:
         chances = self._model.chances(features)
         error_probabilities = self._meter.weights
         stability = self._model.calibrated(chances @ error_probabilities)
-        stability *= self._balance(poses, contacts_of(poses, exact).mean(axis=1), exact["label"])
+        stability *= self._balance(contacts_of(poses, exact).mean(axis=1), exact["label"], exact["bite"])
         trust = soft_threshold(lengths(sight_lines(self._scene, poses[:, :3, 3])) - NEAR, HALF_TRUST)
         return Verdict(stability * trust * self.failure_penalty(poses), chances[:, 0], exact)
 
@@ -151,15 +151,15 @@ class StabilityModel:
     def _tip_heights(self, poses: Floats) -> Floats:
         return np.asarray(poses[:, 2, 3] + self._gripper.finger_tip * poses[:, 2, 2])
 
-    def _balance(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:
+    def _balance(self, middles: Floats, labels: Ints, bites: Floats | None = None) -> Floats:
         """A factor (K,) against holding a heavy thing at `middles` (K, 3) far from its centre of mass.
 
         It counts in full against a paper's metric, whose good grasps differ by tenths. By rho alone they
         differ by hundredths, so the loss is then small, and squared to spare light things.
         """
         if self._is_taught:  # such a grasp belongs where it was taught
-            return np.ones(len(poses))
-        merit = balance(self._masses, self._gripper.force, middles, poses[:, :3, 1], labels)
+            return np.ones(len(middles))
+        merit = balance(self._masses, self._gripper.force, middles, labels, bites)
         return 1 - MAX_BALANCE_LOSS * (1 - merit) ** 2 if self._scores_alone else merit
 
     def _lever(self, poses: Floats, middles: Floats, labels: Ints) -> Floats:

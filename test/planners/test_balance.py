@@ -11,16 +11,15 @@ from grasp_planners.ranking.balance import balance
 LITRE = 1e-3
 
 
-def balance_at(offset, volume=LITRE, force=50.0):
+def balance_at(offset, volume=LITRE, force=50.0, bites=None):
     masses = MassProperties(np.zeros((2, 3)), np.array([0.0, volume]), np.zeros(2))
-    return balance(masses, force, np.array([offset], float), np.array([[0.0, 1.0, 0.0]]), np.array([1]))[0]
+    return balance(masses, force, np.array([offset], float), np.array([1]), bites)[0]
 
 
-def test_an_offset_counts_in_every_direction_and_least_along_the_closing_axis():
+def test_an_offset_counts_in_every_direction():
     beside, along, above = map(balance_at, 0.04 * np.eye(3))
     assert balance_at((0, 0, 0)) == 1
-    assert beside == pytest.approx(above) == pytest.approx(0.5, abs=0.02)
-    assert beside < along < 0.8
+    assert [beside, along, above] == pytest.approx([0.5] * 3, abs=0.02)
 
 
 def test_a_light_thing_or_a_strong_grip_forgives_an_offset_and_a_huge_thing_is_taken_for_hollow():
@@ -28,6 +27,11 @@ def test_a_light_thing_or_a_strong_grip_forgives_an_offset_and_a_huge_thing_is_t
     assert balance_at(offset, volume=LITRE / 10) == pytest.approx(balance_at(offset, force=500.0))
     assert balance_at(offset, volume=LITRE / 10) > 0.98
     assert balance_at(offset, volume=10 * LITRE) == balance_at(offset, volume=2 * LITRE)
+
+
+def test_a_shallow_bite_counts_as_a_longer_lever():
+    assert balance_at((0.02, 0, 0), bites=np.array([0.03])) == balance_at((0.02, 0, 0))
+    assert balance_at((0.02, 0, 0), bites=np.zeros(1)) == pytest.approx(balance_at((0.04, 0, 0)))
 
 
 @pytest.mark.parametrize("planner", ["auto", "spectgrasp", "locomo"])
