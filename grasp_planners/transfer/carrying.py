@@ -20,10 +20,12 @@ from grasp_planners.transfer.regrasping import REASONS, Grip, MatchedRegion
 from grasp_planners.transfer.scans import Scan
 from grasp_planners.transfer.seating import Seat
 from grasp_planners.transfer.settings import NAME, TransferSettings
+from grasp_planners.transfer.snapping import snapped
 
 CONTACT_NEIGHBOURS = 8  # vertices around a contact whose images place it, more finely than one vertex could
 HALF_QUALITY_MISS = 0.008  # m between the fingers and their matched points, at which the quality is halved
 HALF_QUALITY_SLIDE = 0.02  # m off centre, at which it is halved; a pushed object may turn in the hand
+POOR_MERIT = 0.4  # of a seat, below which places beside it are tried too
 BLOCKED_QUALITY = 0.01  # times the quality, where the hand would collide; a smaller margin may yet let it in
 
 
@@ -42,6 +44,8 @@ def carried(
     from grasp_planners.transfer.replanning import replan
 
     mapped_vertices = scan.mesh.vertices[images]
+    T_rough = rigid_motion(model.vertices[model.taught], mapped_vertices[model.taught])
+    mapped_vertices = snapped(model.surface.original, model.taught, scan.mesh, mapped_vertices, T_rough)
     T_scene_model = rigid_motion(model.vertices[model.taught], mapped_vertices[model.taught])
     moved_poses = T_scene_model @ model.poses
     moved_contacts = transform_points(T_scene_model, model.contacts)
@@ -57,7 +61,8 @@ def carried(
     ):
         pose = replan(pose, contacts, goals, settings.contact_weight, settings.pose_weight)
         width = float(np.linalg.norm(contacts[1] - contacts[0]))
-        found = region.grips(seat.squared(pose, width), width)
+        pose = seat.squared(pose, width)
+        found = region.grips(pose, width, poorly_seated=seat.merit(pose) < POOR_MERIT)
         if isinstance(found, str):
             removed[found] += 1
             continue

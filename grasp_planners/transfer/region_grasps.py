@@ -29,7 +29,7 @@ FAR_SIDE_REACH = 2.0  # point spacings about a contact on the far side, that joi
 SAME_POSITION = 0.004  # m; of grasps that are nearer than this, and than SAME_ANGLE, one is kept
 SAME_ANGLE = np.radians(10)
 MIN_PAD_SHARE = 0.3  # a grasp at the region's very border counts as if this much of its pad were inside
-PAD_SHARE_POWER = 4  # how steeply the quality falls as a pad reaches into the next region
+PAD_SHARE_POWER = 2  # how steeply the quality falls as a pad reaches into the next region
 ALIGNMENT_POWER = 4  # how strongly, among near duplicates, normals along the closing axis are preferred
 
 

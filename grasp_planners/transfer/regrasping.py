@@ -17,7 +17,7 @@ PROTRUSION = 0.005  # m; what stands out this far beyond a contact is touched fi
 CLEARANCE = 0.005  # m that the open fingers keep from a neighbour
 PAD_CLEARANCE = 0.0035  # m that their pads keep from the region
 MAX_SQUEEZE = 0.004  # m of those two together that a narrow gap may lack; the ranking's margins are the rest
-SIDE_STEPS = (-0.007, 0.007, -0.014, 0.014)  # m across the pads, at which a crowded grasp is also tried
+SIDE_STEPS = (-0.007, 0.007, -0.014, 0.014)  # m across the pads, at which a poor grasp is also tried
 
 # The filters that can remove a grasp, each with its reason for the user.
 REASONS = {
@@ -69,23 +69,24 @@ class MatchedRegion:
         self._openings = openings_for(request)
         self._probe_radius = PROBE_RADIUS * scene.spacing
 
-    def grips(self, pose: Floats, width: float) -> list[Grip] | str:
+    def grips(self, pose: Floats, width: float, poorly_seated: bool) -> list[Grip] | str:
         """The ways to grasp the region at `pose`, or else a key of `REASONS`.
 
-        There is one unless a neighbour is in the way. The gap beside it may be wider a little way along, and
-        a hand that is narrowed need not go so far off centre.
+        There is one unless it is poor or a neighbour is in the way. A little way along there may be a better
+        seat or a wider gap, and a hand that is narrowed need not go so far off centre.
 
         Args:
             pose: (4, 4), the TCP's pose. The fingers close along its y.
             width: the distance between the contacts when the grasp was taught, m.
+            poorly_seated: whether the pads would hold badly at `pose`, or press beyond the region.
         """
         grip = self._grip(pose, width, narrowed=False)
-        tried = [grip]
-        if grip == "other part" or (isinstance(grip, Grip) and grip.slide):
-            beside = [pose @ make_pose(None, (step, 0, 0)) for step in SIDE_STEPS]
-            tried += [self._grip(other, width, narrowed=False) for other in beside]
-            if len(self._openings) > 1:
-                tried += [self._grip(other, width, narrowed=True) for other in (pose, *beside)]
+        crowded = grip == "other part" or (isinstance(grip, Grip) and grip.slide > 0)
+        steps = SIDE_STEPS if crowded or poorly_seated else ()
+        beside = [pose @ make_pose(None, (step, 0, 0)) for step in steps]
+        tried = [grip, *(self._grip(other, width, narrowed=False) for other in beside)]
+        if crowded and len(self._openings) > 1:
+            tried += [self._grip(other, width, narrowed=True) for other in (pose, *beside)]
         return [one for one in tried if isinstance(one, Grip)] or str(grip)
 
     def _grip(self, pose: Floats, width: float, narrowed: bool) -> Grip | str:

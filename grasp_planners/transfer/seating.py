@@ -23,6 +23,15 @@ HALF_QUALITY_LEVERAGE = 12.0  # the lever over the contact's radius, at which th
 MIN_CONTACT_RADIUS = 0.002  # m; a pad is a little soft
 REGION_SHARE_POWER = 4  # how steeply the quality falls as a pad presses beyond the region
 MIN_REGION_SHARE = 0.2  # so that such grasps are still ranked among themselves
+RETREAT = 0.003  # m that the ranking commonly backs a slanting hand off the table, and so along the part
+ASKEW_DEPTH = 0.004  # m behind its first touch, that a pad may reach if it stands a few degrees askew
+ACROSS_BORDER = 0.2  # times the quality if it may then reach beyond the region: all its force may go there
+WITNESSES = 4  # the seen points nearest to a vertex, which may bear it out
+WITNESS_REACH = 1.5  # point spacings within which they must lie
+WITNESS_FACING = 0.85  # the least cosine between their normals and the vertex's
+WELL_SEEN = 0.8  # the share of them that do so on a clean surface
+SEEN_SHARE_POWER = 4  # how steeply the quality falls as the pads press on a surface that they do not bear out
+MIN_SEEN_SHARE = 0.2
 
 
 class Seat:
@@ -38,6 +47,7 @@ class Seat:
         self._points = scan.skin.points if scan.thin_walled else scan.mesh.vertices
         to_border, _ = KDTree(self._points[~in_region]).query(self._points)
         self._in_region = np.minimum(to_border / BORDER_DOUBT, 1) ** 2  # the chance, for each point
+        self._seen = np.ones(len(self._points)) if scan.thin_walled else _seen_shares(scan)
         self._centre_of_mass = scan.mesh.centroid
         self._on_table = scan.scene.table is not None
         self._gripper = gripper
@@ -64,19 +74,23 @@ class Seat:
     def merit(self, pose: Floats) -> float:
         """A factor in (0, 1] for the grasp at `pose` (4, 4): low if it may swing round or miss the region."""
         along, off_line = closing_line_coordinates(pose, self._points)
-        between = np.flatnonzero((off_line < self._pad_radius) & (np.abs(along) < self._gripper.opening / 2))
-        if not len(between):
+        in_stroke = np.abs(along) < self._gripper.opening / 2
+        between = in_stroke & (off_line < self._pad_radius)
+        if not between.any():
             return MIN_REGION_SHARE**REGION_SHARE_POWER
-        radii = []
-        region_shares = []
-        for depths in (along[between] - along[between].min(), along[between].max() - along[between]):
-            pressed = between[depths < TOUCH_DEPTH]
-            radii.append(np.sqrt(self._points[pressed].var(axis=0).sum()))
-            region_shares.append(self._in_region[pressed].mean())
+        depths = (along - along[between].min(), along[between].max() - along)  # behind each pad's first touch
+        pressed = [between & (depth < TOUCH_DEPTH) for depth in depths]
+        in_reach = in_stroke & (off_line < self._pad_radius + RETREAT) & (np.minimum(*depths) < ASKEW_DEPTH)
+
         _, (lever,) = closing_line_coordinates(pose, self._centre_of_mass[None])
-        leverage = lever / max(np.mean(radii), MIN_CONTACT_RADIUS)
-        holds = 1 / (1 + (leverage / HALF_QUALITY_LEVERAGE) ** 4)
-        return float(holds * max(min(region_shares), MIN_REGION_SHARE) ** REGION_SHARE_POWER)
+        radius = np.mean([np.sqrt(self._points[rows].var(axis=0).sum()) for rows in pressed])
+        holds = 1 / (1 + (lever / max(radius, MIN_CONTACT_RADIUS) / HALF_QUALITY_LEVERAGE) ** 4)
+        seen_share = np.mean([self._seen[rows].mean() for rows in pressed])
+        is_real = np.clip(seen_share / WELL_SEEN, MIN_SEEN_SHARE, 1) ** SEEN_SHARE_POWER
+        region_share = min(self._in_region[rows].mean() for rows in pressed)
+        on_region = max(region_share, MIN_REGION_SHARE) ** REGION_SHARE_POWER
+        clear_of_border = max(self._in_region[in_reach].min(), ACROSS_BORDER)
+        return float(holds * is_real * on_region * clear_of_border)
 
     def _needs_levelling(self, height: float, tilt: float) -> bool:
         """Whether to level a hand `height` m over the table, whose closing axis has a slope of sine `tilt`.
@@ -89,3 +103,13 @@ class Seat:
             return True
         drop = tilt * (gripper.opening / 2 + gripper.finger_thickness) + gripper.finger_tip
         return tilt < MAX_RESCUED_TILT and height < drop + CLEARANCE
+
+
+def _seen_shares(scan: Scan) -> Floats:
+    """How well (V,), from 0 to 1, the seen points bear out each vertex of the scan's mesh.
+
+    The mesh makes a solid lump of a thin pin and the stray points round it, which would not hold.
+    """
+    gaps, rows = scan.tree.query(scan.mesh.vertices, WITNESSES)
+    facing = np.einsum("vwi,vi->vw", scan.skin.normals[rows], scan.mesh.normals)
+    return np.asarray(((gaps < WITNESS_REACH * scan.scene.spacing) & (facing > WITNESS_FACING)).mean(axis=1))
