@@ -1,19 +1,13 @@
 """The paper's Algorithm 1: a point map carries a model's grasps to the scanned object."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.transform import Rotation
 
 from grasp_common.geometry.poses import grasp_poses, make_pose, transform_points, transform_vectors
-from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.grasp import Candidates, Shape
 from grasp_common.types.request import PlanRequest
-from grasp_planners.ranking import RankingSettings
-from grasp_planners.ranking.collision import CollisionChecker
-from grasp_planners.ranking.filters import MIN_BITE
+from grasp_planners.transfer.access import weighed_by_access
 from grasp_planners.transfer.model import GraspModel
 from grasp_planners.transfer.patches import nearest_rotations
 from grasp_planners.transfer.regrasping import REASONS, Grip, MatchedRegion
@@ -26,7 +20,6 @@ CONTACT_NEIGHBOURS = 8  # vertices around a contact whose images place it, more 
 HALF_QUALITY_MISS = 0.008  # m between the fingers and their matched points, at which the quality is halved
 HALF_QUALITY_SLIDE = 0.02  # m off centre, at which it is halved; a pushed object may turn in the hand
 POOR_MERIT = 0.4  # of a seat, below which places beside it are tried too
-BLOCKED_QUALITY = 0.01  # times the quality, where the hand would collide; a smaller margin may yet let it in
 
 
 def carried(
@@ -78,8 +71,8 @@ def carried(
         main_filter = max(removed, key=lambda name: removed[name])
         return Candidates.none(NAME, REASONS[main_filter], removed, shapes)
     candidates = _as_candidates(scan, grips, np.array(qualities), model.turns, removed, shapes)
-    has_room = _has_room(scan, candidates, np.array([grip.opening for grip in grips]), request.gripper)
-    return replace(candidates, quality=candidates.quality * np.where(has_room, 1, BLOCKED_QUALITY))
+    openings = np.array([grip.opening for grip in grips])
+    return weighed_by_access(scan.scene, candidates, openings, request.gripper)
 
 
 def rigid_motion(before: Floats, after: Floats) -> Floats:
@@ -95,22 +88,6 @@ def _matched_contacts(model: GraspModel, mapped_vertices: Floats, T_scene_model:
     _, neighbours = KDTree(model.vertices).query(model.contacts, CONTACT_NEIGHBOURS)
     offsets = model.contacts - model.vertices[neighbours].mean(axis=2)
     return np.asarray(mapped_vertices[neighbours].mean(axis=2) + transform_vectors(T_scene_model, offsets))
-
-
-def _has_room(scan: Scan, candidates: Candidates, openings: Floats, gripper: Gripper) -> Bools:
-    """Which candidates (K,) the hand gets to at some turn, with `openings` (K,) and the default margin.
-
-    The ranking tests only the best of near duplicates. In a narrow gap that must be one that fits.
-    """
-    angles = 2 * np.pi * np.arange(candidates.turns) / candidates.turns
-    turns = np.array([make_pose(Rotation.from_rotvec((0, a, 0)).as_matrix(), (0, 0, 0)) for a in angles])
-    poses = (candidates.poses[:, None] @ turns).reshape(-1, 4, 4)
-    narrowings = np.repeat((gripper.opening - openings) / 2, candidates.turns)
-    least = -max(gripper.finger_tip - MIN_BITE, 0.0)
-    defaults = RankingSettings()
-    checker = CollisionChecker(scan.scene, defaults.margin, defaults.approach_distance)
-    room, _ = checker.room(poses, gripper.boxes(), least, narrowings=narrowings)
-    return np.asarray((room >= least).reshape(len(candidates), -1).any(axis=1))
 
 
 def _as_candidates(

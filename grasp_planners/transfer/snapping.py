@@ -1,8 +1,8 @@
 """Laying a taught part that has not been bent exactly on the scan.
 
 A map spreads its errors along the surface: where one scan has lost a plug's pins, the whole plug slips by
-several millimetres. The part's own shape places it better. Open3D's ICP is not used, as it pairs points without
-their normals and lets a rod slide along itself.
+several millimetres. The part's own shape places it better. Open3D's ICP is not used, as it pairs points
+without their normals and lets a rod slide along itself.
 """
 
 import numpy as np

@@ -31,8 +31,9 @@ from grasp_planners.transfer.meshing import reconstruct
 from grasp_planners.transfer.model import find_model, load_model
 from grasp_planners.transfer.model.loading import LAYOUT
 from grasp_planners.transfer.replanning import TURN_LENGTH, replan
-from grasp_planners.transfer.scans import scans_of
+from grasp_planners.transfer.scans import Skin, scans_of
 from grasp_planners.transfer.seating import Seat
+from grasp_planners.transfer.snapping import snapped
 from graspline import GrasplineError, InputError, Status, cli
 from graspline.benchmarks.transfer.deformables import KINDS
 from graspline.benchmarks.transfer.jointed import Posed
@@ -110,7 +111,7 @@ def test_the_papers_pipeline_finds_the_same_part(saved, monkeypatch):
 def test_what_is_taught_on_a_public_scan_is_found_on_it_after_a_rigid_motion(
     data_dir, tmp_path, file, region
 ):
-    """A region of the can has one side only. The mug's far side is a thin wall, which is not to be pinched."""
+    """A region of the can has one side only. The mug's far side is a thin wall, not to be pinched."""
     cloud = graspline.load_cloud(data_dir / "clouds" / file)
     session = prepare(cloud)
     model = session.teach(region)
@@ -150,7 +151,7 @@ def test_pads_are_squared_to_a_rod_and_prefer_its_middle_and_the_region():
     scan = scans_of(graspline.segment(scanned("teddy", 0).cloud).scene)[0]
     rod = trimesh.creation.capsule(0.3, 0.012).apply_transform(make_pose(np.eye(3)[[2, 0, 1]], (0, 0, 0.012)))
     mesh = subdivided(Mesh(np.array(rod.vertices), np.array(rod.faces)), 0.004)
-    vars(scan)["mesh"] = mesh
+    vars(scan).update(mesh=mesh, points=mesh.vertices, skin=Skin(mesh.vertices, mesh.normals))
     seat = Seat(scan, mesh.vertices[:, 0] > -0.03, graspline.load_gripper("pg70"))
 
     def from_above(x, turn=0.0):
@@ -163,6 +164,10 @@ def test_pads_are_squared_to_a_rod_and_prefer_its_middle_and_the_region():
     assert seat.merit(from_above(-0.012)) < 0.9  # in the region, but too near its border for a map's error
     assert seat.merit(from_above(0.13)) < 0.7  # far from the centre of mass
     assert seat.merit(from_above(-0.03)) < 0.2  # half over the region's border
+
+    vars(scan)["skin"] = Skin(mesh.vertices, np.roll(mesh.normals, 1, axis=1))  # the points belie the mesh
+    lump = Seat(scan, mesh.vertices[:, 0] > -0.03, graspline.load_gripper("pg70"))
+    assert lump.merit(from_above(0)) < 0.1
 
 
 def test_the_model_is_found_among_other_objects_and_unreachable_grasps_are_passed_over(saved):
@@ -279,6 +284,17 @@ def test_a_name_stays_in_its_folder(saved):
     path.write_bytes(path.read_bytes()[:-999])
     with pytest.raises(InputError, match="damaged"):
         find_model("teddy", "")
+
+
+def test_an_unbent_part_is_snapped_onto_the_scan_and_a_bent_one_is_left_to_the_map():
+    plug = KINDS["cable"].pose(0).mesh
+    region = plug.vertices[:, 0] < -0.03
+    slip = make_pose(None, (0.007, 0, 0))
+    slipped = transform_points(slip, plug.vertices)
+    np.testing.assert_allclose(
+        snapped(plug, region, plug, slipped, slip)[region], plug.vertices[region], atol=5e-4
+    )
+    assert snapped(plug, region, Mesh(plug.vertices * (1, 1.6, 1.6), plug.faces), slipped, slip) is slipped
 
 
 def test_the_rigid_motion_is_exact_and_never_a_mirror():
