@@ -44,7 +44,7 @@ def weighed_by_access(scene: Scene, candidates: Candidates, openings: Floats, gr
     room, _ = checker.room(poses, gripper.boxes(), least_room, narrowings=narrowings)
 
     has_room = (room >= least_room).reshape(len(candidates), -1)
-    blocked = ~has_room.any(axis=1)
+    blocked = np.asarray(~has_room.any(axis=1))
     quality = candidates.quality * np.where(blocked, BLOCKED, 1)
     if scene.table is None:
         return replace(candidates, quality=quality)

@@ -10,6 +10,7 @@ import numpy as np
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.gripper import load_gripper
 from grasp_common.types.arrays import Floats
+from grasp_common.types.grasp import PlanResult
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
 from grasp_common.types.status import GrasplineError, InputError
@@ -30,7 +31,7 @@ from graspline.benchmarks.transfer.jointed import Posed
 from graspline.benchmarks.trials import Row
 from graspline.sim.rig import STAGES, UP, Rig
 from sim_bridge.world.layouts import stand
-from sim_bridge.world.objects import mesh_object
+from sim_bridge.world.objects import ObjectModel, mesh_object
 
 GRIPPER = "pg70"
 VIEWS = 15  # in one scan
@@ -50,7 +51,9 @@ class Taught:
 
 class _Scanned(NamedTuple):
     posed: Posed
+    model: ObjectModel
     T_world_object: Floats
+    joints: Floats  # (7,), rad, of the arm after its last view
     scene: Scene
 
 
@@ -85,27 +88,28 @@ def run_trial(trial: Row) -> Row:
     seed = trial["seed"]
     repeat = trial["repeat"]
     settings = TransferSettings()
+    gripper = load_gripper(GRIPPER)
+    request = PlanRequest(gripper, "transfer", PickSettings().most_grasps_tried, preshape=True)
     row: Row = {}
     try:
         taught = _taught(kind, seed, repeat)
-        with Rig(GRIPPER, _seed(kind, trial["pose"], seed, repeat)) as rig:
-            posed, T_world_object, scene = _scanned(rig, kind, trial["pose"], seed)
-            scan = scans_of(scene)[0]
-            restore = rig.checkpoint()
-            request = PlanRequest(rig.gripper, "transfer", PickSettings().most_grasps_tried, preshape=True)
-            for method in trial["methods"]:
-                if method in MATCHINGS:
-                    chosen = replace(settings, matching=MATCHINGS[method])
-                    found, confidence = grasps_on(taught.model, scan, request, chosen)
-                    row["confidence" if method == "transfer" else "paper_confidence"] = round(confidence, 3)
-                else:
-                    images = BASELINES[method](taught.model.surface.original, scan.mesh)
-                    found = carried(taught.model, scan, images, request, settings)
-                reachable = reach_filter(rig.gripper, scene=scene)
-                outcome = rig.attempt(rank(scene, request, [found], reachable=reachable))
-                row[method] = {**outcome, "part": _on_part(outcome, taught, posed, T_world_object)}
-                if method != trial["methods"][-1]:
-                    restore()
+        scanned = _scanned(kind, trial["pose"], seed, repeat)
+        scene = scanned.scene
+        scan = scans_of(scene)[0]
+        for method in trial["methods"]:
+            if method in MATCHINGS:
+                chosen = replace(settings, matching=MATCHINGS[method])
+                found, confidence = grasps_on(taught.model, scan, request, chosen)
+                row["confidence" if method == "transfer" else "paper_confidence"] = round(confidence, 3)
+            else:
+                images = BASELINES[method](taught.model.surface.original, scan.mesh)
+                found = carried(taught.model, scan, images, request, settings)
+            ranked = rank(scene, request, [found], reachable=reach_filter(gripper, scene=scene))
+            outcome = _attempt(scanned, ranked)
+            row[method] = {
+                **outcome,
+                "part": _on_part(outcome, taught, scanned.posed, scanned.T_world_object),
+            }
     except InputError as error:  # a scan that cannot be meshed fails this trial, not the run
         raise GrasplineError(str(error)) from None
     return row
@@ -136,24 +140,33 @@ def _posed(kind: str, pose: int, seed: int) -> Posed:
     return KINDS[kind].pose(pose, seed)
 
 
-def _scanned(rig: Rig, kind: str, pose: int, seed: int) -> _Scanned:
-    """Lays deformation number `pose` on the rig's table at a random yaw, and scans it."""
+def _scanned(kind: str, pose: int, seed: int, repeat: int) -> _Scanned:
+    """Lays deformation number `pose` on a rig's table at a random yaw, and scans it."""
     posed = _posed(kind, pose, seed)
     model = mesh_object(kind, posed.mesh.vertices, posed.mesh.faces, KINDS[kind].mass, posed.parts)
-    body = stand(rig.world, model, yaw=np.random.default_rng(rig.seed).uniform(0, 2 * np.pi))
-    scene = perceive(rig.scan(VIEWS), up=UP)
-    return _Scanned(posed, rig.world.pose(body), scene)
+    with Rig(GRIPPER, _seed(kind, pose, seed, repeat)) as rig:
+        body = stand(rig.world, model, yaw=np.random.default_rng(rig.seed).uniform(0, 2 * np.pi))
+        scene = perceive(rig.scan(VIEWS), up=UP)
+        return _Scanned(posed, model, rig.world.pose(body), rig.arm.positions(), scene)
+
+
+def _attempt(scanned: _Scanned, ranked: PlanResult) -> Row:
+    """One pick from where the scan ended. Each has a new rig, and so inherits nothing from the last."""
+    with Rig(GRIPPER) as rig:
+        rig.arm.reset(scanned.joints)
+        rig.world.put(stand(rig.world, scanned.model), scanned.T_world_object)
+        rig.world.settle()
+        return rig.attempt(ranked)
 
 
 @lru_cache(maxsize=4)
 def _taught(kind: str, seed: int, repeat: int) -> Taught:
     """The user's click is the one thing that the simulator's truth gives."""
-    with Rig(GRIPPER, _seed(kind, 0, seed, repeat)) as rig:
-        posed, T_world_object, scene = _scanned(rig, kind, 0, seed)
-    click = transform_points(T_world_object, KINDS[kind].click(posed))
-    lesson = TeachingSession(scene, click)
+    scanned = _scanned(kind, 0, seed, repeat)
+    click = transform_points(scanned.T_world_object, KINDS[kind].click(scanned.posed))
+    lesson = TeachingSession(scanned.scene, click)
     model = lesson.teach(lesson.region_at(click), load_gripper(GRIPPER))
-    return Taught(model, posed, invert(scene.T_cloud_scene) @ T_world_object)
+    return Taught(model, scanned.posed, invert(scanned.scene.T_cloud_scene) @ scanned.T_world_object)
 
 
 def _on_part(outcome: Row, taught: Taught, posed: Posed, T_world_object: Floats) -> bool:
