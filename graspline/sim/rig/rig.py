@@ -17,7 +17,6 @@ from grasp_common.gripper import Gripper, load_gripper
 from grasp_common.iiwa import TCP_FRAME
 from grasp_common.types.arrays import Floats
 from grasp_common.types.cloud import Cloud
-from grasp_common.types.commands import open_command
 from grasp_common.types.grasp import PlanResult
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.status import Status
@@ -140,21 +139,6 @@ class Rig(Simulation):
     def test_hold(self) -> dict[str, Any]:
         """Scores the lift that has just ended, then rotates and shakes, for as long as the object stays."""
         return run_hold_test(self, self.robot)
-
-    def checkpoint(self) -> Callable[[], None]:
-        """A function that brings the arm and the objects back to where they are now, for another trial."""
-        joints = self.arm.positions()
-        poses = {body: self.world.pose(body) for body in self.world.objects}
-
-        def restore() -> None:
-            self.arm.reset(joints)
-            self.hand.reset(open_command(self.gripper))
-            self.robot.detach()
-            for body, pose in poses.items():
-                self.world.put(body, pose)
-            self.world.settle()
-
-        return restore
 
     def _plan_with(
         self, planner: str, cloud: Cloud, avoid: tuple[Floats, ...], memory: SupportMemory | None
