@@ -23,11 +23,12 @@ class Shortcuts:
     max_points: int | None = None  # an object is thinned to this many points
     max_bandwidth: int | None = None  # the sphere of normals is divided no more finely than this
     skip_levelling: bool = False  # a tilted hand near the table is left tilted
+    skip_tapers: bool = False  # sides that are only roughly opposed are not paired
     max_objects: int | None = None  # only so many are searched: those that perception is surest of
 
 
 # Rough candidates are enough for `auto`, because the ranking refines the best of them.
-SHORTCUTS = Shortcuts(max_points=250, max_bandwidth=6, skip_levelling=True, max_objects=12)
+SHORTCUTS = Shortcuts(max_points=250, max_bandwidth=6, skip_levelling=True, skip_tapers=True, max_objects=12)
 CONFIDENCE_DECIMALS = 6  # rounding keeps ties tied, whatever frame the cloud came in
 
 

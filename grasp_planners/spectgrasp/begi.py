@@ -1,6 +1,7 @@
 """Binary extended Gaussian images (BEGIs), and the cells at which a hand's fingers all meet an object."""
 
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,18 @@ def matching_rotations(begi: Begi, finger_normals: Floats, settings: SpectGraspS
     rows = np.flatnonzero(passed)
     rows = rows[np.argsort(-priorities[rows], kind="stable")]
     return Matches(hand.cell_tuples[rows], priorities[rows])
+
+
+def with_neighbouring_cells(begi: Begi, cells: Ints) -> Ints:
+    """Two fingers' `cells` (T, 2), each followed by those in which the second has moved on by one cell."""
+    side = 2 * begi.bandwidth
+    rows, columns = np.divmod(cells[:, 1:], side)
+    row_steps, column_steps = np.array(list(product((0, -1, 1), repeat=2))).T
+    seconds = np.clip(rows + row_steps, 0, side - 1) * side + (columns + column_steps) % side
+    spread = np.column_stack([cells[:, 0].repeat(len(row_steps)), seconds.ravel()])
+    _, first_rows = np.unique(spread @ (side**2, 1), return_index=True)
+    spread = spread[np.sort(first_rows)]
+    return spread[begi.occupied[spread[:, 1]]]
 
 
 class _HandSpectrum(NamedTuple):

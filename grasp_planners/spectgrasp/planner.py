@@ -1,6 +1,7 @@
 """SpectGRASP's steps. Those that differ for more than two fingers are in `hands.py`."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from grasp_planners import auto
 from grasp_planners.antipodal.candidates import as_candidates
 from grasp_planners.antipodal.pairs import Pairs, squeezable_pairs
 from grasp_planners.protocol import Traits
-from grasp_planners.spectgrasp.begi import Begi, matching_rotations
+from grasp_planners.spectgrasp.begi import Begi, matching_rotations, with_neighbouring_cells
 from grasp_planners.spectgrasp.hands import propose_for_hand
 from grasp_planners.spectgrasp.scores import bounded_contact_scores
 from grasp_planners.spectgrasp.settings import MIN_BANDWIDTH, SpectGraspSettings
@@ -24,7 +25,6 @@ TRAITS = Traits(serves_hands=True, ignores_obstacles=True, takes_shortcuts=True)
 JAW_NORMALS = np.array(
     [[0.0, 1.0, 0.0], [0.0, -1.0, 0.0]]
 )  # of a parallel gripper's pads, in the TCP's frame
-MIN_PAIRED_SHARE = 0.15  # of an object's points; with fewer pairs, the cells were too fine for its normals
 FIRST_ROUND = 3  # points offered for each pair wanted, since many find no partner
 SHARE_OF_A_ROTATION = 1 / 12  # of the points offered in a round, so that one flat face does not give them all
 GOLDEN_RATIO = (1 + 5**0.5) / 2  # the fractions of its multiples are spread evenly, however many are taken
@@ -36,32 +36,39 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
     if not gripper.is_parallel:
         return propose_for_hand(NAME, scene, gripper, settings)
     shortcuts = auto.shortcuts_for(request)
-    finest_bandwidth = min(settings.bandwidth, shortcuts.max_bandwidth or settings.bandwidth)
+    bandwidths = [min(settings.bandwidth, shortcuts.max_bandwidth or settings.bandwidth)]
+    while bandwidths[-1] // 2 >= MIN_BANDWIDTH:
+        bandwidths.append(bandwidths[-1] // 2)
     scene = auto.thinned(scene, shortcuts)
     found = []
     for item in scene.objects:
         spacing = scene.spacing * math.sqrt(scene.strides[item.id] if len(scene.strides) else 1)
         scores = bounded_contact_scores(item, spacing, gripper, settings)
-        too_few = min(MIN_PAIRED_SHARE * len(scores), settings.wanted)
-        bandwidth = finest_bandwidth
-        pairs = _matched_pairs(item, scores, bandwidth, gripper.opening, settings)
-        while len(pairs.rows) < too_few and bandwidth // 2 >= MIN_BANDWIDTH:
-            bandwidth //= 2
-            pairs = _matched_pairs(item, scores, bandwidth, gripper.opening, settings)
-        found.append(pairs)
+        match = partial(_matched_pairs, item, scores, gripper.opening, settings)
+        found += map(match, bandwidths)
+        if not shortcuts.skip_tapers:
+            found.append(match(bandwidths[-1], tapers=True))
     return as_candidates(NAME, scene, request, found, settings.turns)
 
 
 def _matched_pairs(
-    item: SceneObject, scores: Floats, bandwidth: int, opening: float, settings: SpectGraspSettings
+    item: SceneObject,
+    scores: Floats,
+    opening: float,
+    settings: SpectGraspSettings,
+    bandwidth: int,
+    tapers: bool = False,
 ) -> Pairs:
     """Section II-D: the object's BEGI, its correlation with the fingers', and the points in their cells.
 
     Rotations are taken in order of correlation until there are enough pairs. Each round offers twice as many
-    points as the last.
+    points as the last. With `tapers`, the second finger also takes the cells round its own: the two sides of
+    a tapered or rounded part, which may be all that lies near the centre of mass, are not quite opposed.
     """
     begi = Begi(item.normals, bandwidth)
     cells = matching_rotations(begi, JAW_NORMALS, settings).cells
+    if tapers:
+        cells = with_neighbouring_cells(begi, cells)
     if not len(cells):
         return Pairs(item, np.empty((0, 2), np.int64), np.empty(0), tried=0, opposed=0, fitting=0)
     second_sizes = np.diff(begi.starts)[cells[:, 1]]

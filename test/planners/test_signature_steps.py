@@ -51,7 +51,7 @@ def spectgrasp_starts_with_the_faces_that_correlate_best():
     scene = scene_of(np.vstack([points, 0.015 * specks]), np.vstack([normals, specks]))
     found = propose("spectgrasp", scene, settings=SpectGraspSettings(enough=10))
     assert len(found) >= 10
-    return np.abs(found.normals[..., 1]).min() > 0.9
+    return np.abs(found.normals[:10, :, 1]).min() > 0.9  # those of the finest bandwidth come first
 
 
 def locomo_scores_the_middle_of_a_face_above_its_rim():

@@ -6,10 +6,11 @@ from scipy.special import factorial, lpmv
 from grasp_common.gripper import load_gripper
 from grasp_common.types.arrays import unit
 from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Scene
 from grasp_planners.antipodal.moments import contact_scores
 from grasp_planners.spectgrasp import JAW_NORMALS, SpectGraspSettings, propose
 from grasp_planners.spectgrasp import harmonics as h
-from grasp_planners.spectgrasp.begi import ASKEW, Begi, cells_of, matching_rotations
+from grasp_planners.spectgrasp.begi import ASKEW, Begi, cells_of, matching_rotations, with_neighbouring_cells
 from grasp_planners.spectgrasp.scores import bounded_contact_scores
 from graspline.benchmarks.speed import references
 from graspline.benchmarks.speed.inputs import ellipsoid
@@ -114,3 +115,35 @@ def test_a_dense_objects_shared_moments_follow_the_exact_ones():
     exact = contact_scores(item.points, item.normals, scene.spacing, gripper, settings)
     shared = bounded_contact_scores(item, scene.spacing, gripper, settings)
     assert np.corrcoef(exact, shared)[0, 1] > 0.6
+
+
+@pytest.mark.parametrize("yaw", [0.0, 0.7, 2.0])
+def test_a_taper_is_paired_though_the_objects_parallel_end_gives_enough_pairs(yaw):
+    x, z = (grid.ravel() for grid in np.meshgrid(np.arange(-0.1, 0.1, 0.004), np.arange(0, 0.02, 0.004)))
+    tilts = np.where(x < 0.04, np.radians(12), 0.0)  # the sides of the longer part lean in, as a roof's do
+    sides = [np.column_stack([x, way * (0.015 - z * np.tan(tilts)), z]) for way in (1, -1)]
+    normals = [np.column_stack([0 * x, way * np.cos(tilts), np.sin(tilts)]) for way in (1, -1)]
+    turn = Rotation.from_euler("z", yaw).as_matrix()
+    count = 2 * len(x)
+    scene = Scene(
+        np.vstack(sides) @ turn.T,
+        np.vstack(normals) @ turn.T,
+        labels=np.ones(count, np.int32),
+        estimated=np.zeros(count, bool),
+        views=np.full(count, -1),
+    )
+    found = propose(scene, PlanRequest(load_gripper("pg70"), "spectgrasp"), SpectGraspSettings())
+    assert (np.abs(found.poses[:, :3, 3] @ turn[:, 0]) < 0.01).any()
+
+
+def test_neighbouring_cells_equal_a_plain_listing():
+    begi = Begi(unit(np.random.default_rng(0).normal(size=(60, 3))), 4)
+    cells = matching_cells(begi, JAW_NORMALS, 0.0)
+    plain = [
+        (first, 8 * min(max(second // 8 + row, 0), 7) + (second + column) % 8)
+        for first, second in cells
+        for row in (0, -1, 1)
+        for column in (0, -1, 1)
+    ]
+    plain = [pair for pair in dict.fromkeys(plain) if begi.occupied[pair[1]]]
+    assert list(map(tuple, with_neighbouring_cells(begi, cells))) == plain
