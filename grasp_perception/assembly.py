@@ -6,7 +6,7 @@ from grasp_common.geometry.boxes import OrientedBox
 from grasp_common.geometry.grid import cell_ids, cell_means, grouped
 from grasp_common.geometry.point_sets import bounds
 from grasp_common.geometry.poses import invert, make_pose, transform_points
-from grasp_common.types.arrays import Bools, Floats, Ints
+from grasp_common.types.arrays import Bools, Floats, Ints, lengths
 from grasp_common.types.scene import Kind, Scene, Support
 from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import MIN_OVER, Verdict
@@ -28,9 +28,11 @@ def seen_scene(evidence: Evidence, verdicts: Ints, confidences: Floats, naming: 
     up = survey.statements.up
     if up is None and supports:
         up = np.array([0.0, 0.0, 1.0])
+    normals = evidence.normals.copy()
+    normals[lengths(normals) == 0, 2] = 1.0  # the points on a line, which has no normal of its own
     return Scene(
         points=surface.points,
-        normals=evidence.normals,
+        normals=normals,
         labels=naming.labels,
         estimated=np.zeros(len(surface.points), bool),
         views=(surface.views if len(survey.viewpoints) else np.full(len(surface.points), -1)).astype(

@@ -11,8 +11,9 @@ from grasp_common.types.arrays import Floats, Ints, as_unsigned
 
 SQUARINGS = 5  # of a matrix, which raise the ratio of its eigenvalues to the power of 32
 MIN_POINTS_TO_SHARE = 2000  # between two threads
-MIN_SIZE = 1e-40  # guards a division, where all the neighbours lie on one line
-MIN_EIGENVECTOR = 1e-40  # a shorter result means that the neighbours span no plane
+# Neighbours lie on a line if their variance across it is less than this share of that along it. Any normal
+# would then be the rounding's.
+MIN_BREADTH = 1e-10
 # The points of one image row lie in a plane through the camera, so their normal is square to the sight line.
 # Moving the camera this little (m), in no special direction, settles that tie.
 TIE_BREAK = 1e-8 * np.array([0.48, 0.31, 0.82])
@@ -27,14 +28,14 @@ def facing(points: Floats, normals: Floats, viewpoint: Floats) -> Floats:
 def plane_normals(points: Floats, starts: Ints, neighbours: Ints) -> Floats:
     """The direction (N, 3) in which each point's neighbourhood spreads least, of either sign.
 
-    A point whose neighbours span no plane gets +z.
+    A point whose neighbours span no plane gets zero.
 
     Args:
         points: (N, 3), m.
         starts: (N + 1,). Point i's neighbours are `neighbours[starts[i]:starts[i + 1]]`.
         neighbours: (E,), rows of `points`.
     """
-    normals = np.empty_like(points)
+    normals = np.zeros_like(points)
     graph = (as_unsigned(starts), as_unsigned(neighbours))
     in_halves(
         lambda rows: _fit_normals(points, *graph, rows.start, rows.stop, normals),
@@ -81,8 +82,9 @@ def _fit_normals(
         m_yy = xx * zz - xz * xz
         m_yz = xy * xz - xx * yz
         m_zz = xx * yy - xy * xy
-        size = abs(m_xx) + abs(m_yy) + abs(m_zz) + 2 * (abs(m_xy) + abs(m_xz) + abs(m_yz))
-        scale = 1.0 / max(size, MIN_SIZE)
+        if not m_xx + m_yy + m_zz > MIN_BREADTH * (xx + yy + zz) * (xx + yy + zz):
+            continue
+        scale = 1.0 / (m_xx + m_yy + m_zz)
         for _ in range(SQUARINGS):
             xx = m_xx * scale
             xy = m_xy * scale
@@ -90,7 +92,7 @@ def _fit_normals(
             yy = m_yy * scale
             yz = m_yz * scale
             zz = m_zz * scale
-            scale = 1.0  # from a size of one, these few squarings stay within a float's range
+            scale = 1.0  # from a trace of one, these few squarings stay within a float's range
             m_xx = xx * xx + xy * xy + xz * xz
             m_xy = xx * xy + xy * yy + xz * yz
             m_xz = xx * xz + xy * yz + xz * zz
@@ -106,11 +108,6 @@ def _fit_normals(
         else:
             x, y, z = m_xz, m_yz, m_zz
         length = np.sqrt(x * x + y * y + z * z)
-        if length > MIN_EIGENVECTOR:
-            normals[i, 0] = x / length
-            normals[i, 1] = y / length
-            normals[i, 2] = z / length
-        else:
-            normals[i, 0] = 0.0
-            normals[i, 1] = 0.0
-            normals[i, 2] = 1.0
+        normals[i, 0] = x / length
+        normals[i, 1] = y / length
+        normals[i, 2] = z / length

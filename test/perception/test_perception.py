@@ -12,6 +12,8 @@ from grasp_perception.preprocessing.smoothing import smooth
 from grasp_perception.settings import PerceptionSettings
 from graspline import Cloud, InputError
 
+from support.cameras import CAMERA, EYE, depth_view
+
 BOX = Primitive("box", (0.05, 0.08, 0.1), (-0.08, 0.0), 0.5)
 CAN = Primitive("cylinder", (0.06, 0.06, 0.09), (0.09, 0.02))
 CLOUD = view_of([BOX, CAN])
@@ -205,3 +207,10 @@ def test_smoothing_takes_out_noise_and_keeps_edges():
 def test_bad_clouds_are_refused_by_cause(cloud, cause):
     with pytest.raises(InputError, match=cause):
         perceive(cloud)
+
+
+def test_a_face_that_is_seen_as_single_columns_of_pixels_is_no_object_of_its_own():
+    frame = depth_view(EYE, [Primitive("box", (0.04, 0.06, 0.08), (0.08, 0.0))])
+    cloud = Cloud.from_depth(frame.depth, (CAMERA.fx, CAMERA.fy, CAMERA.cx, CAMERA.cy))
+    (box,) = perceive(cloud).objects
+    np.testing.assert_allclose(np.linalg.norm(box.normals, axis=1), 1)

@@ -27,9 +27,9 @@ def test_normals_equal_the_least_eigenvector():
     assert np.abs((normals * plain).sum(axis=1))[well_defined].min() > 0.999
 
 
-def test_points_in_a_line_get_normals_of_length_one():
+def test_points_in_a_line_get_no_normal_from_the_rounding():
     line = np.random.default_rng(0).random((500, 1)) * (0.11, 0.23, 0.07) + (3.0, -2.0, 0.5)
-    np.testing.assert_allclose(np.linalg.norm(plane_normals(line, *radius_graph(line, 0.02)), axis=1), 1)
+    assert not plane_normals(line, *radius_graph(line, 0.02)).any()
 
 
 def test_a_view_with_too_much_surface_gets_larger_voxels_and_no_more():
