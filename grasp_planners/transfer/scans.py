@@ -12,6 +12,7 @@ from grasp_common.types.scene import Scene
 from grasp_common.types.status import InputError
 from grasp_planners.transfer.mesh import Mesh
 from grasp_planners.transfer.meshing import SHELL_DEPTH, point_spacing, reconstruct, wrap
+from grasp_planners.transfer.strays import on_surface
 
 MIN_POINTS = 100  # that a mesh is made from
 HANGING_HEIGHT = 0.015  # m; an object with no point this near the table is not standing on it
@@ -65,7 +66,9 @@ class Scan:
             raise InputError(f"object {self.id} has {len(self.rows)} points, and a mesh needs {MIN_POINTS}")
         if self.thin_walled:
             return wrap(self.points, self._spacing)
-        mesh = reconstruct(self.points, self.scene.normals[self.rows], on_table=self.scene.table is not None)
+        normals = self.scene.normals[self.rows]
+        kept = on_surface(self.points, normals, self._spacing)
+        mesh = reconstruct(self.points[kept], normals[kept], on_table=self.scene.table is not None)
         seen = self._seen_share(mesh)
         if seen < MIN_SEEN_SHARE:
             raise InputError(f"only {seen:.0%} of object {self.id} was seen: stitch views from all round it")

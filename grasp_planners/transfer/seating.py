@@ -32,6 +32,8 @@ WITNESS_FACING = 0.85  # the least cosine between their normals and the vertex's
 WELL_SEEN = 0.8  # the share of them that do so on a clean surface
 SEEN_SHARE_POWER = 4  # how steeply the quality falls as the pads press on a surface that they do not bear out
 MIN_SEEN_SHARE = 0.2
+PAD_MIDDLE = 0.006  # m about the closing line; a mesh has some vertices within it on either side
+HALF_QUALITY_STANDOFF = 0.004  # m that a pad's middle stays off the part, at which the quality is halved
 
 
 class Seat:
@@ -90,7 +92,12 @@ class Seat:
         region_share = min(self._in_region[rows].mean() for rows in pressed)
         on_region = max(region_share, MIN_REGION_SHARE) ** REGION_SHARE_POWER
         clear_of_border = max(self._in_region[in_reach].min(), ACROSS_BORDER)
-        return float(holds * is_real * on_region * clear_of_border)
+
+        # A pad whose edge touches long before its middle is askew, or has caught a corner.
+        in_middle = between & (off_line < PAD_MIDDLE)
+        standoff = max(depth[in_middle].min(initial=self._gripper.opening) for depth in depths)
+        lies_flat = 1 / (1 + (standoff / HALF_QUALITY_STANDOFF) ** 4)
+        return float(holds * is_real * on_region * clear_of_border * lies_flat)
 
     def _needs_levelling(self, height: float, tilt: float) -> bool:
         """Whether to level a hand `height` m over the table, whose closing axis has a slope of sine `tilt`.

@@ -24,6 +24,7 @@ import graspline
 from grasp_common.colours import object_colour
 from grasp_common.geometry.poses import invert, make_pose, transform_points
 from grasp_common.types.arrays import unit
+from grasp_common.types.scene import Scene
 from grasp_planners.transfer import bcicp
 from grasp_planners.transfer.carrying import rigid_motion
 from grasp_planners.transfer.mesh import Mesh, subdivided
@@ -31,9 +32,10 @@ from grasp_planners.transfer.meshing import reconstruct
 from grasp_planners.transfer.model import find_model, load_model
 from grasp_planners.transfer.model.loading import LAYOUT
 from grasp_planners.transfer.replanning import TURN_LENGTH, replan
-from grasp_planners.transfer.scans import Skin, scans_of
+from grasp_planners.transfer.scans import Scan, Skin, scans_of
 from grasp_planners.transfer.seating import Seat
 from grasp_planners.transfer.snapping import snapped
+from grasp_planners.transfer.strays import on_surface
 from graspline import GrasplineError, InputError, Status, cli
 from graspline.benchmarks.transfer.deformables import KINDS
 from graspline.benchmarks.transfer.jointed import Posed
@@ -58,6 +60,18 @@ def test_a_ball_whose_underside_was_not_seen_is_closed_on_the_table():
     assert -0.001 < mesh.vertices[:, 2].min() < 0.02
     radii = np.linalg.norm(mesh.vertices - (0, 0, 0.04), axis=1)
     np.testing.assert_allclose(radii[mesh.vertices[:, 2] > 0.03], 0.04, atol=0.002)
+
+
+def test_a_clump_of_stray_points_makes_no_lump_and_a_rough_scan_keeps_its_points():
+    rng = np.random.default_rng(0)
+    ball = np.array(trimesh.creation.icosphere(3).vertices)
+    clump = rng.normal(size=(25, 3))
+    points = np.vstack([0.028 * ball, (0.036, 0, 0) + 0.003 * clump])
+    normals = np.vstack([ball, unit(clump + np.array([1, 0, 0]))])
+    count = len(points)
+    scene = Scene(points, normals, np.ones(count, int), np.zeros(count, bool), np.full(count, -1))
+    assert np.linalg.norm(Scan(scene, np.arange(count)).mesh.vertices, axis=1).max() < 0.03
+    assert on_surface(points, unit(normals + rng.normal(size=(count, 3))), scene.spacing).all()
 
 
 def test_taught_grasps_are_ranked_and_lie_in_one_of_seven_regions():
@@ -164,6 +178,7 @@ def test_pads_are_squared_to_a_rod_and_prefer_its_middle_and_the_region():
     assert seat.merit(from_above(-0.012)) < 0.9  # in the region, but too near its border for a map's error
     assert seat.merit(from_above(0.13)) < 0.7  # far from the centre of mass
     assert seat.merit(from_above(-0.03)) < 0.2  # half over the region's border
+    assert seat.merit(from_above(0.02, 25)) < 0.5 < seat.merit(from_above(0.02))  # only the pads' edges touch
 
     vars(scan)["skin"] = Skin(mesh.vertices, np.roll(mesh.normals, 1, axis=1))  # the points belie the mesh
     lump = Seat(scan, mesh.vertices[:, 0] > -0.03, graspline.load_gripper("pg70"))
