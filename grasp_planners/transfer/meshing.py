@@ -17,6 +17,9 @@ from grasp_planners.transfer.mesh import Mesh, largest_piece, outward
 VERTICES = 3000  # of a finished mesh
 CELLS_PER_VERTEX = 2.0  # grid cells on the surface for each vertex that is kept
 MAX_CELLS = 4_000_000
+# Matching magnifies the least change of a mesh. Rounded input gives the same one, whatever the cloud's frame.
+POINT_DECIMALS = 6
+NORMAL_DECIMALS = 4
 BORDER = 4.0  # point spacings of empty grid around the object
 BLUR = 0.45  # point spacings that a normal is spread over, so that the points leave no dents
 LEVEL_BLUR = 4  # times that blur: the reach over which the iso-level is averaged
@@ -40,6 +43,8 @@ def reconstruct(points: Floats, normals: Floats, on_table: bool = False) -> Mesh
         normals: (N, 3), their outward unit normals.
         on_table: whether the plane z = 0 closes the underside.
     """
+    points = points.round(POINT_DECIMALS)
+    normals = normals.round(NORMAL_DECIMALS)
     areas = _area_per_point(points)
     spacing = point_spacing(points)
     low, cell, shape = _grid(points, spacing, areas.sum(), on_table)
