@@ -157,7 +157,9 @@ class StabilityModel:
         It counts in full against a paper's metric, whose good grasps differ by tenths. By rho alone they
         differ by hundredths, so the loss is then small, and squared to spare light things.
         """
-        if self._is_taught:  # such a grasp belongs where it was taught
+        # A taught grasp belongs where it was taught. From one view the centre of mass is a guess, and the
+        # grasps near it forgive an error of depth less.
+        if self._is_taught or is_single_view(self._scene):
             return np.ones(len(middles))
         merit = balance(self._masses, self._gripper.force, middles, labels, bites)
         return 1 - MAX_BALANCE_LOSS * (1 - merit) ** 2 if self._scores_alone else merit

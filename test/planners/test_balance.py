@@ -38,3 +38,15 @@ def test_a_shallow_bite_counts_as_a_longer_lever():
 def test_a_tall_heavy_box_is_not_taken_by_its_top(planner):
     cloud = view_of([Primitive("box", (0.05, 0.08, 0.26))], (0.0, -0.4, 0.5), pixels=160)
     assert graspline.plan(cloud, planner).grasps[0].pose[2, 3] == pytest.approx(0.13, abs=0.04)
+
+
+@pytest.mark.parametrize(("cameras", "counts"), [(1, False), (2, True)])
+def test_balance_counts_only_where_several_views_show_the_centre_of_mass(monkeypatch, cameras, counts):
+    box = Primitive("box", (0.05, 0.08, 0.26))
+    eyes = [(0.2, -0.4, 0.5), (-0.2, 0.4, 0.5)][:cameras]
+    cloud = graspline.stitch([(view_of([box], eye, pixels=160), np.eye(4)) for eye in eyes])
+    scores = [grasp.score for grasp in graspline.plan(cloud).grasps]
+    monkeypatch.setattr(
+        "grasp_planners.ranking.stability.balance", lambda _m, _f, middles, *_: np.ones(len(middles))
+    )
+    assert (scores != [grasp.score for grasp in graspline.plan(cloud).grasps]) == counts
