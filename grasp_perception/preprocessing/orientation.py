@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grasp_common.types.arrays import Floats, unit
+from grasp_common.types.arrays import Floats, cross, lengths, unit
 from grasp_perception.preprocessing.normals import facing
 from grasp_perception.preprocessing.viewpoints import (
     OcclusionTest,
@@ -80,7 +80,7 @@ def outward_normals(
     if len(viewpoints) > 1 or not len(points):
         return normals  # `build_surface` has turned each view's normals towards its camera
     if len(viewpoints) == 1:
-        return facing(points, normals, viewpoints[0])
+        return facing(points, _with_lines_edge_on(surface, viewpoints[0]), viewpoints[0])
 
     # This is a scan from all round. Given normals with consistent signs are kept or turned all together.
     consistent = given and _has_consistent_signs(surface)
@@ -93,6 +93,16 @@ def outward_normals(
     if outwardness < 0:
         notes.append(INWARD_NORMALS)
     return np.asarray(normals * np.sign(outwardness))
+
+
+def _with_lines_edge_on(surface: VoxelSurface, viewpoint: Floats) -> Floats:
+    """The normals (M, 3), with one for each point on a line: that of a face seen edge on."""
+    starts, neighbours = surface.graph
+    rows = np.flatnonzero((lengths(surface.normals) == 0) & (np.diff(starts) > 0))
+    along_lines = surface.points[neighbours[starts[rows]]] - surface.points[rows]
+    normals = surface.normals.copy()
+    normals[rows] = unit(cross(along_lines, viewpoint - surface.points[rows]))
+    return normals
 
 
 def _has_consistent_signs(surface: VoxelSurface) -> bool:

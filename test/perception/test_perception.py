@@ -8,7 +8,9 @@ from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.types.arrays import unit
 from grasp_common.types.scene import Kind
 from grasp_perception.pipeline import perceive
+from grasp_perception.preprocessing.orientation import outward_normals
 from grasp_perception.preprocessing.smoothing import smooth
+from grasp_perception.preprocessing.voxels import build_surface
 from grasp_perception.settings import PerceptionSettings
 from graspline import Cloud, InputError
 
@@ -214,3 +216,11 @@ def test_a_face_that_is_seen_as_single_columns_of_pixels_is_no_object_of_its_own
     cloud = Cloud.from_depth(frame.depth, (CAMERA.fx, CAMERA.fy, CAMERA.cx, CAMERA.cy))
     (box,) = perceive(cloud).objects
     np.testing.assert_allclose(np.linalg.norm(box.normals, axis=1), 1)
+
+
+def test_points_on_a_line_get_the_normal_of_a_face_that_is_seen_edge_on():
+    line = np.linspace(0, 0.1, 50)[:, None] * (0.6, 0.0, 0.8)
+    camera = np.array([[0.0, -0.5, 0.0]])
+    surface = build_surface(line, None, np.zeros(len(line), int), camera, voxel_size=0.004)
+    normals = outward_normals(None, surface, camera, given=False, notes=[])
+    np.testing.assert_allclose(np.abs(normals @ (0.8, 0.0, -0.6)), 1)
