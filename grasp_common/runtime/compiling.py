@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from grasp_common.runtime.caches import cache_dir
 
 COMPILING_NOTICE = (
-    "Compiling the kernels, which takes a quarter of a minute or more and happens only once. "
+    "Compiling the kernels, which takes about half a minute and happens only once. "
     "`graspline warmup` compiles them all ahead of time."
 )
 MAX_WAIT = 600.0  # s; then a node compiles beside whoever holds the turn
