@@ -1,6 +1,6 @@
 """The two decorators for compiled loops, with the options that make them quick to compile and to run.
 
-Numba's reference counts are switched off, which shortens its compile time. A compiled function therefore cannot
+Numba's reference counts are switched off, which shortens its compile time. So a compiled function cannot
 allocate or return an array: it fills arrays that its caller has made. Division by zero gives infinity, as it
 does in NumPy, and no index is checked.
 """

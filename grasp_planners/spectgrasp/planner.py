@@ -40,7 +40,7 @@ def propose(scene: Scene, request: PlanRequest, settings: SpectGraspSettings) ->
     while bandwidths[-1] // 2 >= MIN_BANDWIDTH:
         bandwidths.append(bandwidths[-1] // 2)
     scene = auto.thinned(scene, shortcuts)
-    found = []
+    found: list[Pairs] = []
     for item in scene.objects:
         spacing = scene.spacing * math.sqrt(scene.strides[item.id] if len(scene.strides) else 1)
         scores = bounded_contact_scores(item, spacing, gripper, settings)
