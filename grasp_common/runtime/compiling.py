@@ -37,7 +37,7 @@ def turn_to_compile(patience: float = MAX_WAIT) -> Iterator[bool]:
 
 @contextmanager
 def _collecting_seldom() -> Iterator[None]:
-    """Numba makes millions of small objects, and looking for garbage among them takes a tenth of its time."""
+    """Numba makes millions of small objects, and looking for garbage among them slows it down."""
     usual = gc.get_threshold()
     gc.set_threshold(OBJECTS_A_COLLECTION, *usual[1:])
     try:
