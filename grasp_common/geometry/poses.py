@@ -4,6 +4,7 @@ Positions are in metres. SciPy is imported only where it is needed, because it i
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -115,3 +116,14 @@ def grasp_poses(positions: Floats, closing: Floats, approach: Floats) -> Floats:
     poses[..., :3, 3] = positions
     poses[..., 3, 3] = 1.0
     return poses
+
+
+@cache
+def wrist_turns(count: int) -> Floats:
+    """Poses (count, 4, 4), evenly spread over a turn about the closing axis. Callers share the array."""
+    angles = 2 * np.pi * np.arange(count) / count
+    turns = np.tile(np.eye(4), (count, 1, 1))
+    turns[:, 0, 0] = turns[:, 2, 2] = np.cos(angles)
+    turns[:, 0, 2] = np.sin(angles)
+    turns[:, 2, 0] = -np.sin(angles)
+    return turns

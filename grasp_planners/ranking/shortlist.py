@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
+from grasp_common.geometry.poses import wrist_turns
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.grasp import Candidates
 from grasp_planners import registry
@@ -51,20 +51,9 @@ def shortlist(context: RankingContext, proposal_id: int, count: int) -> GraspBat
 
 def _with_all_turns(candidates: Candidates, proposal_id: int, rows: Ints) -> GraspBatch:
     """Each of `rows` at every wrist turn about its closing axis that it stands for."""
-    turned = candidates.poses.take(rows, 0)[:, None] @ _turns_about_y(candidates.turns)
+    turned = candidates.poses.take(rows, 0)[:, None] @ wrist_turns(candidates.turns)
     repeated = GraspBatch.from_candidates(candidates, proposal_id, np.repeat(rows, candidates.turns))
     return replace(repeated, poses=turned.reshape(-1, 4, 4))
-
-
-@cache
-def _turns_about_y(count: int) -> Floats:
-    """Poses (count, 4, 4), evenly spread over a whole turn."""
-    angles = 2 * np.pi * np.arange(count) / count
-    turns = np.tile(np.eye(4), (count, 1, 1))
-    turns[:, 0, 0] = turns[:, 2, 2] = np.cos(angles)
-    turns[:, 0, 2] = np.sin(angles)
-    turns[:, 2, 0] = -np.sin(angles)
-    return turns
 
 
 def _best_turns(batch: GraspBatch, merit: Floats) -> Ints:

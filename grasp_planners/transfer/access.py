@@ -7,8 +7,8 @@ transfer asks the same collision test beforehand.
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from grasp_common.geometry.poses import wrist_turns
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats
 from grasp_common.types.grasp import Candidates
@@ -33,10 +33,7 @@ def weighed_by_access(scene: Scene, candidates: Candidates, openings: Floats, gr
         openings: (K,), m between the pads on the way in.
         gripper: the parallel gripper.
     """
-    angles = 2 * np.pi * np.arange(candidates.turns) / candidates.turns
-    turns = np.tile(np.eye(4), (candidates.turns, 1, 1))
-    turns[:, :3, :3] = Rotation.from_rotvec(np.outer(angles, (0, 1, 0))).as_matrix()
-    poses = (candidates.poses[:, None] @ turns).reshape(-1, 4, 4)
+    poses = (candidates.poses[:, None] @ wrist_turns(candidates.turns)).reshape(-1, 4, 4)
     narrowings = np.repeat((gripper.opening - openings) / 2, candidates.turns)
     least_room = -max(gripper.finger_tip - MIN_BITE, 0.0)
     defaults = RankingSettings()
