@@ -1,22 +1,29 @@
 """Puts the objects, the fixtures and the supports together as a `Scene`."""
 
+from functools import reduce
+
 import numpy as np
 
 from grasp_common.geometry.boxes import OrientedBox
 from grasp_common.geometry.grid import cell_ids, cell_means, grouped
 from grasp_common.geometry.point_sets import bounds
-from grasp_common.geometry.poses import invert, make_pose, transform_points
+from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.types.arrays import Bools, Floats, Ints, lengths
 from grasp_common.types.scene import Kind, Scene, Support
 from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import MIN_OVER, Verdict
 from grasp_perception.foreground import REACH, SURROUNDINGS
+from grasp_perception.preprocessing.thinning import spread_picks
 from grasp_perception.segmentation.naming import Naming
-from grasp_perception.supports.slabs import FAR, MIN_THICKNESS, SIGMAS, Slab, slab_of_each
+from grasp_perception.supports.membership import FAR, slab_of_each
+from grasp_perception.supports.slabs import MIN_THICKNESS, SIGMAS, Slab
 
 NEAR_SPACING = 1.5  # voxels between the points of a wall near an object
 FAR_SPACING = 0.03  # m between the obstacle points that lie farther out, and matter only to the arm
 SUNK = 0.01  # m beneath a support that an object's points may be measured
+MAX_BACKGROUND = (
+    40_000  # raw points of the walls and supports near the objects; that many cover 3 m^2 closely
+)
 WITHIN_REACH = np.repeat([-2 * REACH, 2 * REACH], 3)  # the box that holds all that an arm could meet
 
 
@@ -114,27 +121,31 @@ def _above_any(supports: list[Support], points: Floats) -> Bools:
     """Which `points` (N, 3) lie above one of `supports`. With none, all do."""
     if not supports:
         return np.ones(len(points), bool)
-    return np.any([support.heights(points) > 0 for support in supports], axis=0)
+    return reduce(np.logical_or, (support.heights(points) > 0 for support in supports))
 
 
 def _background_near(evidence: Evidence, near_box: Floats, implied: int | None) -> tuple[Floats, Floats]:
     """The raw points in `near_box` (6,) of every support but the `implied` one, and those of the walls."""
     foreground = evidence.foreground
     is_surveyed = implied is not None and implied < len(evidence.survey.supports)
-    rows = np.flatnonzero((foreground.slabs != FAR) & (foreground.slabs != (implied if is_surveyed else FAR)))
-    points = foreground.raw.take(rows)
-    near = _in_box(points, near_box)
-    of_support = foreground.slabs[rows] < len(evidence.survey.supports)
-    return points.compress(near & of_support, 0), points.compress(near & ~of_support, 0)
+    rows = np.flatnonzero((foreground.slabs > FAR) & (foreground.slabs != (implied if is_surveyed else FAR)))
+    if not len(rows):
+        return np.empty((0, 3)), np.empty((0, 3))
+    rows = foreground.raw.within(near_box, rows)
+    rows = rows.take(spread_picks(len(rows), MAX_BACKGROUND))
+    of_support = foreground.slabs.take(rows) < len(evidence.survey.supports)
+    return foreground.raw.take(rows.compress(of_support)), foreground.raw.take(rows.compress(~of_support))
 
 
 def _stated_fixtures(evidence: Evidence, spacing: float, region: Floats) -> Floats:
     """Points (N, 3) in the box `region` (6,) on the faces of the boxes that the user calls fixtures."""
+    if not evidence.survey.statements.fixtures:
+        return np.empty((0, 3))
     faces = [
         box.surface_points(spacing, OrientedBox.from_corners(region))
         for box in evidence.survey.statements.fixtures
     ]
-    points = np.concatenate([np.empty((0, 3)), *faces])
+    points = np.concatenate(faces)
     return points.compress(_in_box(points, region), 0)
 
 
@@ -173,7 +184,7 @@ def _supports(evidence: Evidence, labels: Ints) -> tuple[Support, ...]:
             object_ids[np.bincount(beneath).argmax()].append(int(label))
         elif evidence.points[own, 2].min() > -SUNK:  # its own support is hidden; the main one is no higher
             object_ids[0].append(int(label))
-    poses = [np.eye(4), *(make_pose(slab.plane.axes.T, slab.plane.centre) for slab in slabs[1:])]
+    poses = [np.eye(4), *(slab.plane.pose for slab in slabs[1:])]
     return tuple(_support(*parts) for parts in zip(slabs, poses, object_ids, strict=True))
 
 

@@ -4,6 +4,7 @@ Most things look alike from behind, and stand on something. So an object is refl
 of its silhouette, and on a table it is filled in downwards. Only space that was hidden is filled.
 """
 
+import math
 from itertools import product
 
 import numpy as np
@@ -17,6 +18,7 @@ from grasp_common.types.arrays import Floats, Ints
 RIM_ANGLES = np.arange(12) * np.pi / 6  # rad, the directions in which the silhouette's extremes are taken
 FAR_BIAS = 0.1  # favours the farther of two extreme points, as a camera loses a rounded rim early
 
+_RIM_DIRECTIONS = np.array([(math.cos(angle), math.sin(angle), FAR_BIAS) for angle in RIM_ANGLES])
 CELL_SIZE = 1.25  # spacings; at this size a seen surface leaves few columns empty
 MAX_CELLS = 150_000  # of one object's grid; a larger object gets larger cells
 BORDER = 3  # empty cells round the grid, so that no neighbourhood leaves it
@@ -27,10 +29,23 @@ NORMAL_RADIUS_SQUARED = 10  # cells squared, at which a filled cell's weight in 
 SOLID = 1  # it lies beneath the object's top, and was hidden
 SEEN = 2  # it holds a measured point
 
-# The steps to the cells that give a cell its normal, and each one's pull on it. The first 27 touch the cell.
-_STEPS = np.array(sorted(product(range(-2, 3), repeat=3), key=lambda step: max(map(abs, step))))
-_PULLS = -_STEPS * np.maximum(NORMAL_RADIUS_SQUARED - (_STEPS**2).sum(axis=1, keepdims=True), 0)
-BLOCK_CELLS = 27
+# A normal comes from the 5 x 5 x 5 cells round its own. They are read as 25 upright runs of five cells, each
+# a byte: a bit for each cell that is filled, and one more if one of the middle three was seen.
+RUN_LENGTH = 5
+SEEN_IN_RUN = 1 << RUN_LENGTH
+_RUN_STEPS = np.array(sorted(product(range(-2, 3), repeat=2), key=lambda step: max(map(abs, step))))
+TOUCHING_RUNS = 9  # the first of those steps
+
+
+def _pulls_of_runs() -> Ints:
+    """By step and by byte, how a run's filled cells pull the normal (25, 64, 3)."""
+    steps = np.array([[(*across, up) for up in range(-2, 3)] for across in _RUN_STEPS])
+    pulls = -steps * np.maximum(NORMAL_RADIUS_SQUARED - (steps**2).sum(axis=2, keepdims=True), 0)
+    is_filled = np.arange(2 * SEEN_IN_RUN)[:, None] >> np.arange(RUN_LENGTH) & 1
+    return np.asarray(is_filled @ pulls, np.int16)
+
+
+_PULLS = _pulls_of_runs()
 
 
 def far_side(
@@ -74,9 +89,8 @@ def silhouette_centre(points: Floats, viewpoint: Floats) -> Floats:
     For any centrally symmetric shape, that is its centre.
     """
     rough_centre = centroid(points[::8])
-    image_x, image_y, sight_line = unit_frame(rough_centre - viewpoint)
-    directions = np.cos(RIM_ANGLES)[:, None] * image_x + np.sin(RIM_ANGLES)[:, None] * image_y
-    extremes = ((directions + FAR_BIAS * sight_line) @ points.T).argmax(axis=1)
+    image_axes = unit_frame(rough_centre - viewpoint)
+    extremes = (_RIM_DIRECTIONS @ image_axes @ points.T).argmax(axis=1)
     return centroid(points[extremes])
 
 
@@ -87,7 +101,7 @@ def _fill_down_to_table(
     points = np.concatenate([seen, mirrored])
     low, high = bounds(points)
     low[2] = 0.0
-    volume = np.prod(high - low + spacing)
+    volume = math.prod((high - low + spacing).tolist())
     cell_size = max(CELL_SIZE * spacing, float(volume / MAX_CELLS) ** (1 / 3))
     corner = low - np.array([BORDER + GRID_SHIFT, BORDER + GRID_SHIFT, BORDER]) * cell_size
     flags = np.zeros(((high - corner) / cell_size).astype(int) + BORDER + 1, np.uint8)
@@ -102,8 +116,11 @@ def _fill_down_to_table(
 
     solid_rows = np.flatnonzero(visibility.hidden(positions[:cell_count]) > 0)
     normals = np.empty((len(solid_rows), 3))
-    steps = np.dot(_STEPS, flags.strides)
-    surface_count = _keep_surface_cells(indices, solid_rows, flags.strides, steps, flags.ravel(), normals)
+    steps = _RUN_STEPS @ flags.strides[:2]
+    runs = np.empty(flags.size, np.uint8)
+    surface_count = _keep_surface_cells(
+        indices, solid_rows, flags.strides, steps, _PULLS, flags.ravel(), runs, normals
+    )
     return positions.take(solid_rows[:surface_count], 0), normals[:surface_count]
 
 
@@ -151,18 +168,30 @@ def _list_cells_beneath(tops: Floats, cell_size: float, levels: int, positions: 
 
 @kernel
 def _keep_surface_cells(
-    indices: Ints, solid_rows: Ints, strides: tuple[int, ...], steps: Ints, flags: Ints, normals: Floats
+    indices: Ints,
+    solid_rows: Ints,
+    strides: tuple[int, ...],
+    steps: Ints,
+    pulls: Ints,
+    flags: Ints,
+    runs: Ints,
+    normals: Floats,
 ) -> int:
     """Moves to the front of `solid_rows` the cells that border on free space, and touch none that was seen.
 
     Writes their normals, which point away from the filled cells around them. Returns their number. `flags` is
-    flat, and `strides` and `steps` are offsets in it.
+    flat, and `strides` and `steps` are offsets in it. `runs` is scratch space of its size.
     """
     for slot in range(len(solid_rows)):
         cell = indices[solid_rows[slot]]
         # The lowest cells are filled into the table, as the underside is no surface to grasp.
         for beneath in range(BORDER + 1 if cell % strides[1] == BORDER else 1):
             flags[cell - beneath] |= SOLID
+    for lowest in range(len(flags) - RUN_LENGTH + 1):
+        run = (flags[lowest + 1] | flags[lowest + 2] | flags[lowest + 3]) // SEEN * SEEN_IN_RUN
+        for level in range(RUN_LENGTH):
+            run |= (flags[lowest + level] > 0) << level
+        runs[lowest + RUN_LENGTH // 2] = run
 
     count = 0
     for slot in range(len(solid_rows)):
@@ -174,16 +203,16 @@ def _keep_surface_cells(
         if on_all_sides:
             continue
         nearby = 0
-        for step in range(BLOCK_CELLS):
-            nearby |= flags[np.uint64(cell + steps[step])]
-        if nearby & SEEN:
+        for step in range(TOUCHING_RUNS):
+            nearby |= runs[np.uint64(cell + steps[step])]
+        if nearby & SEEN_IN_RUN:
             continue
         x = y = z = 0
         for step in range(len(steps)):
-            filled = flags[np.uint64(cell + steps[step])] > 0
-            x += filled * _PULLS[step, 0]
-            y += filled * _PULLS[step, 1]
-            z += filled * _PULLS[step, 2]
+            byte = runs[np.uint64(cell + steps[step])]
+            x += pulls[step, byte, 0]
+            y += pulls[step, byte, 1]
+            z += pulls[step, byte, 2]
         length = np.sqrt(x * x + y * y + z * z)
         if length > 0:
             normals[count, 0] = x / length

@@ -7,14 +7,13 @@ import numpy as np
 
 from grasp_common.geometry.point_sets import bounds, centroid, moved
 from grasp_common.geometry.poses import invert
-from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats, Ints, unit
-from grasp_perception.preprocessing.cropping import HORIZON, within_box
+from grasp_perception.preprocessing.frames import HORIZON
 from grasp_perception.preprocessing.smoothing import LEFT_OVER, NOISY, smooth
 from grasp_perception.preprocessing.voxels import VoxelSurface, build_surface
 from grasp_perception.settings import PerceptionSettings
 from grasp_perception.statements import MASKED
-from grasp_perception.supports.slabs import FAR, SlabTest
+from grasp_perception.supports.membership import FAR, OUTSIDE, slab_of_rows
 from grasp_perception.survey import Measurements, Survey
 
 SURROUNDINGS = 0.3  # m round a support or the workspace, within which the hand could meet something
@@ -27,7 +26,6 @@ MAX_BUMP_SHARE = 0.7  # of the noise, that may be left after averaging if smooth
 CLEARLY_ABOVE = 1.6  # times a support's thickness, from which a raw point is no noise of it
 SMOOTHED_MARGIN = 0.05  # m round such points, within which the cloud is smoothed
 SMOOTHED_THICKNESS = 1.2 * LEFT_OVER  # of a slab's thickness, once its points are smoothed
-MIN_ROWS_TO_SHARE = 50_000  # between two threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +40,11 @@ class RawPoints:
         """The points (n, 3), in the scene's frame, at the places `chosen` (n,) among `rows`."""
         return moved(self.T_scene_cloud, self.cloud, self.rows.take(chosen))
 
+    def within(self, box: Floats, chosen: Ints) -> Ints:
+        """Those of the places `chosen` whose point lies in `box` (6,): its lowest and its highest corner."""
+        found = slab_of_rows(self.cloud, self.rows.take(chosen), invert(self.T_scene_cloud), [], box)
+        return chosen.compress(found != OUTSIDE)
+
 
 @dataclass(frozen=True, eq=False)
 class Foreground:
@@ -50,8 +53,8 @@ class Foreground:
     surface: VoxelSurface  # of what lies in no support or wall
     rows: Ints  # the cloud's rows that `surface.owners` speaks of
     names: Ints  # (M,), what the user calls each voxel, or 0
-    raw: RawPoints  # all R of those in `region`
-    slabs: Ints  # (R,), the index in `survey.supports + survey.walls` of the slab that each lies in, or FAR
+    raw: RawPoints  # R of them, which include all in `region`
+    slabs: Ints  # (R,), each one's slab in `survey.supports + survey.walls`, or FAR, or OUTSIDE the region
     region: Floats  # (6,), the lowest and the highest corner of the space that was looked at closely
     noise: float  # the sensor's standard deviation along its sight lines
     thinning: float  # the factor by which smoothing has thinned the supports
@@ -67,14 +70,8 @@ def extract_foreground(
     region = _region_of_interest(survey)
     T_scene_cloud = invert(survey.T_cloud_scene)
     slabs = survey.supports + survey.walls
-    test = SlabTest(slabs, survey.T_cloud_scene)
-
-    def sort_rows(part: slice) -> tuple[Ints, Ints]:
-        kept = within_box(measured.points, measured.rows[part], T_scene_cloud, region)
-        return kept, test.slab_of_rows(measured.points, kept)
-
-    halves = in_halves(sort_rows, len(measured.rows), MIN_ROWS_TO_SHARE)
-    rows, slab_of_point = map(np.concatenate, zip(*halves, strict=True))
+    rows = measured.rows
+    slab_of_point = slab_of_rows(measured.points, rows, survey.T_cloud_scene, slabs, region)
     raw = RawPoints(measured.points, rows, T_scene_cloud)
 
     noise = _sensor_noise(survey)
@@ -82,10 +79,13 @@ def extract_foreground(
     if pixel_noise(survey) >= noisy_from and len(survey.viewpoints):
         # Smoothing brings the support's points out of the noise too, so that lower things show.
         thinning = SMOOTHED_THICKNESS
+        in_region = slab_of_point != OUTSIDE
+        rows = rows.compress(in_region)
+        slab_of_point = slab_of_point.compress(in_region)
         points = moved(T_scene_cloud, measured.points, rows)
-        near = _smooth_near_things(points, measured.views_of(rows), slab_of_point, survey, noise)
-        slab_of_point[near] = SlabTest(slabs, np.eye(4), thinning).slab_of_rows(points, near)
         raw = RawPoints(points, np.arange(len(points), dtype=np.int32), np.eye(4))
+        near = _smooth_near_things(raw, measured.views_of(rows), slab_of_point, survey, noise)
+        slab_of_point[near] = slab_of_rows(points, near, np.eye(4), slabs, thinning=thinning)
 
     if survey.statements.names_points:
         slab_of_point[(survey.statements.names(rows) > 0) & (slab_of_point >= len(survey.supports))] = FAR
@@ -125,9 +125,9 @@ def _region_of_interest(survey: Survey) -> Floats:
         high = corners.max(axis=0) + SURROUNDINGS
     elif survey.supports:
         sample = survey.surfels.sample
-        most_of_the_view = np.quantile(
-            sample[:: len(sample) // EXTENT_SAMPLE + 1], (STRAYS, 1 - STRAYS), axis=0
-        )
+        rising = np.sort(sample[:: len(sample) // EXTENT_SAMPLE + 1], axis=0)
+        strays = int(STRAYS * len(rising))
+        most_of_the_view = np.concatenate([rising[strays : strays + 1], rising[::-1][strays : strays + 1]])
         corners = np.concatenate([most_of_the_view, *(slab.plane.outline() for slab in survey.supports)])
         low = np.maximum(corners.min(axis=0) - SURROUNDINGS, -REACH)
         high = np.minimum(corners.max(axis=0) + np.array([SURROUNDINGS, SURROUNDINGS, HEADROOM]), REACH)
@@ -157,19 +157,20 @@ def pixel_noise(survey: Survey) -> float:
 
 
 def _smooth_near_things(
-    points: Floats, seen_by: Ints, slab_of_point: Ints, survey: Survey, noise: float
+    raw: RawPoints, seen_by: Ints, slab_of_point: Ints, survey: Survey, noise: float
 ) -> Ints:
-    """Smooths, in place, the `points` in a box round all that stands on the main support.
+    """Smooths, in place, the `raw` points in a box round all that stands on the main support.
 
     Returns their rows.
     """
+    points = raw.cloud
     loose = points.compress(slab_of_point == FAR, 0)
     tall = loose.compress(loose[:, 2] > CLEARLY_ABOVE * survey.supports[0].thickness(loose), 0)
     if not len(tall):
         return np.empty(0, np.int64)
     low, high = bounds(tall)
     box = np.array([*(low[:2] - SMOOTHED_MARGIN), -np.inf, *(high[:2] + SMOOTHED_MARGIN), np.inf])
-    near = within_box(points, np.arange(len(points), dtype=np.int32), np.eye(4), box)
+    near = raw.within(box, raw.rows)
     for view, viewpoint in enumerate(survey.viewpoints):
         own = near.compress(seen_by.take(near) == view)
         if len(own):

@@ -152,7 +152,8 @@ def _look(
     rows = usable_rows(cloud)
     check_cloud(cloud, rows)
     viewpoints, seen_by = number_views(cloud, rows)
-    measured = Measurements(writable(cloud.points), cloud.normals, rows, seen_by, viewpoints)
+    width = cloud.shape[1] if cloud.shape else 0
+    measured = Measurements(writable(cloud.points), cloud.normals, rows, seen_by, viewpoints, width)
     if not len(viewpoints):
         from_origin = replace(measured, viewpoints=np.zeros((1, 3)))
         if from_origin.grid is not None and from_origin.grid.exact:  # the cloud is in its camera's frame

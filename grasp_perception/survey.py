@@ -1,5 +1,6 @@
 """The first, coarse look at a whole cloud: its supports, its walls, and what each camera could see."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -10,7 +11,8 @@ from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.runtime.threads import meanwhile
 from grasp_common.types.arrays import Bools, Floats, Ints, lengths
 from grasp_common.types.request import TARGET_REACH
-from grasp_perception.preprocessing.cropping import principal_frame, support_frame
+from grasp_perception.preprocessing.frames import principal_frame, support_frame
+from grasp_perception.preprocessing.thinning import spread_picks
 from grasp_perception.preprocessing.viewpoints import OcclusionTest
 from grasp_perception.preprocessing.voxels import VoxelSurface
 from grasp_perception.settings import PerceptionSettings
@@ -48,6 +50,7 @@ class Measurements:
     rows: Ints  # (n,), the usable ones
     seen_by: Ints  # (n,), the viewpoint of each of those
     viewpoints: Floats  # (V, 3), maybe none
+    width: int = 0  # of the image, if the cloud says that it is one
 
     @property
     def cameras(self) -> Floats:
@@ -65,7 +68,9 @@ class Measurements:
     @cached_property
     def grid(self) -> ImageGrid | None:
         """The image that the points form, if they are one camera's and still in its order."""
-        return recover_grid(self.points, self.rows, self.viewpoints[0]) if len(self.viewpoints) == 1 else None
+        if len(self.viewpoints) != 1:
+            return None
+        return recover_grid(self.points, self.rows, self.viewpoints[0], self.width)
 
     def with_depth_scaled(self, factor: float) -> "Measurements":
         """The same view with every point moved along its sight line.
@@ -85,7 +90,7 @@ class Survey:
     T_cloud_scene: Floats
     supports: list[Slab]
     walls: list[Slab]
-    faces: list[Plane]  # the planes that are small enough to belong to an object
+    faces: Callable[[], list[Plane]]  # gives the planes that are small enough to belong to an object
     surfels: Surfels
     views: list[CameraView]
     viewpoints: Floats  # (V, 3)
@@ -141,13 +146,16 @@ def survey_cloud(
 
     T_scene_principal = invert(_scene_frame(layout, surfels))
     T_scene_cloud = T_scene_principal @ T_principal_cloud
-    layout = layout.transformed(T_scene_principal)
     surfels = surfels.transformed(T_scene_principal)
+
+    def in_scene(planes: list[Plane]) -> list[Plane]:
+        return [plane.transformed(T_scene_principal) for plane in planes]
+
     return Survey(
         T_cloud_scene=invert(T_scene_cloud),
-        supports=[fit_slab(plane, surfels) for plane in layout.supports],
-        walls=[fit_slab(plane, surfels) for plane in layout.walls],
-        faces=layout.faces,
+        supports=[fit_slab(plane, surfels) for plane in in_scene(layout.supports)],
+        walls=[fit_slab(plane, surfels) for plane in in_scene(layout.walls)],
+        faces=cache(partial(in_scene, layout.faces)),  # they matter only where there is a container
         surfels=surfels,
         views=[view.transformed(T_scene_principal) for view in views],
         viewpoints=transform_points(T_scene_cloud, measured.viewpoints),
@@ -163,7 +171,7 @@ def _sample_surfels(measured: Measurements, statements: Statements) -> tuple[Flo
 
     Points that the user has labelled or masked are left out, as they are no support and no wall.
     """
-    picks = _spread_picks(len(measured.rows), SAMPLE_SIZE)
+    picks = spread_picks(len(measured.rows), SAMPLE_SIZE)
     rows = measured.rows.take(picks)
     T_cloud_principal = principal_frame(measured.points.take(rows[:: len(rows) // FRAME_SAMPLE_SIZE + 1], 0))
     T_principal_cloud = invert(T_cloud_principal)
@@ -185,27 +193,12 @@ def _scene_frame(layout: Layout, surfels: Surfels) -> Floats:
     return support_frame(main.centre, main.normal, main.major, surfels.points)
 
 
-def _spread_picks(count: int, most: int) -> Ints:
-    """About `most` of the numbers below `count`, evenly spread but in no pattern that an image's
-    rows share.
-    """
-    if count <= most:
-        return np.arange(count)
-    step = count / most
-    return (step * _jittered(most)).astype(np.int64)
-
-
-@cache
-def _jittered(count: int) -> Floats:
-    return np.arange(count) + np.random.default_rng(0).random(count)
-
-
 def _camera_views(measured: Measurements) -> list[CameraView]:
     views = []
     for index, viewpoint in enumerate(measured.viewpoints):
         rows = measured.rows[measured.seen_by == index] if len(measured.viewpoints) > 1 else measured.rows
         count = max(VIEW_SAMPLE_SIZE // len(measured.viewpoints), MIN_VIEW_SAMPLE_SIZE)
-        drawn = rows.take(_spread_picks(len(rows), count))
+        drawn = rows.take(spread_picks(len(rows), count))
         views.append(CameraView(measured.points, drawn, viewpoint, measured.grid))
     return views
 

@@ -7,6 +7,7 @@ import numpy as np
 from grasp_common.geometry.grid import grouped
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
+from grasp_planners.depth_error import is_single_view
 
 NAME = "auto"
 
@@ -42,6 +43,19 @@ def choose_planners(request: PlanRequest) -> tuple[str, ...]:
     if request.model:
         return (PLANNER_FOR_MODELS,)
     return PLANNERS_FOR_PARALLEL_GRIPPERS if request.gripper.is_parallel else PLANNERS_FOR_HANDS
+
+
+def in_reserve(scene: Scene, request: PlanRequest) -> tuple[str, ...]:
+    """Those of the request's planners that are asked only if the others find no good grasp.
+
+    From a single view, one contact of every opposed pair is an estimate, and the pairs seldom beat the
+    pinches of the leading planner.
+    """
+    if is_requested(request) and is_single_view(scene):
+        names = choose_planners(request)
+        if names == PLANNERS_FOR_PARALLEL_GRIPPERS:
+            return names[1:]
+    return ()
 
 
 def may_refine(request: PlanRequest) -> bool:

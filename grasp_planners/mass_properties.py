@@ -7,7 +7,7 @@ import numpy as np
 
 from grasp_common.geometry.grid import cell_ids, cell_means
 from grasp_common.gripper import Gripper
-from grasp_common.types.arrays import Floats
+from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.scene import Scene
 from grasp_planners.target import uncropped
 
@@ -23,7 +23,7 @@ WIDTH_POINTS = 1000
 
 @dataclass(frozen=True, eq=False)
 class MassProperties:
-    """Arrays by object id, in the scene's frame. Row 0 is the obstacles'."""
+    """Arrays by object id, in the scene's frame. Row 0 is of no object, and holds zeros."""
 
     centres: Floats  # (ids, 3), m, of mass, were the objects solid and uniform
     volumes: Floats  # (ids,), cubic metres
@@ -48,15 +48,18 @@ def _estimate(scene: Scene) -> MassProperties:
     """Takes each object as columns along z, solid between their lowest and their highest point."""
     id_count = int(scene.labels.max(initial=0)) + 1
     side = COLUMN_SIDE * scene.spacing
+    rows = np.flatnonzero(scene.labels > 0)
+    points = scene.points.take(rows, 0)
+    ids = scene.labels.take(rows)
 
     # With the label in place of z, each cell of a voxel grid is one column of one object.
-    flattened = scene.points.copy()
-    flattened[:, 2] = (scene.labels + 0.5) * side
+    flattened = points.copy()
+    flattened[:, 2] = (ids + 0.5) * side
     column_ids, column_count = cell_ids(flattened, side)
     centres = cell_means(flattened, column_ids, column_count)
     labels = (centres[:, 2] / side).astype(int)
 
-    heights = np.ascontiguousarray(scene.points[:, 2])
+    heights = np.ascontiguousarray(points[:, 2])
     bottoms = np.full(column_count, np.inf)
     tops = np.full(column_count, -np.inf)
     np.minimum.at(bottoms, column_ids, heights)
@@ -71,15 +74,15 @@ def _estimate(scene: Scene) -> MassProperties:
     volumes = np.bincount(labels, column_volumes, id_count).astype(float)
     moments = np.stack([np.bincount(labels, column_volumes * axis, id_count) for axis in centres.T], axis=1)
     centres_of_mass = moments / np.maximum(volumes, MIN_VOLUME)[:, None]
-    return MassProperties(centres_of_mass, volumes, _object_tops(scene, id_count))
+    return MassProperties(centres_of_mass, volumes, _object_tops(points, ids, scene.up, id_count))
 
 
-def _object_tops(scene: Scene, id_count: int) -> Floats:
-    if scene.up is None:
+def _object_tops(points: Floats, ids: Ints, up: Floats | None, id_count: int) -> Floats:
+    if up is None:
         return np.zeros(id_count)
     tops = np.full(id_count, -np.inf)
-    np.maximum.at(tops, scene.labels, scene.points @ scene.up)
-    return np.nan_to_num(tops, neginf=0)
+    np.maximum.at(tops, ids, points @ up)
+    return np.where(tops > -np.inf, tops, 0.0)
 
 
 def rms_radii(scene: Scene) -> Floats:

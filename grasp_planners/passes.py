@@ -7,7 +7,8 @@ from grasp_common.runtime.threads import meanwhile
 from grasp_common.types.grasp import Candidates, PlanResult
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
-from grasp_planners import registry
+from grasp_common.types.status import GrasplineError, Status
+from grasp_planners import auto, registry
 from grasp_planners.ranking import RankingSettings, Reachable, rank
 from grasp_planners.ranking.scene_index import index_of
 
@@ -31,31 +32,47 @@ def plan_on_support(
     """
     request = replace(request, depth_error=settings.depth_error)
     indexing = meanwhile(lambda: scene.object_ids and index_of(scene))
-    proposals, timings = gather(scene, request, registry.planners_for(request))
+    proposals, timings, reserve = _first_proposals(scene, request, gather)
     indexing()
     result = _timed(rank(scene, request, proposals, settings, reachable), timings)
     if not scene.object_ids or not request.gripper.is_parallel:
         return result
     searchers = [each.planner for each in proposals if registry.traits_of(each.planner).searches_for_room]
 
-    def search_again(changed: PlanRequest) -> PlanResult:
-        """Ranks new candidates of the planners that search for room, and the same ones of the others."""
-        fresh, seconds = gather(scene, changed, searchers) if searchers else ([], {})
-        kept = [each for each in proposals if each.planner not in searchers]
-        return _timed(rank(scene, changed, [*fresh, *kept], settings, reachable), seconds)
+    def search_again(changed: PlanRequest, names: Sequence[str]) -> PlanResult:
+        """Ranks new candidates of the planners `names`, and the same ones of the others."""
+        nonlocal proposals
+        fresh, seconds = gather(scene, changed, names) if names else ([], {})
+        proposals = [*fresh, *(each for each in proposals if each.planner not in names)]
+        return _timed(rank(scene, changed, proposals, settings, reachable), seconds)
 
     # With a time budget, the caller would rather have a poor grasp now than a better one later.
     wanted_score = 0.0 if settings.time_budget else GOOD_SCORE
     if searchers and _best_score(result) < wanted_score:
-        finer = search_again(replace(request, thorough=True))
+        finer = search_again(replace(request, thorough=True), [*searchers, *reserve])
         worse, better = sorted((finer, result), key=_best_score)
         result = _timed(better, worse.timings)
     if not result.grasps and not request.preshape:
-        narrower = search_again(replace(request, preshape=True, max_grasps=1))
+        narrower = search_again(replace(request, preshape=True, max_grasps=1), searchers)
         result = _timed(result, narrower.timings)
         if narrower.grasps and (opening := narrower.grasps[0].opening or 0.0) < request.gripper.opening:
             result = replace(result, message=f"{_only_the_opening(opening)} {result.message}")
     return result
+
+
+def _first_proposals(
+    scene: Scene, request: PlanRequest, gather: Gather
+) -> tuple[list[Candidates], dict[str, float], tuple[str, ...]]:
+    """The quick search's candidates, the seconds of every planner, and those that have not been asked."""
+    names = registry.planners_for(request)
+    reserve = auto.in_reserve(scene, request)
+    try:
+        proposals, seconds = gather(scene, request, [name for name in names if name not in reserve])
+    except GrasplineError as error:
+        if not reserve or error.status == Status.BAD_INPUT:
+            raise
+        return *gather(scene, request, reserve), ()
+    return proposals, seconds | dict.fromkeys(reserve, 0.0), reserve
 
 
 def _best_score(result: PlanResult) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.runtime.bit_masks import EMPTY_MASK, MASK_BITS, bit, pop_lowest
+from grasp_common.runtime.bit_masks import EMPTY_MASK, bit, pop_lowest
 from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats, Ints, as_unsigned
@@ -21,6 +21,10 @@ _MIDDLE_INDEX = 1 << (_AXIS_BITS - 1)
 _HASH_FOLD = 29
 _HASH_MULTIPLIER = 0x2545F4914F6CDD1D
 _HASH_SHIFT = 32
+_MIN_POINTS_TO_GUESS = 20_000  # from which a table is first made for fewer cells than points
+_USUAL_POINTS_A_CELL = 2
+_BATCH = 256  # points
+_RUN = 32  # candidates that are tested at a time; a loop of this length is vectorised whole
 _BLOCK_CELLS = 27  # a cell and those that touch it: 3 x 3 x 3
 _BLOCK_STEPS = np.array(
     [(i << 2 * _AXIS_BITS) + (j << _AXIS_BITS) + k for i, j, k in product((-1, 0, 1), repeat=3)]
@@ -111,7 +115,7 @@ def radius_graph(points: Floats, radius: float) -> NeighbourGraph:
     links = _Links(np.empty(most_pairs[-1], np.int32), *np.empty((2, len(points)), np.int64))
 
     def link(chosen: slice) -> None:
-        size = int(candidates.max(initial=0))
+        size = int(candidates.max(initial=0)) + _RUN
         scratch = (np.empty((3, size)), np.empty(size, np.int32))
         first_free = most_pairs[chosen.start]
         _link_points(
@@ -127,21 +131,23 @@ def radius_graph(points: Floats, radius: float) -> NeighbourGraph:
 
 
 def _hash_cells(points: Floats, size: float) -> _HashedCells:
-    slots = 1 << (3 * len(points) // 2 + 1).bit_length()  # a power of two, at most two thirds full
-    table = np.full(slots, -1, np.int32)
-    keys = np.empty(len(points), np.int64)
+    """A small table is quicker, and is enough for raw points, of which several share each cell."""
+    points = np.ascontiguousarray(points, np.float64)
     ids = np.empty(len(points), np.int32)
-    count = _insert_points(np.ascontiguousarray(points, np.float64), 1 / size, table, keys, ids)
-    return _HashedCells(ids, keys[:count], table)
+    capacity = len(points) if len(points) < _MIN_POINTS_TO_GUESS else len(points) // _USUAL_POINTS_A_CELL
+    while True:
+        table = np.full(2 << capacity.bit_length(), -1, np.int32)  # a power of two, at most half full
+        keys = np.empty(len(table) // 2, np.int64)
+        count = _insert_points(points, 1 / size, table, keys, np.empty(_BATCH, np.int64), ids)
+        if count >= 0:
+            return _HashedCells(ids, keys[:count], table)
+        capacity = len(points)
 
 
 @subroutine
-def _cell_key(x: float, y: float, z: float, cells_per_metre: float) -> int:
-    """The key of the cell that holds a point. Indices are clamped so that adjacent cells have keys too."""
-    i = min(max(np.floor(x * cells_per_metre) + _MIDDLE_INDEX, 1.0), 2.0 * _MIDDLE_INDEX - 2)
-    j = min(max(np.floor(y * cells_per_metre) + _MIDDLE_INDEX, 1.0), 2.0 * _MIDDLE_INDEX - 2)
-    k = min(max(np.floor(z * cells_per_metre) + _MIDDLE_INDEX, 1.0), 2.0 * _MIDDLE_INDEX - 2)
-    return (int(i) << (2 * _AXIS_BITS)) | (int(j) << _AXIS_BITS) | int(k)
+def _cell_index(place: float) -> int:
+    """The index of the cell at `place`, in cells. It is clamped so that adjacent cells have one too."""
+    return int(np.int32(min(max(np.floor(place) + _MIDDLE_INDEX, 1.0), 2.0 * _MIDDLE_INDEX - 2)))
 
 
 @subroutine
@@ -155,22 +161,31 @@ def _find_slot(table: Ints, keys: Ints, key: int) -> int:
 
 
 @kernel
-def _insert_points(points: Floats, cells_per_metre: float, table: Ints, keys: Ints, ids: Ints) -> int:
-    """Fills `table`, `keys` and `ids`, as `_HashedCells` describes them. Returns the number of cells."""
+def _insert_points(
+    points: Floats, cells_per_metre: float, table: Ints, keys: Ints, batch: Ints, ids: Ints
+) -> int:
+    """Fills `table`, `keys` and `ids`, as `_HashedCells` describes them.
+
+    Returns the number of cells, or -1 if `keys` is too short. The keys of a `batch` of points are worked out
+    in a loop of their own, which is vectorised.
+    """
     count = 0
-    cell = 0
-    previous_key = -1
-    for i in range(len(points)):
-        key = _cell_key(points[i, 0], points[i, 1], points[i, 2], cells_per_metre)
-        if key != previous_key:  # consecutive pixels mostly share a cell, which saves the look-up
-            slot = _find_slot(table, keys, key)
+    for first in range(0, len(points), len(batch)):
+        size = min(len(batch), len(points) - first)
+        for place in range(size):
+            i = np.uint64(first + place)
+            key = _cell_index(points[i, 0] * cells_per_metre) << 2 * _AXIS_BITS
+            key |= _cell_index(points[i, 1] * cells_per_metre) << _AXIS_BITS
+            batch[place] = key | _cell_index(points[i, 2] * cells_per_metre)
+        for place in range(size):
+            slot = _find_slot(table, keys, batch[place])
             if table[slot] < 0:
+                if count == len(keys):
+                    return -1
                 table[slot] = count
-                keys[count] = key
+                keys[count] = batch[place]
                 count += 1
-            cell = table[slot]
-            previous_key = key
-        ids[i] = cell
+            ids[np.uint64(first + place)] = table[slot]
     return count
 
 
@@ -254,13 +269,15 @@ def _link_points(
                 rows_around[np.uint64(count)] = order[at]
                 count += 1
 
+        for padding in range(_RUN):
+            around[0, np.uint64(count + padding)] = np.inf
         for at in range(cell_starts[cell], cell_starts[cell + 1]):
             x, y, z = points_by_cell[at, 0], points_by_cell[at, 1], points_by_cell[at, 2]
             row = order[at]
             links.firsts[row] = next_free
-            for first in range(0, count, MASK_BITS):
+            for first in range(0, count, _RUN):
                 near = EMPTY_MASK
-                for place in range(min(MASK_BITS, count - first)):
+                for place in range(_RUN):
                     i = np.uint64(first + place)
                     dx, dy, dz = around[0, i] - x, around[1, i] - y, around[2, i] - z
                     near |= bit(

@@ -70,6 +70,11 @@ def transform_points(T_a_b: Floats, points_b: Floats) -> Floats:
     return points_b @ T_a_b[:3, :3].T + T_a_b[:3, 3]
 
 
+def placed(poses: Floats, points: Floats) -> Floats:
+    """Takes `points`, (P, 3) or (K, P, 3), from the frame of each of `poses` (K, 4, 4) to (K, P, 3)."""
+    return np.asarray(points @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3])
+
+
 def transform_vectors(T_a_b: Floats, vectors_b: Floats) -> Floats:
     """Takes directions (..., 3) from b's coordinates into a's, by the rotation of `T_a_b` (4, 4)."""
     return vectors_b @ T_a_b[:3, :3].T
@@ -84,8 +89,9 @@ def perpendicular(vectors: Floats) -> Floats:
 
 def unit_frame(direction: Floats) -> Floats:
     """Three right-handed unit rows (3, 3), the last along `direction` (3,), or along z if that is zero."""
-    length = math.hypot(*direction)
-    x, y, z = (float(part) / length for part in direction) if length > 0 else (0.0, 0.0, 1.0)
+    x, y, z = np.asarray(direction).tolist()
+    length = math.hypot(x, y, z)
+    x, y, z = (x / length, y / length, z / length) if length > 0 else (0.0, 0.0, 1.0)
     horizontal = math.hypot(x, y)
     cos_azimuth = x / horizontal if horizontal > ZERO_LENGTH else 1.0
     sin_azimuth = y / horizontal if horizontal > ZERO_LENGTH else 0.0

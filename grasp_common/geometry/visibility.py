@@ -1,15 +1,17 @@
 """What a camera could and could not see, from a depth map drawn of the surfaces that it saw."""
 
+import math
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from grasp_common.geometry.depth_buffer import NEAR_PLANE, draw_points
+from grasp_common.geometry.kernel_frames import Frame, Vector, frame_of, in_frame
 from grasp_common.geometry.point_sets import centroid
-from grasp_common.geometry.poses import unit_frame
-from grasp_common.runtime.kernels import kernel
-from grasp_common.types.arrays import Floats
+from grasp_common.geometry.poses import make_pose, placed, unit_frame
+from grasp_common.runtime.kernels import kernel, subroutine
+from grasp_common.types.arrays import Floats, Ints, as_unsigned
 
 MAX_TANGENT = 2.0  # of the half field of view that a map covers
 MIN_SPAN = 1e-9  # of the tangents, so that a single point still has a map
@@ -30,19 +32,26 @@ class MapGrid(NamedTuple):
     scale: float
 
 
+def image_of(points: Floats, rows: Ints, pose: Floats, max_tangent: float = math.inf) -> Floats:
+    """The tangents u and v, and the depth (3, n), of some `rows` of `points`, for a camera at `pose` (4, 4).
+
+    The tangents are clipped at `max_tangent`.
+    """
+    image = np.empty((3, len(rows)))
+    _project(np.ascontiguousarray(points, np.float64), as_unsigned(rows), pose, max_tangent, image)
+    return image
+
+
 class View:
     """A pinhole camera at `viewpoint` (3,) that looks at `centre` (3,). Both are in metres."""
 
     def __init__(self, viewpoint: Floats, centre: Floats) -> None:
-        self.viewpoint = np.array(viewpoint, np.float64)
-        self.distance = max(float(np.linalg.norm(centre - viewpoint)), MIN_DISTANCE)
-        self.axes = unit_frame(centre - viewpoint)
+        self.distance = max(math.dist(centre, viewpoint), MIN_DISTANCE)
+        self.pose = make_pose(unit_frame(centre - viewpoint).T, viewpoint)  # its z is the optical axis
 
     def project(self, points: Floats) -> Floats:
         """The image (3, N) of `points` (N, 3). Its rows are the tangents u and v, and the depth in metres."""
-        image = np.empty((3, len(points)))
-        _project(np.ascontiguousarray(points, np.float64), self.viewpoint, self.axes, image)
-        return image
+        return image_of(points, np.arange(len(points), dtype=np.int32), self.pose)
 
     def raster(
         self, image: Floats, cell: float, max_cells: int = MAX_CELLS
@@ -77,7 +86,8 @@ class DepthMap:
     def behind(self, points: Floats) -> Floats:
         """Metres (N,) that `points` (N, 3) lie behind the surface; negative in front of it, or beside it."""
         distances = np.empty(len(points))
-        _distances_behind(self._depths, self._view.project(points), *self._grid, distances)
+        points = np.ascontiguousarray(points, np.float64)
+        _distances_behind(points, self._view.pose, self._depths, *self._grid, distances)
         return distances
 
 
@@ -93,34 +103,46 @@ class Visibility:
             return np.full(len(points), -np.inf)
         return reduce(np.minimum, (depth_map.behind(points) for depth_map in self._maps))
 
+    def hidden_at(self, poses: Floats, probes: Floats) -> Floats:
+        """The same (K, P) for `probes`, (P, 3) or (K, P, 3), in the frame of each of `poses` (K, 4, 4)."""
+        places = placed(poses, probes)
+        return self.hidden(places.reshape(-1, 3)).reshape(places.shape[:2])
+
+
+@subroutine
+def projected(camera: Frame, x: float, y: float, z: float) -> Vector:
+    """The tangents u and v of a point's sight line, and its depth."""
+    right, down, depth = in_frame(camera, x, y, z)
+    inverse_depth = 1.0 / max(depth, NEAR_PLANE)
+    return right * inverse_depth, down * inverse_depth, depth
+
 
 @kernel
-def _project(points: Floats, viewpoint: Floats, axes: Floats, image: Floats) -> None:
-    """Fills in each point's tangents and depth."""
-    for i in range(len(points)):
-        x = points[i, 0] - viewpoint[0]
-        y = points[i, 1] - viewpoint[1]
-        z = points[i, 2] - viewpoint[2]
-        depth = axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z
-        inverse_depth = 1.0 / max(depth, NEAR_PLANE)
-        image[U, i] = (axes[0, 0] * x + axes[0, 1] * y + axes[0, 2] * z) * inverse_depth
-        image[V, i] = (axes[1, 0] * x + axes[1, 1] * y + axes[1, 2] * z) * inverse_depth
+def _project(points: Floats, rows: Ints, pose: Floats, max_tangent: float, image: Floats) -> None:
+    camera = frame_of(pose)
+    for i in range(len(rows)):
+        row = rows[i]
+        u, v, depth = projected(camera, points[row, 0], points[row, 1], points[row, 2])
+        image[U, i] = min(max(u, -max_tangent), max_tangent)
+        image[V, i] = min(max(v, -max_tangent), max_tangent)
         image[DEPTH, i] = depth
 
 
 @kernel
 def _distances_behind(
-    surface: Floats, image: Floats, u0: float, v0: float, scale: float, out: Floats
+    points: Floats, pose: Floats, surface: Floats, u0: float, v0: float, scale: float, out: Floats
 ) -> None:
     """Fills in each point's depth beyond the farthest of the four cells of `surface` around it."""
+    camera = frame_of(pose)
     height, width = surface.shape
     for i in range(len(out)):
-        u = (image[U, i] - u0) * scale
-        v = (image[V, i] - v0) * scale
+        u, v, depth = projected(camera, points[i, 0], points[i, 1], points[i, 2])
+        u = (u - u0) * scale
+        v = (v - v0) * scale
         out[i] = -np.inf
-        if 0 <= u < height - 1 and 0 <= v < width - 1:
-            row = int(u)
-            column = int(v)
+        if (u >= 0) & (u < height - 1) & (v >= 0) & (v < width - 1):
+            row = np.uint32(u)
+            column = np.uint32(v)
             upper = max(surface[row, column], surface[row, column + 1])
             lower = max(surface[row + 1, column], surface[row + 1, column + 1])
-            out[i] = image[DEPTH, i] - max(upper, lower)
+            out[i] = depth - max(upper, lower)

@@ -40,6 +40,8 @@ class Gripper:
     linkage: Linkage | None = None
 
     def __post_init__(self) -> None:
+        for name in ("body", "apertures"):  # as tuples, so that a gripper can be the key of a cache
+            object.__setattr__(self, name, tuple(map(tuple, getattr(self, name))))
         if not self.tip_size:
             object.__setattr__(self, "tip_size", self.finger_width)
         if self.apertures and self.linkage is None:

@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's numbers into them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,9 @@ def as_direction(value: ArrayLike, name: str) -> Floats:
 
 def unit(vectors: Floats) -> Floats:
     """Vectors (..., 3) scaled to length one. Zero stays zero."""
+    if np.ndim(vectors) == 1:  # plain floats are several times quicker for a single vector
+        vector = np.asarray(vectors)
+        return vector / max(math.hypot(*vector.tolist()), MIN_LENGTH)
     return vectors / np.maximum(lengths(vectors), MIN_LENGTH)[..., None]
 
 
@@ -47,6 +51,10 @@ def lengths(vectors: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """The cross products (..., 3) of vectors (..., 3), without the overhead of `np.cross`."""
+    if a.ndim == b.ndim == 1:
+        ax, ay, az = a.tolist()
+        bx, by, bz = b.tolist()
+        return np.array((ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx))
     return a.take(_NEXT, -1) * b.take(_PREVIOUS, -1) - a.take(_PREVIOUS, -1) * b.take(_NEXT, -1)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -133,10 +134,13 @@ class Scene:
     @cached_property
     def objects(self) -> tuple[SceneObject, ...]:
         """The objects, by rising id."""
-        rows = np.flatnonzero(self.labels)
-        rows = rows[self.labels[rows].argsort(kind="stable")]
-        runs = np.split(rows, np.flatnonzero(np.diff(self.labels[rows])) + 1) if len(rows) else []
-        return tuple(map(self._object, runs))
+        rows = np.flatnonzero(self.labels > 0)
+        labels = self.labels.take(rows)
+        # NumPy sorts numbers of up to 16 bits by counting, which is far quicker.
+        order = labels.astype(np.min_scalar_type(labels.max(initial=0))).argsort(kind="stable")
+        rows = rows.take(order)
+        ends = np.bincount(labels).take(self.object_ids).cumsum().tolist() if len(rows) else []
+        return tuple(self._object(rows[start:end]) for start, end in pairwise([0, *ends]))
 
     @cached_property
     def object_ids(self) -> tuple[int, ...]:

@@ -99,6 +99,8 @@ def _with_lines_edge_on(surface: VoxelSurface, viewpoint: Floats) -> Floats:
     """The normals (M, 3), with one for each point on a line: that of a face seen edge on."""
     starts, neighbours = surface.graph
     rows = np.flatnonzero((lengths(surface.normals) == 0) & (np.diff(starts) > 0))
+    if not len(rows):
+        return surface.normals
     along_lines = surface.points[neighbours[starts[rows]]] - surface.points[rows]
     normals = surface.normals.copy()
     normals[rows] = unit(cross(along_lines, viewpoint - surface.points[rows]))

@@ -4,10 +4,12 @@ The points are binned into the cells of a depth map. Each cell fits a plane to t
 the same surface, and each point then slides along its sight line onto its cell's plane.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import NDArray
 
-from grasp_common.geometry.visibility import View
+from grasp_common.geometry.visibility import SPARE_CELLS, View, image_of
 from grasp_common.runtime.kernels import kernel
 from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats, Ints, as_unsigned
@@ -26,19 +28,24 @@ SAME_SURFACE = 3.5  # standard deviations of the noise between depths that are a
 NEAREST_BAND = 1.5  # times that, behind a cell's nearest point, which is itself an extreme of the noise
 LOOSE_BAND = 1.3  # times that, about a plane that has no slope yet, and for single points
 
-# A cell of the depth map. The image coordinates u and v are in cells, and depths are in metres.
-_CELL = np.dtype(
-    [
-        ("count", np.float64),  # of the points on the cell's nearest surface
-        ("u", np.float64),  # the mean of those points
-        ("v", np.float64),
-        ("depth", np.float64),
-        ("nearest", np.float64),  # the least depth in the cell; zero while it is empty
-    ],
-    align=True,
-)
+MAP_SIDE = MAX_CELLS + SPARE_CELLS  # the most cells along a row
+_PADDED = (
+    np.float32,
+    MAP_SIDE + 2 * WINDOW,
+)  # a row of the map, with empty cells for the window at both ends
+_BY_COLUMN = (np.float32, MAP_SIDE)
+
+# The map is held row by row in single precision, so that the fit is vectorised along a row. A cell has the
+# mean u, v and depth of the points on its nearest surface. u and v count cells; depths are in metres.
+_CELL_ROW = np.dtype([(name, *_PADDED) for name in ("count", "u", "v", "depth", "nearest")])
 # A cell's plane: its depth at the cell's mean u and v, and the change of depth per cell along each.
-_PLANE = np.dtype([("depth", np.float64), ("slope_u", np.float64), ("slope_v", np.float64)], align=True)
+_PLANE_ROW = np.dtype([(name, *_BY_COLUMN) for name in ("depth", "slope_u", "slope_v")])
+# Weighted sums over the neighbours' offsets in u, v and depth (d).
+_SUMS_ROW = np.dtype([(name, *_BY_COLUMN) for name in ("total", "u", "v", "d", "uu", "uv", "vv", "ud", "vd")])
+# The steps to the cells round a point, starting with its own.
+_BLOCK_STEPS = np.roll(np.array(list(product((-1.0, 0.0, 1.0), repeat=2))), -4, axis=0)
+_ONE = np.float32(1)
+_ZERO = np.float32(0)
 
 
 def smooth(points: Floats, rows: Ints, viewpoint: Floats, centre: Floats, noise: float) -> None:
@@ -52,99 +59,106 @@ def smooth(points: Floats, rows: Ints, viewpoint: Floats, centre: Floats, noise:
         noise: The standard deviation of the depths, m.
     """
     view = View(viewpoint, centre)
-    image = view.project(points.take(rows, 0))  # (3, N): u, v and depth
+    image = image_of(points, rows, view.pose)  # (3, N): u, v and depth
     raster, shape = view.raster(image, CELL_SIZE, MAX_CELLS)
     band = SAME_SURFACE * noise
 
-    cells = np.zeros(shape, _CELL)
-    _average_nearest_surface(image, *raster, NEAREST_BAND * band, cells)
-
-    planes = np.zeros(shape, _PLANE)
-    planes["depth"] = cells["depth"]
+    cells = np.zeros(shape[0], _CELL_ROW)
+    _sum_nearest_surface(image, *raster, shape[1], NEAREST_BAND * band, cells)
+    for mean in ("u", "v", "depth"):
+        cells[mean] /= np.maximum(cells["count"], 1)
+    planes = np.zeros(shape[0], _PLANE_ROW)
+    planes["depth"] = cells["depth"][:, WINDOW:-WINDOW]
 
     def fit(strip: slice) -> None:
         for width in (LOOSE_BAND * band, band):
-            _refit_planes(cells, strip.start, strip.stop, width, planes)
+            sums = np.zeros(strip.stop - strip.start, _SUMS_ROW)
+            _sum_neighbours(cells, planes, strip.start, shape[1], np.float32(1 / width), sums)
+            _solve_planes(sums, planes[strip])
 
     in_halves(fit, len(cells), MIN_ROWS_TO_SHARE)
 
-    depth_factors = np.empty(len(rows))
-    _project_onto_planes(image, *raster, LOOSE_BAND * band, cells, planes, depth_factors)
-    _scale_ranges(points, as_unsigned(rows), np.ascontiguousarray(viewpoint), depth_factors)
+    eye = tuple(viewpoint.tolist())
+    _project_onto_planes(
+        image, *raster, shape[1], LOOSE_BAND * band, cells, planes, eye, as_unsigned(rows), points
+    )
 
 
 @kernel
-def _scale_ranges(points: Floats, rows: Ints, viewpoint: Floats, factors: Floats) -> None:
-    for i in range(len(rows)):
-        for axis in range(3):
-            points[rows[i], axis] = viewpoint[axis] + (points[rows[i], axis] - viewpoint[axis]) * factors[i]
-
-
-@kernel
-def _average_nearest_surface(
-    image: Floats, u_origin: float, v_origin: float, scale: float, band: float, cells: NDArray
+def _sum_nearest_surface(
+    image: Floats, u_origin: float, v_origin: float, scale: float, columns: int, band: float, cells: NDArray
 ) -> None:
-    """Fills `cells`. One sweep finds each cell's least depth, and a second averages the points near that."""
+    """One sweep finds each cell's least depth, and a second sums the points near that."""
     for sweep in range(2):
         for i in range(image.shape[1]):
             u = (image[0, i] - u_origin) * scale
             v = (image[1, i] - v_origin) * scale
             depth = image[2, i]
-            if 0 <= u < cells.shape[0] and 0 <= v < cells.shape[1]:
-                cell = cells[int(u), int(v)]
+            if (u >= 0) & (u < len(cells)) & (v >= 0) & (v < columns):
+                row = cells[np.uint32(u)]
+                at = np.uint32(v + WINDOW)
                 if sweep == 0:
-                    cell["nearest"] = depth if cell["nearest"] == 0 else min(cell["nearest"], depth)
-                elif depth < cell["nearest"] + band:
-                    cell["count"] += 1
-                    cell["u"] += (u - cell["u"]) / cell["count"]
-                    cell["v"] += (v - cell["v"]) / cell["count"]
-                    cell["depth"] += (depth - cell["depth"]) / cell["count"]
+                    row.nearest[at] = depth if row.nearest[at] == 0 else min(row.nearest[at], depth)
+                elif depth < row.nearest[at] + band:
+                    row.count[at] += _ONE
+                    row.u[at] += u
+                    row.v[at] += v
+                    row.depth[at] += depth
 
 
 @kernel
-def _refit_planes(cells: NDArray, first_row: int, end_row: int, band: float, planes: NDArray) -> None:
-    """Refits some rows' planes, by weighted least squares, to the neighbours within `band` metres of each."""
-    rows, columns = cells.shape
-    for row in range(first_row, end_row):
-        for column in range(columns):
-            cell = cells[row, column]
-            if cell["count"] == 0:
-                continue
-            plane = planes[row, column]
-
-            # Weighted sums over the neighbours' offsets in u, v and depth (d).
-            total = sum_u = sum_v = sum_d = 0.0
-            sum_uu = sum_uv = sum_vv = sum_ud = sum_vd = 0.0
-            for other_row in range(max(row - WINDOW, 0), min(row + WINDOW + 1, rows)):
-                for other_column in range(max(column - WINDOW, 0), min(column + WINDOW + 1, columns)):
-                    other = cells[np.uint64(other_row), np.uint64(other_column)]
-                    du = other["u"] - cell["u"]
-                    dv = other["v"] - cell["v"]
-                    dd = other["depth"] - plane["depth"]
-                    residual = (dd - plane["slope_u"] * du - plane["slope_v"] * dv) / band
-                    on_plane = max(1 - residual * residual, 0.0)
-                    nearby = max(1 - (du * du + dv * dv) / WEIGHT_RADIUS**2, 0.0)
+def _sum_neighbours(
+    cells: NDArray, planes: NDArray, first_row: int, columns: int, per_band: np.float32, sums: NDArray
+) -> None:
+    """Fills `sums` for the rows from `first_row` on, over the neighbours within a band round each plane."""
+    for index in range(len(sums)):
+        row = first_row + index
+        own, plane, summed = cells[row], planes[row], sums[index]
+        start, end = 0, columns
+        while start < end and own.count[start + WINDOW] == 0:
+            start += 1
+        while start < end and own.count[end - 1 + WINDOW] == 0:
+            end -= 1
+        for other_row in range(max(row - WINDOW, 0), min(row + WINDOW + 1, len(cells))):
+            other = cells[other_row]
+            for offset in range(np.uint64(2 * WINDOW + 1)):
+                for at in range(np.uint64(start), np.uint64(end)):
+                    du = other.u[at + offset] - own.u[at + np.uint64(WINDOW)]
+                    dv = other.v[at + offset] - own.v[at + np.uint64(WINDOW)]
+                    dd = other.depth[at + offset] - plane.depth[at]
+                    residual = (dd - plane.slope_u[at] * du - plane.slope_v[at] * dv) * per_band
+                    on_plane = max(_ONE - residual * residual, _ZERO)
+                    nearby = max(_ONE - (du * du + dv * dv) * np.float32(1 / WEIGHT_RADIUS**2), _ZERO)
                     weight = on_plane * nearby
-                    total += weight
-                    sum_u += weight * du
-                    sum_v += weight * dv
-                    sum_d += weight * dd
-                    sum_uu += weight * du * du
-                    sum_uv += weight * du * dv
-                    sum_vv += weight * dv * dv
-                    sum_ud += weight * du * dd
-                    sum_vd += weight * dv * dd
+                    summed.total[at] += weight
+                    summed.u[at] += weight * du
+                    summed.v[at] += weight * dv
+                    summed.d[at] += weight * dd
+                    summed.uu[at] += weight * du * du
+                    summed.uv[at] += weight * du * dv
+                    summed.vv[at] += weight * dv * dv
+                    summed.ud[at] += weight * du * dd
+                    summed.vd[at] += weight * dv * dd
 
-            if total > 0:  # The normal equations, in moments about the mean, are solved by Cramer's rule.
-                uu = sum_uu - sum_u * sum_u / total + SLOPE_DAMPING
-                uv = sum_uv - sum_u * sum_v / total
-                vv = sum_vv - sum_v * sum_v / total + SLOPE_DAMPING
-                ud = sum_ud - sum_u * sum_d / total
-                vd = sum_vd - sum_v * sum_d / total
+
+@kernel
+def _solve_planes(sums: NDArray, planes: NDArray) -> None:
+    """Refits each plane by weighted least squares, with Cramer's rule on the moments about the mean."""
+    for row in range(len(sums)):
+        summed, plane = sums[row], planes[row]
+        for at in range(MAP_SIDE):
+            total = summed.total[at]
+            if total > 0:
+                mean_u, mean_v, mean_d = summed.u[at] / total, summed.v[at] / total, summed.d[at] / total
+                uu = summed.uu[at] - summed.u[at] * mean_u + np.float32(SLOPE_DAMPING)
+                uv = summed.uv[at] - summed.u[at] * mean_v
+                vv = summed.vv[at] - summed.v[at] * mean_v + np.float32(SLOPE_DAMPING)
+                ud = summed.ud[at] - summed.u[at] * mean_d
+                vd = summed.vd[at] - summed.v[at] * mean_d
                 determinant = uu * vv - uv * uv
-                plane["slope_u"] = (vv * ud - uv * vd) / determinant
-                plane["slope_v"] = (uu * vd - uv * ud) / determinant
-                plane["depth"] += (sum_d - plane["slope_u"] * sum_u - plane["slope_v"] * sum_v) / total
+                plane.slope_u[at] = (vv * ud - uv * vd) / determinant
+                plane.slope_v[at] = (uu * vd - uv * ud) / determinant
+                plane.depth[at] += mean_d - plane.slope_u[at] * mean_u - plane.slope_v[at] * mean_v
 
 
 @kernel
@@ -153,29 +167,32 @@ def _project_onto_planes(
     u_origin: float,
     v_origin: float,
     scale: float,
+    columns: int,
     band: float,
     cells: NDArray,
     planes: NDArray,
-    depth_factors: Floats,
+    viewpoint: tuple[float, ...],
+    rows: Ints,
+    points: Floats,
 ) -> None:
-    """Writes the factor on each point's depth that takes it onto its cell's plane.
+    """Slides each of the `rows` of `points` along its sight line onto its cell's plane.
 
     A point past an edge takes a neighbouring cell's plane. One that is within `band` metres of none stays.
     """
-    for i in range(image.shape[1]):
+    for i in range(len(rows)):
         u = (image[0, i] - u_origin) * scale
         v = (image[1, i] - v_origin) * scale
         depth = image[2, i]
-        depth_factors[i] = 1.0
-        if 1 <= u < cells.shape[0] - 1 and 1 <= v < cells.shape[1] - 1:
-            for step in range(9):
-                place = (step + 4) % 9  # in the 3 x 3 block, starting at its middle: the point's own cell
-                row = int(u) + place // 3 - 1
-                column = int(v) + place % 3 - 1
-                cell = cells[row, column]
-                plane = planes[row, column]
-                fitted = plane["depth"] + plane["slope_u"] * (u - cell["u"])
-                fitted += plane["slope_v"] * (v - cell["v"])
-                if cell["count"] > 0 and abs(fitted - depth) < min(band, depth):
-                    depth_factors[i] = fitted / depth
+        if (u >= 1) & (u < len(cells) - 1) & (v >= 1) & (v < columns - 1):
+            for step in range(len(_BLOCK_STEPS)):
+                row = np.uint32(u + _BLOCK_STEPS[step, 0])
+                column = np.uint32(v + _BLOCK_STEPS[step, 1])
+                cell, plane = cells[row], planes[row]
+                fitted = plane.depth[column] + plane.slope_u[column] * (u - cell.u[column + WINDOW])
+                fitted += plane.slope_v[column] * (v - cell.v[column + WINDOW])
+                if cell.count[column + WINDOW] > 0 and abs(fitted - depth) < min(band, depth):
+                    for axis in range(3):
+                        points[rows[i], axis] += (points[rows[i], axis] - viewpoint[axis]) * (
+                            fitted / depth - 1
+                        )
                     break

@@ -1,9 +1,11 @@
 """Thins a camera's view to what the voxel filter needs, so that many views fit in memory."""
 
+from functools import cache
+
 import numpy as np
 
 from grasp_common.geometry.poses import unit_frame
-from grasp_common.types.arrays import Floats, lengths, unit
+from grasp_common.types.arrays import Floats, Ints, lengths, unit
 from grasp_common.types.cloud import MAX_POINTS, Cloud
 from grasp_perception.preprocessing.validation import MAX_VIEWS, usable_rows
 
@@ -40,6 +42,19 @@ def thin_view(cloud: Cloud, voxel_size: float) -> Cloud:
         None if cloud.normals is None else cloud.normals.take(rows, 0),
         viewpoints if viewpoints.ndim == 1 else viewpoints[rows],
     )
+
+
+def spread_picks(count: int, most: int) -> Ints:
+    """About `most` of the numbers below `count`, evenly spread, in no pattern that an image's rows share."""
+    if count <= most:
+        return np.arange(count)
+    step = count / most
+    return (step * _jittered(most)).astype(np.int64)
+
+
+@cache
+def _jittered(count: int) -> Floats:
+    return np.arange(count) + np.random.default_rng(0).random(count)
 
 
 def _shares_to_keep(rays: Floats, spacing: float) -> Floats:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from grasp_common.geometry.point_sets import centroid, distances_from
+from grasp_common.geometry.small_problems import median
 from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.cloud import Cloud
@@ -70,7 +72,7 @@ def number_views(cloud: Cloud, rows: Ints) -> tuple[Floats, Ints]:
 def _without_repeats(points: Floats) -> Floats:
     """Each distinct point once, in the same order."""
     _, first_rows = np.unique(_keys(points), return_index=True)
-    return points[np.sort(first_rows)]
+    return points.take(np.sort(first_rows), 0)
 
 
 def _keys(points: Floats) -> Floats:
@@ -80,8 +82,8 @@ def _keys(points: Floats) -> Floats:
 
 def _check_metres(points: Floats, rows: Ints) -> None:
     """Refuses `rows` of `points` that spread too far, or both far and thinly, to be in metres."""
-    sample = _without_repeats(points[rows[:: len(rows) // SAMPLE_SIZE + 1]])
-    spread = _median_distance(sample, sample.mean(axis=0))
+    sample = _without_repeats(points.take(rows[:: len(rows) // SAMPLE_SIZE + 1], 0))
+    spread = _median_distance(sample, centroid(sample))
     if spread > MAX_OBJECT_SPREAD:  # far strays may have carried the mean off; the median is robust
         spread = _median_distance(sample, np.median(sample, axis=0))
     if spread > MAX_SPREAD:
@@ -111,7 +113,7 @@ def _has_a_full_cube(points: Floats, rows: Ints) -> bool:
 
 
 def _median_distance(points: Floats, centre: Floats) -> float:
-    return float(np.median(np.linalg.norm(points - centre, axis=1)))
+    return median(distances_from(centre, points))
 
 
 @kernel

@@ -34,21 +34,37 @@ class Segments:
         return order[starts[segment] : starts[segment + 1]]
 
     def mean(self, values: Floats | Bools) -> Floats:
-        """The mean (..., count) over each segment of `values` (..., M)."""
-        return self._reduced(np.add, values, 0.0) / np.maximum(self.sizes, 1)
+        """The mean (..., count) over each segment of `values` (..., M). Row 0 is not measured."""
+        return self._reduced(np.add, values.take(self._order, -1), 0.0) / np.maximum(self.sizes, 1)
 
     def lowest(self, values: Floats) -> Floats:
         """The least (..., count) in each segment of `values` (..., M)."""
-        return self._reduced(np.minimum, values, np.inf)
+        return self._reduced(np.minimum, values.take(self._order, -1), np.inf)
 
     def highest(self, values: Floats) -> Floats:
-        return self._reduced(np.maximum, values, -np.inf)
+        return self._reduced(np.maximum, values.take(self._order, -1), -np.inf)
 
-    def _reduced(self, operation: np.ufunc, values: Floats | Bools, of_nothing: float) -> Floats:
+    def extents(self, points: Floats, directions: Floats) -> Floats:
+        """How far (D, count) each segment of `points` (M, 3) extends along each of `directions` (D, 3)."""
+        along = directions @ points.take(self._order, 0).T
+        return self._reduced(np.maximum, along, 0.0) - self._reduced(np.minimum, along, 0.0)
+
+    @cached_property
+    def _order(self) -> Ints:
+        """The voxels that are in a segment, one segment after another."""
         starts, order = self._groups
-        reduced = np.full((*values.shape[:-1], self.count), of_nothing)
-        filled = self.sizes.nonzero()[0]
-        reduced[..., filled] = operation.reduceat(values.take(order, -1), starts[filled], -1, float)
+        return order[starts[1] :]
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """Where each segment begins in `_order`. None is empty."""
+        starts, _ = self._groups
+        return np.asarray(starts[1:-1] - starts[1])
+
+    def _reduced(self, operation: np.ufunc, in_order: Floats | Bools, of_row_zero: float) -> Floats:
+        reduced = np.empty((*in_order.shape[:-1], self.count))
+        reduced[..., 0] = of_row_zero
+        operation.reduceat(in_order, self._starts, -1, float, reduced[..., 1:])
         return reduced
 
     def touching(self, graph: NeighbourGraph) -> Bools:
@@ -56,7 +72,6 @@ class Segments:
         touching = np.zeros((self.count, self.count), bool)
         _mark_touching(as_unsigned(self.of_voxel), *graph.unsigned(), touching)
         touching[0] = touching[:, 0] = False
-        np.fill_diagonal(touching, False)
         return touching
 
 
@@ -127,4 +142,6 @@ def flood(starts: Ints, neighbours: Ints, labels: Ints, stack: Ints) -> None:
 def _mark_touching(segments: Ints, starts: Ints, neighbours: Ints, touching: Bools) -> None:
     for i in range(len(segments)):
         for edge in range(starts[i], starts[i + 1]):
-            touching[segments[i], segments[neighbours[edge]]] = True
+            other = segments[neighbours[edge]]
+            if other != segments[i]:
+                touching[segments[i], other] = True

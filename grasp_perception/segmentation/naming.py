@@ -101,7 +101,7 @@ def _numbers(verdicts: Ints) -> Ints:
     """The id of each segment: the objects first, then the things that are set aside, and 0 for the rest."""
     numbered = np.append(
         np.flatnonzero(verdicts == Verdict.OBJECT),
-        np.flatnonzero(np.isin(verdicts, (Verdict.PARTLY_SEEN, Verdict.SURPLUS))),
+        np.flatnonzero((verdicts == Verdict.PARTLY_SEEN) | (verdicts == Verdict.SURPLUS)),
     )
     numbers = np.zeros(len(verdicts), np.int32)
     numbers[numbered] = np.arange(1, len(numbered) + 1)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grasp_common.geometry.point_sets import distances_from
 from grasp_common.types.arrays import Bools, Floats, Ints
-from grasp_perception.supports.slabs import SIGMAS, Slab
+from grasp_perception.supports.slabs import MIN_RISE, SIGMAS, Slab
 
 OVERHANG = 0.04  # m beyond a support's outline that still count as over it
+BUMP_SIGMAS = 3.5  # standard deviations of the bumps by which an object must clear its support's slab
 NO_SUPPORT = -1
 
 
@@ -36,15 +38,17 @@ def find_footing(points: Floats, supports: list[Slab], thinning: float) -> Footi
     raised = np.ones(len(points), bool)
     for index, slab in enumerate(supports):
         own = slab.heights(points)
-        own_noise = slab.noise_at(points)
+        ranges = distances_from(slab.camera, points)
+        own_noise = slab.noise.at(ranges)
+        bump_height = np.maximum(MIN_RISE, BUMP_SIGMAS * slab.bumps.at(ranges))
         thickness = np.maximum(slab.min_thickness, thinning * SIGMAS * own_noise)
         inset = -slab.plane.outside(points)
         above = own > -thickness
         better = above & (inset > -OVERHANG) & ((nearest == NO_SUPPORT) | (own < heights))
-        nearest[better] = index
-        heights[better] = own[better]
+        nearest = np.where(better, index, nearest)
+        heights = np.where(better, own, heights)
         insets = np.where(above, np.maximum(insets, inset), insets)
         judged = better | (index == 0)  # a point over no support is measured against the first
         noise = np.where(judged, thinning * own_noise, noise)
-        raised = np.where(judged, np.abs(own) > thickness + slab.bump_height(points), raised)
+        raised = np.where(judged, np.abs(own) > thickness + bump_height, raised)
     return Footing(nearest, heights, noise, insets, raised)

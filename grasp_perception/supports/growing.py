@@ -3,6 +3,7 @@
 import numpy as np
 
 from grasp_common.geometry.grid import grouped
+from grasp_common.geometry.small_problems import median
 from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Floats, Ints, as_unsigned
 from grasp_perception.supports.joining import join_pieces
@@ -13,6 +14,7 @@ MIN_SURFELS = 16  # of a plane, which is then about 6 cm square
 MAX_PLANES = 40  # only the largest are kept
 MIN_NEIGHBOURS = 5  # of a surfel whose normal can start a plane
 SAME_NORMAL = np.cos(np.radians(22))  # between a plane and a surfel that joins it
+TIED_FLATNESS = 1e-7  # cosines that are nearer than this are tied, whatever frame the cloud came in
 BASE_TOLERANCE = 0.003  # m that a surfel may lie off its plane, however clean the depth
 WARP = 0.005  # m of further tolerance at a range of 1 m; a depth camera's error grows with its square
 
@@ -23,10 +25,10 @@ def find_planes(surfels: Surfels) -> list[Plane]:
     roughness = np.zeros(len(surfels))
     graph = (as_unsigned(surfels.starts), as_unsigned(surfels.neighbours))
     _measure_flatness(surfels.points, surfels.normals, *graph, flatness, roughness)
-    seeds = np.argsort(-flatness.round(7), kind="stable")[: np.count_nonzero(flatness > SAME_NORMAL)]
+    seeds = _flattest_first(flatness)
     if not len(seeds):
         return []
-    usual_roughness = np.median(roughness[seeds[: len(seeds) // 2 + 1]])
+    usual_roughness = median(roughness[seeds[: len(seeds) // 2 + 1]])
     tolerances = BASE_TOLERANCE + WARP * surfels.ranges**2 + 2 * usual_roughness
 
     regions = np.zeros(len(surfels), np.int32)
@@ -38,10 +40,14 @@ def find_planes(surfels: Surfels) -> list[Plane]:
     sizes[0] = 0
     largest = np.argsort(-sizes, kind="stable")[: min(MAX_PLANES, np.count_nonzero(sizes >= MIN_SURFELS))]
     pieces = [fit_plane(surfels, order[starts[region] : starts[region + 1]]) for region in largest]
-    planes = join_pieces(surfels, pieces, tolerances)
-    if len(planes) < len(pieces):  # a plane that has grown may now reach another
-        planes = join_pieces(surfels, planes, tolerances)
-    return planes
+    return join_pieces(surfels, pieces, tolerances)
+
+
+def _flattest_first(flatness: Floats) -> Ints:
+    """The surfels that may start a plane. One integer holds each one's rank and row, and sorts quickly."""
+    rows = np.flatnonzero(flatness > SAME_NORMAL)
+    ranks = np.rint((1 - flatness.take(rows)) / TIED_FLATNESS).astype(np.int64)
+    return np.sort(ranks * len(flatness) + rows) % max(len(flatness), 1)
 
 
 @kernel

@@ -1,9 +1,12 @@
 """Joins the pieces into which shadows, holes and a sensor's warp cut one plane."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from grasp_common.types.arrays import Floats
-from grasp_perception.supports.planes import Plane, fit_plane, sight_lines_through
+from grasp_perception.supports.planes import Plane, fit_plane
 from grasp_perception.supports.surfels import Surfels
 
 PARALLEL = np.cos(np.radians(12))  # between two pieces of one plane
@@ -18,44 +21,54 @@ MAX_SEEN_THROUGH = 0.25  # of the smaller piece's raw points; more shows an open
 
 def join_pieces(surfels: Surfels, pieces: list[Plane], tolerances: Floats) -> list[Plane]:
     """The planes that `pieces` make up, the largest first. `tolerances` (S,) is in metres, by surfel."""
+    joined = cache(partial(_joined, surfels, tolerances))  # the second pass meets most pairs again
+    planes = _one_pass(pieces, joined)
+    return _one_pass(planes, joined) if len(planes) < len(pieces) else planes  # a grown one may reach another
+
+
+def _one_pass(pieces: list[Plane], joined: Callable[[Plane, Plane], Plane | None]) -> list[Plane]:
+    """Adds each piece to the first plane that it can be `joined` with."""
     planes: list[Plane] = []
-    normals = np.empty((len(pieces), 3))  # of `planes`
     for piece in pieces:
-        for index in np.flatnonzero(np.abs(normals[: len(planes)] @ piece.normal) > PARALLEL):
-            if (joined := _joined(surfels, planes[index], piece, tolerances)) is not None:
-                planes[index] = joined
-                normals[index] = joined.normal
+        for index, host in enumerate(planes):
+            lines_up = abs(host.cosine_with(piece)) > PARALLEL and abs(host.height_of(piece)) <= MAX_STEP
+            if lines_up and (both := joined(host, piece)) is not None:
+                planes[index] = both
                 break
         else:
-            normals[len(planes)] = piece.normal
             planes.append(piece)
     return sorted(planes, key=lambda plane: -plane.area)
 
 
-def _joined(surfels: Surfels, host: Plane, piece: Plane, tolerances: Floats) -> Plane | None:
+def _joined(surfels: Surfels, tolerances: Floats, host: Plane, piece: Plane) -> Plane | None:
     """The two as one plane, if they lie in one and near each other, with no opening seen between them."""
-    if abs(host.heights(piece.centre)) > MAX_STEP:
+
+    def misfit(part: Plane, plane: Plane) -> float:
+        """How far `part` lies off `plane` on average, in its surfels' tolerances."""
+        return float(np.abs(plane.heights(part.points)).sum() / tolerances.take(part.members).sum())
+
+    if misfit(piece, host) > (WIDE_STEP_TOLERANCES if host.width > WIDE else MAX_STEP_TOLERANCES):
         return None
     outside = host.outside(piece.points)
-    max_step = WIDE_STEP_TOLERANCES if host.width > WIDE else MAX_STEP_TOLERANCES
-    if np.abs(host.heights(piece.points)).mean() > max_step * tolerances[piece.members].mean():
-        return None
     if outside.min() > min(MAX_GAP, host.length):
         return None
     joined = fit_plane(surfels, np.concatenate([host.members, piece.members]))
-    for part in (host, piece):
-        if np.abs(joined.heights(part.points)).mean() > JOINED_ERROR * tolerances[part.members].mean():
-            return None
-    return (
-        joined
-        if outside.max() < 0 or not _is_open_between(surfels, host, piece, joined, tolerances)
-        else None
-    )
+    if misfit(piece, joined) > JOINED_ERROR or misfit(host, joined) > JOINED_ERROR:
+        return None
+    is_open = outside.max() >= 0 and _is_open_between(surfels, host, piece, joined, tolerances)
+    return None if is_open else joined
 
 
 def _is_open_between(surfels: Surfels, host: Plane, piece: Plane, joined: Plane, tolerances: Floats) -> bool:
     """Whether the cameras saw through the part of `joined` that lies between its two pieces."""
-    behind, crossings = sight_lines_through(joined, surfels, 2 * tolerances)
-    between = (joined.outside(crossings) < 0) & (host.outside(crossings) > 0) & (piece.outside(crossings) > 0)
-    smaller = min(surfels.counts[part.members].sum() for part in (host, piece))
-    return bool(surfels.counts[behind[between]].sum() > MAX_SEEN_THROUGH * smaller)
+    most = MAX_SEEN_THROUGH * min(surfels.counts.take(part.members).sum() for part in (host, piece))
+    behind = joined.rows_over(surfels.points, -np.inf, -2 * tolerances.min(), eyes=surfels.cameras)
+    if surfels.counts.take(behind).sum() <= most:
+        return False
+    points = surfels.points.take(behind, 0)
+    cameras = surfels.cameras.take(behind, 0)
+    heights = joined.heights(points)
+    clearances = np.maximum(joined.heights(cameras), 0)
+    crossings = cameras + (clearances / (clearances - heights))[:, None] * (points - cameras)
+    between = (host.outside(crossings) > 0) & (piece.outside(crossings) > 0)
+    return bool(surfels.counts[behind[between & (heights < -2 * tolerances.take(behind))]].sum() > most)

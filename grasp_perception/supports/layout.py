@@ -6,9 +6,9 @@ import numpy as np
 
 from grasp_common.geometry.grid import cell_ids
 from grasp_common.geometry.point_sets import centroid
-from grasp_common.types.arrays import Bools, Floats, unit
+from grasp_common.types.arrays import Bools, Floats, Ints, unit
 from grasp_perception.supports.hidden_floor import MAX_APART, hidden_floor
-from grasp_perception.supports.planes import Plane, sight_lines_through
+from grasp_perception.supports.planes import Plane
 from grasp_perception.supports.recesses import (
     MIN_BOTTOM_LENGTH,
     adjoining_walls,
@@ -64,10 +64,6 @@ class Layout:
     walls: list[Plane] = field(default_factory=list)  # too large to be part of an object, and no support
     faces: list[Plane] = field(default_factory=list)  # the other planes
 
-    def transformed(self, T_new_old: Floats) -> "Layout":
-        groups = (self.supports, self.walls, self.faces)
-        return Layout(*([plane.transformed(T_new_old) for plane in group] for group in groups))
-
 
 @dataclass(frozen=True, eq=False)
 class Clues:
@@ -103,7 +99,7 @@ def sort_planes(planes: list[Plane], surfels: Surfels, clues: Clues, find_suppor
         plane
         for plane in others
         if plane in large
-        and plane.normal @ main.normal > LEVEL
+        and plane.cosine_with(main) > LEVEL
         and plane.width >= MIN_SUPPORT_WIDTH
         and clues.in_workspace[plane.members].any()
         and not _is_floor(plane, main, surfels)
@@ -118,9 +114,7 @@ def _is_seen_through(plane: Plane, surfels: Surfels) -> bool:
     """
     if not (surfels.cameras_known and MIN_BOTTOM_LENGTH < plane.length < MAX_LINED_UP):
         return False
-    behind, crossings = sight_lines_through(plane, surfels, CREASE)
-    just_behind = plane.heights(surfels.points.take(behind, 0)) > -BODY_HEIGHT
-    through = behind[just_behind & (plane.outside(crossings) < -CLEAR_OF_PLANE)]
+    through = plane.rows_over(surfels.points, -BODY_HEIGHT, -CREASE, -CLEAR_OF_PLANE, surfels.cameras)
     return bool(surfels.counts[through].sum() > MAX_HOLES * surfels.counts[plane.members].sum())
 
 
@@ -145,7 +139,7 @@ def _main_support(planes: list[Plane], large: list[Plane], surfels: Surfels, clu
     def with_those_level(plane: Plane) -> float:
         """A table and the boards above it speak for the same direction of up."""
         return merits[plane] + sum(
-            merit for other, merit in merits.items() if other.normal @ plane.normal > LEVEL
+            merit for other, merit in merits.items() if other.cosine_with(plane) > LEVEL
         )
 
     return max((plane for plane in merits if plane not in floors), key=with_those_level, default=None)
@@ -169,7 +163,7 @@ def _is_a_side(
     opposite = [other for other in large if face_each_other(plane, other)]
     if prior <= UNLIKELY:
         return bool(opposite)
-    near = [other for other in opposite if plane.heights(other.centre) < MAX_APART]
+    near = [other for other in opposite if plane.height_of(other) < MAX_APART]
     return any(_merit(other, True, surfels, weights, True) > MAX_RIVAL * merit for other in near)
 
 
@@ -182,8 +176,7 @@ def _evidence_weights(large: list[Plane], surfels: Surfels, clues: Clues) -> Flo
         weights /= 1 + (np.arccos(np.clip(directions @ middle, -1, 1)) / VIEW_SPREAD) ** 2
     for plane in large:
         weights[plane.members] = 0
-        near = np.flatnonzero((weights > 0) & (np.abs(plane.heights(surfels.points)) < CREASE))
-        weights[near[plane.outside(surfels.points.take(near, 0)) < 2 * CREASE]] *= CREASE_WEIGHT
+        weights[plane.rows_over(surfels.points, -CREASE, CREASE, 2 * CREASE)] *= CREASE_WEIGHT
     return weights
 
 
@@ -210,29 +203,32 @@ def _merit(plane: Plane, is_large: bool, surfels: Surfels, weights: Floats, side
         return 0.0
     others = np.ones(len(surfels), bool)
     others[plane.members] = False
-    heights = plane.heights(surfels.points)
-    near = np.flatnonzero(others & (np.abs(heights) > CLEAR_OF_PLANE) & (np.abs(heights) < BODY_HEIGHT))
-    near = near[plane.outside(surfels.points.take(near, 0)) < 0]
-    above = near[heights[near] > 0]
 
-    if not (is_large and side_known):
-        encloses = len(near) - len(above) > MAX_COVERED * len(plane.members)
-        if encloses or _covered_share(plane, surfels.points.take(above, 0)) > MAX_COVERED:
-            return 0.0
-    carries_all = len(above) > MIN_CARRIED * np.count_nonzero(others & (np.abs(heights) > CREASE))
-    is_tray = (
-        plane.length >= TRAY_LENGTH
-        and plane.width >= TRAY_WIDTH
-        and len(above) > MIN_LOAD * len(plane.members)
-    )
-    if not (is_large or carries_all or is_tray):
+    def others_over(low: float, high: float) -> Ints:
+        rows = plane.rows_over(surfels.points, low, high)
+        return rows[others[rows]]
+
+    above = others_over(CLEAR_OF_PLANE, BODY_HEIGHT)
+    if not is_large and not _is_loaded(plane, len(above), surfels.points, others):
         return 0.0
+    raised = surfels.points.take(above, 0)
+    if not (is_large and side_known):
+        encloses = len(others_over(-BODY_HEIGHT, -CLEAR_OF_PLANE)) > MAX_COVERED * len(plane.members)
+        if encloses or _covered_share(plane, raised) > MAX_COVERED:
+            return 0.0
     pixels = surfels.counts[plane.members].sum()
     if pixels < MIN_SHARE * len(surfels.owners) and weights[above].sum() < MIN_THINGS * weights.sum():
         return 0.0
-    evidence = weights[above] @ np.minimum(FOOT_HEIGHT / heights[above], 1.0) ** FOOT_FALLOFF
+    evidence = weights[above] @ np.minimum(FOOT_HEIGHT / plane.heights(raised), 1.0) ** FOOT_FALLOFF
     nearness = min(WORKING_RANGE / surfels.ranges[plane.members].min(), 1.0) ** 2
     return float((evidence + BARE_EVIDENCE * is_large) * np.sqrt(pixels) * nearness)
+
+
+def _is_loaded(plane: Plane, load: int, points: Floats, others: Bools) -> bool:
+    """Whether a small plane with `load` surfels over it is a tray, or carries most of the `others` (S,)."""
+    if plane.length >= TRAY_LENGTH and plane.width >= TRAY_WIDTH and load > MIN_LOAD * len(plane.members):
+        return True
+    return bool(load > MIN_CARRIED * np.count_nonzero(others & (np.abs(plane.heights(points)) > CREASE)))
 
 
 def _covered_share(plane: Plane, above: Floats) -> float:
@@ -247,18 +243,18 @@ def _is_top_of_a_thing(plane: Plane, support: Plane, large: list[Plane]) -> bool
     """Whether `plane` is level, narrow and just over `support`, as the tops of a few flat boxes in
     a row are.
     """
-    is_low = 0 < support.heights(plane.centre) < THING_HEIGHT and plane.normal @ support.normal > LEVEL
+    is_low = 0 < support.height_of(plane) < THING_HEIGHT and plane.cosine_with(support) > LEVEL
     if not (is_low and plane.width < TABLE_WIDTH and support.outside(plane.centre[None])[0] < 0):
         return False
     is_patchy = plane.area < MIN_FILLED * plane.length * plane.width
-    if is_patchy and support.heights(plane.centre) > MAX_FLOOR_HEIGHT:
+    if is_patchy and support.height_of(plane) > MAX_FLOOR_HEIGHT:
         return True
     return not adjoining_walls(large, [plane])  # with a wall along its side, it is a container's floor
 
 
 def _is_floor(low: Plane, high: Plane, surfels: Surfels) -> bool:
     """Whether `high` is a table that stands on `low`."""
-    if low.normal @ high.normal < LEVEL or low.heights(high.centre) < TABLE_HEIGHT:
+    if low.cosine_with(high) < LEVEL or low.height_of(high) < TABLE_HEIGHT:
         return False
     share = surfels.counts[high.members].sum() / surfels.counts[low.members].sum()
     is_table = high.width >= TABLE_WIDTH and share >= MIN_TABLE_SHARE

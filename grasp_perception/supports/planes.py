@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import add, mul
 
 import numpy as np
 
-from grasp_common.geometry.half_spaces import beyond_sides
+from grasp_common.geometry.kernel_frames import frame_of, in_frame
 from grasp_common.geometry.point_sets import moved
-from grasp_common.geometry.poses import make_pose, transform_points, transform_vectors
-from grasp_common.runtime.kernels import kernel
+from grasp_common.geometry.poses import invert, transform_points, transform_vectors
+from grasp_common.geometry.small_problems import eigenvectors
+from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Floats, Ints
 from grasp_perception.supports.surfels import Surfels
 
 _ANGLES = np.arange(16) * np.pi / 8
 DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)  # of the sides of every outline
+SIDE_PAIRS = len(DIRECTIONS) // 2  # the later directions are the opposites of the earlier ones
+_NO_EYES = np.empty((0, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,55 +32,82 @@ class Plane:
     area: float  # square metres that were seen
 
     @cached_property
+    def pose(self) -> Floats:
+        """(4, 4), of the frame at its centre whose x is `major` and whose z is the normal."""
+        a, b, c = self._normal
+        x, y, z = self.major.tolist()
+        centre = self._centre
+        return np.array(
+            [
+                (x, b * z - c * y, a, centre[0]),
+                (y, c * x - a * z, b, centre[1]),
+                (z, a * y - b * x, c, centre[2]),
+                (0.0, 0.0, 0.0, 1.0),
+            ]
+        )
+
+    @property
     def axes(self) -> Floats:
         """Rows (3, 3): two directions in the plane, then the normal."""
-        (a, b, c), (x, y, z) = self.normal.tolist(), self.major.tolist()
-        return np.array([(x, y, z), (b * z - c * y, c * x - a * z, a * y - b * x), (a, b, c)])
+        return self.pose[:3, :3].T
 
     @cached_property
     def reach(self) -> Floats:
         """How far the plane extends from its centre along each of `DIRECTIONS`, m."""
-        return self._side_offsets - self._sides @ self.centre
-
-    @cached_property
-    def _side_offsets(self) -> Floats:
-        """The same from the origin."""
-        return np.asarray((self._sides @ self.points.T).max(axis=1))
-
-    @cached_property
-    def _sides(self) -> Floats:
-        """`DIRECTIONS` as directions (16, 3) in space."""
-        return DIRECTIONS @ self.axes[:2]
-
-    @cached_property
-    def _spans(self) -> Floats:
-        forward, backward = self.reach.reshape(2, -1)
-        return np.asarray(forward + backward)
+        sides = DIRECTIONS @ self.axes[:2]
+        return np.asarray((sides @ self.points.T).max(axis=1) - sides @ self.centre)
 
     @cached_property
     def width(self) -> float:
         """Its least extent, m."""
-        return float(self._spans.min())
+        reach = self.reach.tolist()
+        return float(min(map(add, reach[:SIDE_PAIRS], reach[SIDE_PAIRS:])))
 
     @cached_property
     def length(self) -> float:
         """Its extent along `major`, m."""
-        return float(self._spans[0])
+        return float(self.reach.item(0) + self.reach.item(SIDE_PAIRS))
+
+    def cosine_with(self, other: "Plane") -> float:
+        """The cosine between the two normals."""
+        return float(sum(map(mul, self._normal, other._normal)))
+
+    def height_of(self, other: "Plane") -> float:
+        """How far the centre of `other` lies above this plane, m."""
+        return float(sum(map(mul, self._normal, other._centre)) - self._offset)
 
     def local(self, points: Floats) -> Floats:
         """Points (N, 3) as two coordinates in the plane, and a height above it."""
-        return moved(make_pose(self.axes, -self.axes @ self.centre), points)
+        return moved(invert(self.pose), points)
 
     def heights(self, points: Floats) -> Floats:
-        return points @ self.normal - self.centre @ self.normal
+        return points @ self.normal - self._offset
 
     def outside(self, points: Floats) -> Floats:
         """How far beyond the outline the foot of each point (N, 3) lies, m. Within it that is negative."""
-        return beyond_sides(points, self._sides, self._side_offsets)
+        distances = np.empty(len(points))
+        _measure_feet(np.ascontiguousarray(points), self.pose, self.reach, distances)
+        return distances
+
+    def rows_over(
+        self, points: Floats, low: float, high: float, margin: float = 0.0, eyes: Floats = _NO_EYES
+    ) -> Ints:
+        """The rows of `points` that lie between two heights, and whose feet lie within the outline.
+
+        Args:
+            points: (N, 3), m.
+            low: m above the plane. Beneath it that is negative.
+            high: m, likewise.
+            margin: m by which the outline is widened.
+            eyes: (N, 3), m. If they are given, a point's foot is where its sight line crosses the plane.
+        """
+        rows = np.empty(len(points), np.int64)
+        limits = (float(low), float(high), float(margin))
+        return rows[: _list_over(np.ascontiguousarray(points), eyes, self.pose, self.reach, *limits, rows)]
 
     def outline(self) -> Floats:
         """The corners (H, 3) of a convex polygon round the plane, anticlockwise about the normal."""
-        corners = (self._sides @ self.points.T).argmax(axis=1)
+        corners = (DIRECTIONS @ self.axes[:2] @ self.points.T).argmax(axis=1)
         points = self.points[corners[corners != corners[np.arange(-1, len(corners) - 1)]]]
         return points - self.heights(points)[:, None] * self.normal
 
@@ -92,6 +123,19 @@ class Plane:
             points=moved(T_new_old, self.points),
         )
 
+    # Every pair of planes is compared, and plain floats do that several times faster than arrays.
+    @cached_property
+    def _normal(self) -> list[float]:
+        return list(self.normal.tolist())
+
+    @cached_property
+    def _centre(self) -> list[float]:
+        return list(self.centre.tolist())
+
+    @cached_property
+    def _offset(self) -> float:
+        return float(sum(map(mul, self._normal, self._centre)))
+
 
 def fit_plane(surfels: Surfels, members: Ints) -> Plane:
     """The least-squares plane through some surfels. Near ones count for more, as they are more exact."""
@@ -100,7 +144,7 @@ def fit_plane(surfels: Surfels, members: Ints) -> Plane:
     scatter = np.zeros((3, 3))
     facing = np.zeros(3)
     area = _moments(surfels.points, surfels.normals, surfels.areas, members, centre, scatter, facing)
-    normal, _, major = np.linalg.eigh(scatter)[1].T
+    normal, _, major = eigenvectors(scatter)
     return Plane(centre, normal if normal @ facing >= 0 else -normal, major, members, points, area)
 
 
@@ -134,13 +178,47 @@ def _moments(
     return area
 
 
-def sight_lines_through(plane: Plane, surfels: Surfels, depths: Floats | float) -> tuple[Ints, Floats]:
-    """The surfels that lie more than `depths` metres behind `plane`, and where (B, 3) they were
-    seen through it.
-    """
-    heights = plane.heights(surfels.points)
-    behind = np.flatnonzero(heights < -depths)
-    cameras = surfels.cameras.take(behind, 0)
-    clearances = np.maximum(plane.heights(cameras), 0)
-    shares = clearances / (clearances - heights[behind])  # of the way from the camera
-    return behind, cameras + shares[:, None] * (surfels.points.take(behind, 0) - cameras)
+@subroutine
+def _beyond_outline(x: float, y: float, reach: Floats) -> float:
+    """How far a place in a plane lies beyond the side of its outline that it is farthest beyond."""
+    beyond = -np.inf
+    for side in range(SIDE_PAIRS):
+        along = DIRECTIONS[side, 0] * x + DIRECTIONS[side, 1] * y
+        beyond = max(beyond, max(along - reach[side], -along - reach[side + SIDE_PAIRS]))
+    return beyond
+
+
+@kernel
+def _measure_feet(points: Floats, pose: Floats, reach: Floats, distances: Floats) -> None:
+    plane = frame_of(pose)
+    for i in range(len(points)):
+        x, y, _ = in_frame(plane, points[i, 0], points[i, 1], points[i, 2])
+        distances[i] = _beyond_outline(x, y, reach)
+
+
+@kernel
+def _list_over(
+    points: Floats,
+    eyes: Floats,
+    pose: Floats,
+    reach: Floats,
+    low: float,
+    high: float,
+    margin: float,
+    rows: Ints,
+) -> int:
+    """Fills `rows` from the start, and returns their number."""
+    plane = frame_of(pose)
+    count = 0
+    for i in range(len(points)):
+        x, y, height = in_frame(plane, points[i, 0], points[i, 1], points[i, 2])
+        if (low < height) & (height < high):
+            if len(eyes):
+                eye_x, eye_y, eye_height = in_frame(plane, eyes[i, 0], eyes[i, 1], eyes[i, 2])
+                share = max(eye_height, 0.0) / (max(eye_height, 0.0) - height)  # of the way from the eye
+                x = eye_x + share * (x - eye_x)
+                y = eye_y + share * (y - eye_y)
+            if _beyond_outline(x, y, reach) < margin:
+                rows[count] = i
+                count += 1
+    return count

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from grasp_common.types.arrays import cross
+from grasp_common.types.arrays import Floats, cross
 from grasp_perception.supports.growing import MAX_PLANES
 from grasp_perception.supports.planes import Plane
 
@@ -52,7 +52,7 @@ def adjoining_walls(planes: list[Plane], large: list[Plane]) -> list[Plane]:
 
 
 def face_each_other(first: Plane, second: Plane) -> bool:
-    return bool(first.normal @ second.normal < OPPOSED and first.heights(second.centre) > 0)
+    return first.cosine_with(second) < OPPOSED and first.height_of(second) > 0
 
 
 def _enclose(first: Plane, second: Plane, bottom: Plane, spans: dict[Plane, float]) -> bool:
@@ -61,30 +61,35 @@ def _enclose(first: Plane, second: Plane, bottom: Plane, spans: dict[Plane, floa
         return False
     if min(spans[first], spans[second]) > MIN_SPAN:
         return True
-    return bool(first.normal @ second.normal < -PARALLEL and bottom.width >= MIN_COMPARTMENT)
+    return bool(first.cosine_with(second) < -PARALLEL and bottom.width >= MIN_COMPARTMENT)
 
 
 def _leans_on(plane: Plane, wall: Plane) -> bool:
-    in_front = CLEAR < wall.heights(plane.centre) < MAX_LEAN
-    return bool(in_front and plane.normal @ wall.normal > -OPPOSED)
+    in_front = CLEAR < wall.height_of(plane) < MAX_LEAN
+    return bool(in_front and plane.cosine_with(wall) > -OPPOSED)
 
 
 @lru_cache(maxsize=MAX_PLANES**2)  # the survey asks about most pairs several times
 def _span_along_edge(wall: Plane, bottom: Plane) -> float:
     """The share of a side of `bottom` along which `wall` stands and looks inwards."""
-    if abs(wall.normal @ bottom.normal) > UPRIGHT or wall.length < MIN_WALL_LENGTH:
+    if abs(wall.cosine_with(bottom)) > UPRIGHT or bottom.height_of(wall) < 0 or wall.length < MIN_WALL_LENGTH:
         return 0.0
-    if bottom.heights(wall.centre) < 0:
+    if wall.height_of(bottom) < -OVERSHOOT:  # most of it lies behind the wall
         return 0.0
     clearances = wall.heights(bottom.points)
     strays = int(STRAYS * len(clearances))
     if not -OVERSHOOT < np.partition(clearances, strays)[strays] < FILLET:
         return 0.0
     crease = cross(wall.normal, bottom.normal)
-    along_wall = wall.points @ crease
+    wall_start, wall_end = _ends(wall.points @ crease)
     along_bottom = bottom.points @ crease
-    beside = along_bottom[clearances < 2 * FILLET]
-    if np.ptp(along_wall) > MIN_BOTTOM_LENGTH and np.ptp(beside) > np.ptp(along_bottom) / 2:
-        along_bottom = beside  # the bottom may be wider elsewhere
-    shared = min(along_wall.max(), along_bottom.max()) - max(along_wall.min(), along_bottom.min())
-    return float(shared / np.ptp(along_bottom))
+    start, end = _ends(along_bottom)
+    if wall_end - wall_start > MIN_BOTTOM_LENGTH:
+        beside_start, beside_end = _ends(along_bottom[clearances < 2 * FILLET])
+        if beside_end - beside_start > (end - start) / 2:  # the bottom may be wider elsewhere
+            start, end = beside_start, beside_end
+    return float((min(wall_end, end) - max(wall_start, start)) / (end - start))
+
+
+def _ends(along: Floats) -> tuple[np.floating, np.floating]:
+    return along.min(), along.max()

@@ -66,11 +66,13 @@ def build_surfels(sample: Floats, seen_by: Ints, viewpoints: Floats, cameras_kno
     starts, neighbours = radius_graph(cell_means(shrunk, owners, count), NEIGHBOURHOOD * CELL)
     normals = plane_normals(points, starts, neighbours)
 
-    cameras = viewpoints.take(seen_by[first_in_cell(owners, count)], 0)
+    views = seen_by[first_in_cell(owners, count)] if len(viewpoints) > 1 else np.zeros(count, np.intp)
+    cameras = viewpoints.take(views, 0)
     sight_lines = cameras - points
     normals *= np.where(np.einsum("ij,ij->i", normals, sight_lines) < 0, -1.0, 1.0)[:, None]
     ranges = lengths(sight_lines) if cameras_known else np.full(count, EVEN_RANGE)
     areas = (CELL / _shrinkage(ranges)) ** 2
+    owners = owners.astype(np.intp)  # NumPy would convert them at every look-up
     return Surfels(points, normals, areas, cameras, ranges, starts, neighbours, sample, owners, cameras_known)
 
 

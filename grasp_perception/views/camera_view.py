@@ -1,5 +1,6 @@
 """One camera's view of the scene: where its image ends, and how far it saw along each sight line."""
 
+import math
 from copy import copy
 from enum import IntEnum
 
@@ -9,9 +10,11 @@ from scipy.spatial import ConvexHull, QhullError
 from grasp_common.geometry.grid import GRID_SHIFT
 from grasp_common.geometry.morphology import dilated, eroded
 from grasp_common.geometry.point_sets import centroid
-from grasp_common.geometry.poses import transform_points, transform_vectors, unit_frame
+from grasp_common.geometry.poses import make_pose, transform_vectors, unit_frame
+from grasp_common.geometry.small_problems import eigenvectors, median
+from grasp_common.geometry.visibility import image_of
 from grasp_common.runtime.kernels import kernel
-from grasp_common.types.arrays import Bools, Floats, Ints, as_unsigned, cross, unit
+from grasp_common.types.arrays import Bools, Floats, Ints, cross, unit
 from grasp_perception.views.image_grid import ImageGrid
 
 MAX_TANGENT = 2.0  # of the half field of view that a depth map covers
@@ -49,10 +52,9 @@ class CameraView:
     """
 
     def __init__(self, points: Floats, rows: Ints, viewpoint: Floats, grid: ImageGrid | None) -> None:
-        self.viewpoint = viewpoint
-        self._axes = _axes_of(unit(points.take(rows[:: len(rows) // AXES_SAMPLE + 1], 0) - viewpoint))
-        image = np.empty((3, len(rows)))
-        _project(points, as_unsigned(rows), viewpoint, self._axes, image)
+        axes = _axes_of(unit(points.take(rows[:: len(rows) // AXES_SAMPLE + 1], 0) - viewpoint))
+        self._pose = make_pose(axes.T, viewpoint)
+        image = image_of(points, rows, self._pose, MAX_TANGENT)
         tangents, depths = image[:2], image[2]
 
         low = tangents.min(axis=1)
@@ -63,9 +65,13 @@ class CameraView:
         _draw_farthest(image, self._corner, self._cell, drawn)
 
         self.borders = self._find_borders(drawn > 0, grid)
-        typical_depth = float(np.median(depths[:: len(depths) // AXES_SAMPLE + 1]))
+        typical_depth = median(depths[:: len(depths) // AXES_SAMPLE + 1])
         self._hole_size = 2 * int(min(max(SMALL_HOLE / typical_depth / self._cell / 2, 1), MAX_CELLS)) + 1
         self._depths = _fill_small_holes(drawn, self._hole_size)
+
+    @property
+    def viewpoint(self) -> Floats:
+        return self._pose[:3, 3].copy()
 
     def without_borders(self) -> "CameraView":
         unbounded = copy(self)
@@ -74,9 +80,8 @@ class CameraView:
 
     def transformed(self, T_new_old: Floats) -> "CameraView":
         moved = copy(self)
-        moved.viewpoint = transform_points(T_new_old, self.viewpoint)
         moved.borders = transform_vectors(T_new_old, self.borders)
-        moved._axes = transform_vectors(T_new_old, self._axes)
+        moved._pose = T_new_old @ self._pose
         return moved
 
     def inset(self, points: Floats) -> Floats:
@@ -102,9 +107,7 @@ class CameraView:
 
     def _look_up(self, values: Floats, points: Floats) -> tuple[Floats, Floats]:
         """What a map of `values` holds along each point's sight line, or zero; and the point's own depth."""
-        image = np.empty((3, len(points)))
-        rows = np.arange(len(points), dtype=np.uint32)
-        _project(np.ascontiguousarray(points), rows, self.viewpoint, np.ascontiguousarray(self._axes), image)
+        image = image_of(points, np.arange(len(points), dtype=np.int32), self._pose, MAX_TANGENT)
         found = np.zeros(len(points))
         _read_cells(image, self._corner, self._cell, values, found)
         return found, image[2]
@@ -115,13 +118,14 @@ class CameraView:
         edges = _straight_edges(read)
         if grid is None:
             edges = _sides_of_a_rectangle(edges)
-        for ends in edges:
-            tangents = self._corner + (ends + 0.5) * self._cell
-            sight_lines = unit(np.column_stack([tangents, np.ones(2)]) @ self._axes)
-            if grid is None or (grid.sides @ sight_lines.T).max(axis=1).min() < MAX_DEAD_MARGIN:
-                normal = unit(cross(*sight_lines))
-                borders.append(normal * np.sign(normal @ self._axes[2]))
-        return np.reshape(borders, (-1, 3))
+        if not edges:
+            return np.reshape(borders, (-1, 3))
+        axes = self._pose[:3, :3].T
+        sight_lines = unit((self._corner + (np.array(edges) + 0.5) * self._cell) @ axes[:2] + axes[2])
+        if grid is not None:
+            sight_lines = sight_lines[(sight_lines @ grid.sides.T).max(axis=1).min(axis=1) < MAX_DEAD_MARGIN]
+        normals = unit(cross(sight_lines[:, 0], sight_lines[:, 1]))
+        return np.reshape([*borders, *(normals * np.sign(normals @ axes[2])[:, None])], (-1, 3))
 
 
 def cut_off(points: Floats, seen_by: Ints, views: list[CameraView]) -> Bools:
@@ -142,33 +146,21 @@ def _axes_of(directions: Floats) -> Floats:
     """Rows (3, 3) that look at the middle of `directions` (n, 3), and turn with them."""
     axes = unit_frame(centroid(directions))
     across = directions @ axes[:2].T
-    widest = np.linalg.eigh(across.T @ across)[1][:, 1]
-    first = widest @ axes[:2] * (1 if ((across @ widest) ** 3).sum() >= 0 else -1)
+    widest = eigenvectors(across.T @ across)[1]
+    along = across @ widest
+    first = widest @ axes[:2] * (1 if along @ (along * along) >= 0 else -1)
     return np.array([first, cross(axes[2], first), axes[2]])
 
 
 @kernel
-def _project(points: Floats, rows: Ints, viewpoint: Floats, axes: Floats, image: Floats) -> None:
-    """Fills `image` (3, n) with the two tangents of each row's sight line, and its depth."""
-    for i in range(len(rows)):
-        x = points[rows[i], 0] - viewpoint[0]
-        y = points[rows[i], 1] - viewpoint[1]
-        z = points[rows[i], 2] - viewpoint[2]
-        image[2, i] = axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z
-        per_depth = 1 / max(image[2, i], NEAREST)
-        for axis in range(2):
-            tangent = (axes[axis, 0] * x + axes[axis, 1] * y + axes[axis, 2] * z) * per_depth
-            image[axis, i] = min(max(tangent, -MAX_TANGENT), MAX_TANGENT)
-
-
-@kernel
 def _insets(points: Floats, viewpoint: Floats, borders: Floats, insets: Floats) -> None:
+    eye_x, eye_y, eye_z = viewpoint[0], viewpoint[1], viewpoint[2]
     for i in range(len(points)):
-        x, y, z = points[i, 0] - viewpoint[0], points[i, 1] - viewpoint[1], points[i, 2] - viewpoint[2]
-        least = borders[0, 0] * x + borders[0, 1] * y + borders[0, 2] * z
-        for side in range(1, len(borders)):
+        x, y, z = points[i, 0] - eye_x, points[i, 1] - eye_y, points[i, 2] - eye_z
+        least = np.inf
+        for side in range(len(borders)):
             least = min(least, borders[side, 0] * x + borders[side, 1] * y + borders[side, 2] * z)
-        insets[i] = least / max(np.sqrt(x * x + y * y + z * z), NEAREST)
+        insets[i] = least / max(math.sqrt(x * x + y * y + z * z), NEAREST)
 
 
 @kernel

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from grasp_common.geometry.poses import transform_vectors
-from grasp_common.types.arrays import Floats, Ints, cross, unit
+from grasp_common.geometry.small_problems import eigenvectors, median
+from grasp_common.types.arrays import Floats, Ints, cross, lengths, unit
 
 MIN_PIXELS = 32 * 24
 MAX_ASPECT = 4.0  # between an image's longer and its shorter side
@@ -49,10 +50,10 @@ class ImageGrid:
         return np.asarray(normals * np.sign(normals @ self.ahead)[:, None])
 
 
-def recover_grid(points: Floats, rows: Ints, viewpoint: Floats) -> ImageGrid | None:
+def recover_grid(points: Floats, rows: Ints, viewpoint: Floats, stated_width: int = 0) -> ImageGrid | None:
     """The image of `points` (N, 3) as seen from `viewpoint` (3,), or None if they form none.
 
-    `rows` are the points that hold a measurement.
+    `rows` are the points that hold a measurement. A `stated_width`, in pixels, is tried first.
     """
     if len(points) < MIN_PIXELS or len(rows) < FITTED_POINTS:
         return None
@@ -60,6 +61,10 @@ def recover_grid(points: Floats, rows: Ints, viewpoint: Floats) -> ImageGrid | N
     directions = unit(points[chosen] - viewpoint)
     widths = np.arange(int(np.sqrt(len(points) / MAX_ASPECT)), int(np.sqrt(len(points) * MAX_ASPECT)) + 1)
     widths = widths[len(points) % widths == 0]
+    if stated_width in widths and (
+        grid := _fit(chosen, directions, stated_width, len(points) // stated_width)
+    ):
+        return grid
 
     # With the true width the columns are nearly linear in the directions, and with any other they are not.
     columns = chosen[:, None] % widths / widths
@@ -77,12 +82,12 @@ def _fit(pixels: Ints, directions: Floats, width: int, height: int) -> ImageGrid
     places = np.stack([pixels % width / width - 0.5, pixels // width / height - 0.5, np.ones(len(pixels))], 1)
     crossings = cross(directions[:, None], np.eye(3)).transpose(0, 2, 1)
     equations = (crossings[..., None] * places[:, None, None]).reshape(-1, 9)
-    homography = np.linalg.eigh(equations.T @ equations)[1][:, 0].reshape(3, 3)
+    homography = eigenvectors(equations.T @ equations)[0].reshape(3, 3)
     homography *= np.sign(homography[:, 2] @ directions.sum(axis=0))
 
     corners = unit(np.array([(-0.5, -0.5, 1), (0.5, -0.5, 1), (0.5, 0.5, 1), (-0.5, 0.5, 1)]) @ homography.T)
     diagonal = np.linalg.norm(corners[2] - corners[0])
-    errors = np.linalg.norm(unit(places @ homography.T) - directions, axis=1)
-    if not np.median(errors) < MAX_ERROR * diagonal:
+    errors = lengths(unit(places @ homography.T) - directions)
+    if not median(errors) < MAX_ERROR * diagonal:
         return None
     return ImageGrid(corners, bool(errors.max() < EXACT_ERROR * diagonal))

@@ -5,8 +5,11 @@ they hold is read from the shape there: an object escapes by any slide or turn t
 The compiled loops are in `closing_kernels.py`.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
+from grasp_common.geometry.poses import placed
 from grasp_common.gripper import Gripper
 from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats
@@ -72,7 +75,7 @@ class ClosingPredictor:
             float(gripper.finger_thickness),
             float(gripper.finger_tip),
         )
-        self._zones = (self._zone(self._boxes[2:]), self._zone(self._boxes[:2]))
+        self._zones = _zones(gripper)
         self._attributes = PointAttributes(
             normals=np.ascontiguousarray(scene.normals, np.float64),
             labels=np.ascontiguousarray(scene.labels, np.int32),
@@ -120,22 +123,31 @@ class ClosingPredictor:
         descents = np.maximum(-ups[:, 2:], MIN_DESCENT)
         return np.asarray(np.maximum((table_heights - hand_heights[:, None]) / descents, -LOOK_AHEAD))
 
-    def _zone(self, boxes: Floats) -> Zone:
-        """Where points come near the path of `boxes` (B, 6)."""
-        low = np.append(boxes[:, :2].min(axis=0), self._boxes[:, 2].min() - BEHIND_THE_HAND) - LOOK_AHEAD
-        high = boxes[:, 3:].max(axis=0) + LOOK_AHEAD
-        return Zone(tuple(low.tolist()), tuple(high.tolist()))
-
     def _scratch(self) -> Scratch:
         nearby, between = np.empty(
-            (2, len(LocalPoints._fields), len(self._blocks.points) + PADDING), np.int32
+            (2, len(LocalPoints._fields), len(self._blocks.scene_rows) + PADDING), np.int32
         )
         return Scratch(block_list(self._blocks), LocalPoints(*nearby), LocalPoints(*between))
 
 
+@lru_cache(maxsize=8)
+def _zones(gripper: Gripper) -> tuple[Zone, Zone]:
+    """Where points come near the path of the body, and near that of the fingers."""
+    boxes = gripper.boxes()
+    back = boxes[:, 2].min() - BEHIND_THE_HAND
+
+    def zone(parts: Floats) -> Zone:
+        low = np.append(parts[:, :2].min(axis=0), back) - LOOK_AHEAD
+        high = parts[:, 3:].max(axis=0) + LOOK_AHEAD
+        return Zone(tuple(low.tolist()), tuple(high.tolist()))
+
+    return zone(boxes[2:]), zone(boxes[:2])
+
+
 def contacts_of(poses: Floats, closings: Closings) -> Floats:
     """The middle (K, 2, 3) of what each pad presses on in `closings` (K,), in the frame of `poses`."""
-    y = closings["off_centre"][:, None] + closings["gap"][:, None] * PAD_SIDES
-    z = closings["contact_z"] - closings["stopped_short"][:, None]
-    in_tcp_frame = np.stack([closings["contact_x"], y, z], axis=-1)
-    return np.asarray(in_tcp_frame @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3])
+    in_tcp_frame = np.empty((len(poses), 2, 3))
+    in_tcp_frame[..., 0] = closings["contact_x"]
+    in_tcp_frame[..., 1] = closings["off_centre"][:, None] + closings["gap"][:, None] * PAD_SIDES
+    in_tcp_frame[..., 2] = closings["contact_z"] - closings["stopped_short"][:, None]
+    return placed(poses, in_tcp_frame)

@@ -9,10 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from grasp_common.geometry.kernel_frames import Frame, Vector, frame_of
 from grasp_common.runtime.bit_masks import EMPTY_MASK, MASK_BITS, bit, pop_lowest
 from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Bools, Floats, Ints
-from grasp_planners.ranking.blocks import Frame, PointBlocks, Vector, blocks_near, frame_of, in_frame
+from grasp_planners.ranking.blocks import (
+    BLOCK_SIZE,
+    MICROMETRES,
+    PointBlocks,
+    axes_of,
+    blocks_near,
+    in_axes,
+    in_micrometres,
+)
 
 TRIAL_SLIDE = 0.008  # m that the object is slid, to see whether the gap shrinks
 MAX_SHRINK = 0.03  # m that a trial motion counts for at most, as when it takes the object off the pads
@@ -23,7 +32,6 @@ TRIAL_TURNS = (0.1, 0.25, 0.5)
 SLOPE_BITS = 8  # a turn's tangent is a whole number of 1 / 2**SLOPE_BITS
 MIN_GAP = 1e-4  # m; it tells a single point between the pads from none
 NO_LIMIT = 1.0  # m, farther than any part of a hand
-MICROMETRES = 1e6  # in a metre
 FAR = 1 << 28  # micrometres; beyond every point, and well within an int32
 PADDING = 32  # points that a vectorised loop takes at a time
 
@@ -95,7 +103,7 @@ def close_hands(
     nearby = scratch.nearby
     between = scratch.between
     for k in range(len(poses)):
-        tcp = frame_of(poses, k)
+        tcp = frame_of(poses[k])
         nearby_count = _gather_nearby(tcp, _widened(body_zone, shifts[k]), blocks, scratch)
         for s in range(shifts.shape[1]):
             shift = (shifts[k, s, 0], shifts[k, s, 1], shifts[k, s, 2])
@@ -134,21 +142,30 @@ def _widened(zone: Zone, shifts: Floats) -> Zone:
 @subroutine
 def _gather_nearby(tcp: Frame, zone: Zone, blocks: PointBlocks, scratch: Scratch) -> int:
     """Collects the points in `zone` as `scratch.nearby`, and returns their count, which is padded."""
-    points, scene_rows, starts, spheres = blocks
     nearby = scratch.nearby
-    (x_low, y_low, z_low), (x_high, y_high, z_high) = zone
+    block = scratch.between  # it is free until the hand is shifted
+    axes = axes_of(tcp)
+    x_low, y_low, z_low = in_micrometres(zone.low)
+    x_high, y_high, z_high = in_micrometres(zone.high)
     count = 0
-    for index in range(blocks_near(tcp, zone.low, zone.high, spheres, scratch.blocks)):
-        block = scratch.blocks[index]
-        for i in range(starts[block], starts[block + 1]):
-            x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
-            if (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high) & (z_low < z) & (z < z_high):
-                slot = np.uint64(count)
-                nearby.x[slot] = x * MICROMETRES
-                nearby.y[slot] = y * MICROMETRES
-                nearby.z[slot] = z * MICROMETRES
-                nearby.row[slot] = scene_rows[i]
-                count += 1
+    for index in range(blocks_near(tcp, zone.low, zone.high, blocks, scratch.blocks)):
+        first = scratch.blocks[index]
+        inside = EMPTY_MASK
+        for place in range(BLOCK_SIZE):
+            x, y, z = in_axes(axes, blocks.coordinates, first + place)
+            is_inside = (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high) & (z_low < z) & (z < z_high)
+            inside |= bit(place, is_inside)
+            block.x[place] = x
+            block.y[place] = y
+            block.z[place] = z
+        while inside:
+            lowest, inside = pop_lowest(inside)
+            slot = np.uint64(count)
+            nearby.x[slot] = block.x[lowest]
+            nearby.y[slot] = block.y[lowest]
+            nearby.z[slot] = block.z[lowest]
+            nearby.row[slot] = blocks.scene_rows[first + lowest]
+            count += 1
     for padding in range(count, _padded(count)):
         nearby.x[padding] = nearby.y[padding] = nearby.z[padding] = FAR
     return _padded(count)

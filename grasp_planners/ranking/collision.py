@@ -8,22 +8,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from grasp_common.geometry.kernel_frames import frame_of
 from grasp_common.runtime.kernels import kernel
 from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Scene
 from grasp_planners.lowest_point import lowest_heights_narrowed
 from grasp_planners.ranking.blocks import (
+    BLOCK_SIZE,
+    MICROMETRES,
     PointBlocks,
+    axes_of,
     block_list,
     blocks_near,
-    frame_of,
-    in_frame,
+    in_axes,
+    in_micrometres,
 )
 from grasp_planners.ranking.scene_index import index_of
 
 PAD_MARGIN_SHARE = 0.5  # of the margin, on the pads; the full one would refuse objects that just fit
 MIN_DESCENT = 1e-6  # the sine of an approach's slope, under which the hand does not near the table
+NO_LIMIT = 1e8  # micrometres of room, for a point that is not in the way
 MIN_POSES_TO_SHARE = 60  # between two threads
 
 # A box of the hand in the TCP's frame, with the margins that its faces keep. All are in metres.
@@ -52,7 +57,7 @@ class CollisionChecker:
         self.blocks = index_of(scene).blocks
         self._sweep = sweep
         self._has_table = scene.table is not None
-        self._seen = 1.0 - scene.estimated.take(self.blocks.scene_rows)
+        self._seen = (~scene.estimated).take(self.blocks.scene_rows).astype(np.float32)
 
     def room(
         self,
@@ -132,31 +137,35 @@ def _limit_by_points(
     rooms: Floats,
 ) -> None:
     """Lowers each of `rooms` that is still of use to the distance from any box to a point in its path."""
-    points, _, starts, spheres = blocks
     for k in range(len(poses)):
-        tcp = frame_of(poses, k)
+        tcp = frame_of(poses[k])
+        axes = axes_of(tcp)
         room = rooms[k]
         for index in range(len(boxes)):
             if room < least:
                 break
             box = boxes[index]
-            x_low, x_high = box["x_low"], box["x_high"]
-            y_low = box["y_low"] + narrowings[k] * box["inwards"]
-            y_high = box["y_high"] + narrowings[k] * box["inwards"]
-            back = box["z_low"] - sweep
-            front = box["z_high"]
+            inwards = narrowings[k] * box["inwards"]
+            low = (box["x_low"], box["y_low"] + inwards, box["z_low"] - sweep)
+            high = (box["x_high"], box["y_high"] + inwards, box["z_high"])
             margin = box["margin"]
-            low = (x_low - margin, y_low - margin, back - margin)
-            high = (x_high + margin, y_high + margin, front + margin + room)
-            for slot in range(blocks_near(tcp, low, high, spheres, near)):
-                for i in range(starts[near[slot]], starts[near[slot] + 1]):
-                    x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
-                    kept = seen[i] * margin
+            searched_low = (low[0] - margin, low[1] - margin, low[2] - margin)
+            searched_high = (high[0] + margin, high[1] + margin, high[2] + margin + room)
+
+            x_low, y_low, back = in_micrometres(low)
+            x_high, y_high, front = in_micrometres(high)
+            usual, at_y_low, at_y_high = in_micrometres((margin, box["y_low_margin"], box["y_high_margin"]))
+            for slot in range(blocks_near(tcp, searched_low, searched_high, blocks, near)):
+                nearest = np.int32(NO_LIMIT)
+                for place in range(BLOCK_SIZE):
+                    x, y, z = in_axes(axes, blocks.coordinates, near[slot] + place)
+                    is_seen = seen[near[slot] + place]
+                    kept = is_seen * usual
                     in_path = (x_low - kept < x) & (x < x_high + kept) & (z > back - kept)
-                    in_path &= y > y_low - seen[i] * box["y_low_margin"]
-                    in_path &= y < y_high + seen[i] * box["y_high_margin"]
-                    if in_path:
-                        room = min(room, z - front - kept)
+                    in_path &= (y_low - is_seen * at_y_low < y) & (y < y_high + is_seen * at_y_high)
+                    ahead = np.floor(z - front - kept) if in_path else np.float32(NO_LIMIT)
+                    nearest = min(nearest, np.int32(ahead))
+                room = min(room, nearest / MICROMETRES)
                 if room < least:
                     break
         rooms[k] = room

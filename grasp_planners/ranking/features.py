@@ -1,16 +1,16 @@
 """The physical features of a parallel grasp, from which `hold_model.py` gives its chance of holding."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from grasp_common.geometry.point_sets import centroid
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats, lengths
 from grasp_common.types.scene import Scene
 from grasp_planners.depth_error import depth_errors, error_samples
 from grasp_planners.mass_properties import mass_properties_of
-from grasp_planners.ranking.closing import CLOSING, ClosingPredictor, contacts_of
+from grasp_planners.ranking.closing import CLOSING, ClosingPredictor
 from grasp_planners.ranking.closing_kernels import Closings
 from grasp_planners.ranking.scene_index import index_of
 
@@ -69,6 +69,7 @@ PROBES_ACROSS = (0.2, 0.8)  # of a finger's thickness, at which it is looked up 
 PROBES_ALONG = 3
 DEEP_SHADOW = 0.06  # m behind a surface, from which a place is less likely to be inside the thing seen
 DEEP_SHADOW_WEIGHT = 0.5
+HALVES = np.array([0.5, 0.5])  # the weights that take the mean over the two pads
 
 
 class FeatureMeter:
@@ -81,8 +82,11 @@ class FeatureMeter:
         blocks, self._visibility = index_of(scene)
         self._predictor = ClosingPredictor(scene, gripper, blocks)
         self._masses = mass_properties_of(scene)
-        self._seen_areas = np.bincount(scene.labels, ~scene.estimated) * scene.spacing**2
-        middle = centroid(scene.points.compress(scene.labels > 0, 0))
+        self._below_top = self._masses.tops[1:].max() - self._masses.tops
+        seen_labels = scene.labels.compress(~scene.estimated)
+        self._seen_areas = np.bincount(seen_labels, minlength=len(self._below_top)) * scene.spacing**2
+        on_object = scene.labels > 0
+        middle = on_object.astype(float) @ scene.points / np.count_nonzero(on_object)
         self._steps, self.weights = error_samples(float(lengths(depth_errors(scene, depth_error, middle))))
 
     def measure(
@@ -116,31 +120,34 @@ class FeatureMeter:
         """The features (K,) that no error changes. Where `up` is unknown, the hand is taken to point down."""
         masses = self._masses
         labels = exact["label"]
-        closing_axes = poses[:, :3, 1]
-        approaches = poses[:, :3, 2]
-        ups = -approaches if self._scene.up is None else np.broadcast_to(self._scene.up, approaches.shape)
-        moment_arms = np.cross(masses.centres[labels] - contacts_of(poses, exact).mean(axis=1), closing_axes)
+        rotations = poses[:, :3, :3]
+        # In the TCP's frame: the way up, and the way from the closing line to the centre of mass.
+        up_x, _, up_z = (0.0, 0.0, -1.0) if self._scene.up is None else (self._scene.up @ rotations).T
+        centre_x, _, centre_z = np.einsum("ki,kij->jk", masses.centres[labels] - poses[:, :3, 3], rotations)
+        lever_x = centre_x - exact["contact_x"] @ HALVES
+        lever_z = centre_z - exact["contact_z"] @ HALVES + exact["stopped_short"]
         weights = WATER * masses.volumes[labels]
         return {
             "hidden_share": self._hidden_share(poses, narrowings),
-            "tilt": np.arccos(np.clip(-np.einsum("ki,ki->k", approaches, ups), -1, 1)),
-            "lever": lengths(moment_arms),
-            "torque": weights * np.abs(np.einsum("ki,ki->k", moment_arms, ups)) / self._gripper.force,
+            "tilt": np.arccos(np.clip(-up_z * np.ones(len(poses)), -1, 1)),
+            "lever": np.hypot(lever_x, lever_z),
+            "torque": weights * np.abs(lever_x * up_z - lever_z * up_x) / self._gripper.force,
             "seen_area": self._seen_areas[labels],
-            "below_top": masses.tops[1:].max() - masses.tops[labels],
+            "below_top": self._below_top[labels],
         }
 
     def _hidden_share(self, poses: Floats, narrowings: Floats) -> Floats:
         """How much (K,) of the fingers lies in space that no camera saw."""
-        gripper = self._gripper
-        across = gripper.opening / 2 + gripper.finger_thickness * np.array(PROBES_ACROSS)
-        along = np.linspace(gripper.finger_root, gripper.finger_tip, PROBES_ALONG)
-        y, z = (grid.ravel() for grid in np.meshgrid(np.append(across, -across), along))
-        y = y - np.sign(y) * narrowings[:, None]
-        places = (
-            poses[:, None, :3, 3] + y[..., None] * poses[:, None, :3, 1] + z[:, None] * poses[:, None, :3, 2]
-        )
-        depths = self._visibility.hidden(places.reshape(-1, 3)).reshape(y.shape)
-        return np.asarray(
-            ((depths > 0) * np.where(depths < DEEP_SHADOW, 1.0, DEEP_SHADOW_WEIGHT)).mean(axis=1)
-        )
+        probes, inwards = _finger_probes(self._gripper)
+        depths = self._visibility.hidden_at(poses, probes + narrowings[:, None, None] * inwards)
+        weights = np.where(depths < DEEP_SHADOW, depths > 0, DEEP_SHADOW_WEIGHT)
+        return np.asarray(weights.sum(axis=1) / len(probes))
+
+
+@lru_cache(maxsize=8)
+def _finger_probes(gripper: Gripper) -> tuple[Floats, Floats]:
+    """Places (P, 3) in the open fingers, in the TCP's frame, and the way (P, 3) that each moves inwards."""
+    across = gripper.opening / 2 + gripper.finger_thickness * np.array(PROBES_ACROSS)
+    along = np.linspace(gripper.finger_root, gripper.finger_tip, PROBES_ALONG)
+    probes = np.array([(0.0, y, z) for z in along for y in (*across, *-across)])
+    return probes, -np.sign(probes) * (0.0, 1.0, 0.0)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from grasp_common.geometry.grid import cell_ids, cell_means
+from grasp_common.geometry.kernel_frames import frame_of, in_frame
 from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Bools, Floats, Ints
 from grasp_common.types.scene import Kind, Scene
-from grasp_planners.ranking.blocks import frame_of, in_frame
 
 RIM_DEPTH = 0.03  # m beneath a wall's top, within which a lip may stand out
 STRETCH = 0.08  # m of wall that share one top; containers of several heights may stand side by side
@@ -57,7 +57,7 @@ def _count_overhead(
     `per_fall` (K, 3) holds the metres of fall for each metre along an axis of the TCP.
     """
     for k in range(len(poses)):
-        tcp = frame_of(poses, k)
+        tcp = frame_of(poses[k])
         for i in range(len(points)):
             x, y, z = in_frame(tcp, points[i, 0], points[i, 1], points[i, 2])
             for box in range(len(boxes)):

@@ -46,7 +46,8 @@ def _none_passed(scene: Scene, gripper: Gripper, last_filter: str) -> str:
 def found(scene: Scene, grasps: Sequence[Grasp]) -> str:
     """How many grasps there are, and on how many objects."""
     grasped = {grasp.object_id for grasp in grasps}
-    return f"{_counted(len(grasps), 'grasp')} on {len(grasped)} of {_counted(len(scene.objects), 'object')}."
+    objects = _counted(len(scene.object_ids), "object")
+    return f"{_counted(len(grasps), 'grasp')} on {len(grasped)} of {objects}."
 
 
 def _counted(count: int, noun: str) -> str:

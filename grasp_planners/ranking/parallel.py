@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 from grasp_planners.ranking.batch import GraspBatch
-from grasp_planners.ranking.closing import contacts_of
 from grasp_planners.ranking.context import RankingContext
 from grasp_planners.ranking.refine import refine
 from grasp_planners.ranking.shortlist import shortlist
@@ -35,10 +34,9 @@ def _score(context: RankingContext, batch: GraspBatch) -> GraspBatch:
     if not len(batch):
         return batch
     verdict = context.stability.of_parallel_gripper(batch.poses, batch.narrowings)
-    stability, _, closings = verdict
+    stability, _, closings, contacts = verdict
     gaps = closings["gap"]
     if context.refine_poses:
-        contacts = contacts_of(batch.poses, closings)
         batch = replace(batch, contacts=contacts, widths=gaps, scores=stability, object_ids=closings["label"])
     else:
         meets_its_contacts = soft_threshold(gaps - batch.widths, EARLY_TOUCH)

@@ -82,23 +82,27 @@ def _select(context: RankingContext, scored: GraspBatch) -> GraspBatch:
     distinct, _ = non_max_suppression(scored.poses, best_first(scored.scores), len(scored), *SAME_RESULT)
     context.filters.removed["duplicate"] += len(scored) - len(distinct)
     by_claim = diversify_by_object(distinct, scored.scores, scored.object_ids, CROWDING_DISCOUNT)
-    wanted = by_claim[: context.request.max_grasps]
-    return scored[distinct[np.isin(distinct, wanted)]]
+    is_wanted = np.zeros(len(scored), bool)
+    is_wanted[by_claim[: context.request.max_grasps]] = True
+    return scored[distinct[is_wanted[distinct]]]
 
 
 def _as_grasps(context: RankingContext, batch: GraspBatch) -> tuple[Grasp, ...]:
     """Each row of `batch` as a `Grasp` in the cloud's frame."""
     T_cloud_scene = context.scene.T_cloud_scene
+    poses = T_cloud_scene @ batch.poses
+    contacts = transform_points(T_cloud_scene, batch.contacts)
     scores = np.clip(batch.scores.round(SCORE_DECIMALS), 0.0, 1.0)
+    openings = context.request.gripper.opening - 2 * batch.narrowings
     return tuple(
         Grasp(
-            pose=T_cloud_scene @ batch.poses[row],
-            width=float(batch.widths[row]),
-            score=float(scores[row]),
-            contacts=transform_points(T_cloud_scene, batch.contacts[row]),
-            object_id=int(batch.object_ids[row]),
-            planner=context.proposals[batch.proposal_ids[row]].planner,
-            opening=context.request.gripper.opening - 2 * float(batch.narrowings[row]),
+            pose=poses[row],
+            width=batch.widths.item(row),
+            score=scores.item(row),
+            contacts=contacts[row],
+            object_id=batch.object_ids.item(row),
+            planner=context.proposals[batch.proposal_ids.item(row)].planner,
+            opening=openings.item(row),
         )
         for row in range(len(batch))
     )

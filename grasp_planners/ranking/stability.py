@@ -20,7 +20,7 @@ from grasp_planners.protocol import Traits
 from grasp_planners.ranking.balance import balance
 from grasp_planners.ranking.closing import contacts_of
 from grasp_planners.ranking.closing_kernels import TRIAL_SLIDE, Closings
-from grasp_planners.ranking.features import FeatureMeter
+from grasp_planners.ranking.features import HALVES, FeatureMeter
 from grasp_planners.ranking.hold_model import load_hold_model
 from grasp_planners.ranking.settings import RankingSettings
 
@@ -54,6 +54,7 @@ class Verdict(NamedTuple):
     stability: Floats  # (K,), in [0, 1]
     exact_chance: Floats  # (K,), of a hold with the scene exactly where it was seen
     closings: Closings  # (K,), there
+    contacts: Floats  # (K, 2, 3), m, the middle of what each pad then presses on
 
 
 class StabilityModel:
@@ -121,9 +122,10 @@ class StabilityModel:
         chances = self._model.chances(features)
         error_probabilities = self._meter.weights
         stability = self._model.calibrated(chances @ error_probabilities)
-        stability *= self._balance(contacts_of(poses, exact).mean(axis=1), exact["label"], exact["bite"])
+        contacts = contacts_of(poses, exact)
+        stability *= self._balance(HALVES @ contacts, exact["label"], exact["bite"])
         trust = soft_threshold(lengths(sight_lines(self._scene, poses[:, :3, 3])) - NEAR, HALF_TRUST)
-        return Verdict(stability * trust * self.failure_penalty(poses), chances[:, 0], exact)
+        return Verdict(stability * trust * self.failure_penalty(poses), chances[:, 0], exact, contacts)
 
     def wedged(self, poses: Floats, closings: Closings) -> Bools:
         """Where (K,) the pads would squeeze the object out. The table excuses a shallow pinch."""

@@ -4,6 +4,8 @@ The fingers may reach into an object's shadow, as the estimate of its far side t
 tells what stands farther back, where the body would be.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from grasp_common.geometry.visibility import Visibility
@@ -21,21 +23,23 @@ class UnseenSpace:
 
     def __init__(self, visibility: Visibility, gripper: Gripper, sweep: float) -> None:
         self._visibility = visibility
-        body = np.array(gripper.body)
-        low = body[:, :3].min(axis=0)
-        high = body[:, 3:].max(axis=0)
-        counts = np.ceil((high - low)[:2] / PROBE_SPACING).astype(int)
-        across = [
-            low[axis] + (np.arange(count) + 0.5) / count * (high - low)[axis]
-            for axis, count in enumerate(counts)
-        ]
-        along = np.linspace(high[2], high[2] - sweep, PROBE_LAYERS)
-        self._probes = np.stack(np.meshgrid(*across, along)).reshape(3, -1)
+        self._probes = _body_probes(gripper, sweep)
 
     def entered(self, poses: Floats) -> Bools:
-        """For each of `poses` (K, 4, 4), in the scene's frame, whether the body passes through
-        hidden space.
-        """
-        places = (poses[:, :3, :3] @ self._probes + poses[:, :3, 3:]).transpose(0, 2, 1)
-        hidden = self._visibility.hidden(places.reshape(-1, 3)).reshape(places.shape[:2]) > MIN_DEPTH
+        """Whether the body passes through hidden space, for each of `poses` (K, 4, 4) in the scene."""
+        hidden = self._visibility.hidden_at(poses, self._probes) > MIN_DEPTH
         return np.asarray(hidden.sum(axis=1) > MAX_HIDDEN)
+
+
+@lru_cache(maxsize=8)
+def _body_probes(gripper: Gripper, sweep: float) -> Floats:
+    """The places (P, 3) that are looked at, in the TCP's frame."""
+    body = np.array(gripper.body)
+    low = body[:, :3].min(axis=0)
+    high = body[:, 3:].max(axis=0)
+    counts = np.ceil((high - low)[:2] / PROBE_SPACING).astype(int)
+    across = [
+        low[axis] + (np.arange(count) + 0.5) / count * (high - low)[axis] for axis, count in enumerate(counts)
+    ]
+    along = np.linspace(high[2], high[2] - sweep, PROBE_LAYERS)
+    return np.stack(np.meshgrid(*across, along), axis=-1).reshape(-1, 3)

@@ -1,5 +1,6 @@
 """The directions from which the hand is tried."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +117,12 @@ def _ring(axis: Floats, ring: Ring, square_to: Floats | None = None) -> Floats:
     if np.abs(lean).sum() <= MIN_CROSS_FOR_RINGS:
         lean = unit_frame(axis)[:2].sum(axis=0)
     lean = unit(lean)
-    angles = 2 * np.pi * np.arange(ring.size)[:, None] / ring.size
-    sideways = np.cos(angles) * lean + np.sin(angles) * cross(axis, lean)
-    return np.asarray(np.cos(ring.tilt) * axis + np.sin(ring.tilt) * sideways)
+    return _ring_round_z(ring) @ np.array([lean, cross(axis, lean), axis])
+
+
+@lru_cache(maxsize=32)
+def _ring_round_z(ring: Ring) -> Floats:
+    """The directions (size, 3) of `ring` round the z axis. The first leans towards x."""
+    angles = 2 * np.pi * np.arange(ring.size) / ring.size
+    sideways = np.sin(ring.tilt) * np.array([np.cos(angles), np.sin(angles)])
+    return np.column_stack([*sideways, np.full(ring.size, np.cos(ring.tilt))])

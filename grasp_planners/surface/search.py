@@ -1,10 +1,12 @@
 """The search for pinches: it sets up the hand, and a heightmap from each direction, and keeps the best."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from grasp_common.gripper import Gripper
 from grasp_common.runtime.threads import map_in_turns
 from grasp_common.types.arrays import Floats, Ints
 from grasp_common.types.request import PlanRequest
@@ -90,7 +92,9 @@ class PinchSearch:
         self._labels = scene.labels.astype(np.int32)
         self._max_anchors = max_anchors
 
-        self._object_points = self._coordinates.take(np.flatnonzero(scene.labels)[::EXTENT_STEP], 1)  # (3, M)
+        self._object_points = self._coordinates.take(
+            np.flatnonzero(scene.labels > 0)[::EXTENT_STEP], 1
+        )  # (3, M)
         extent = float(np.ptp(self._object_points, axis=1).max())
         self._cell = max(MIN_CELL, scene.spacing, extent / MAX_CELLS)
         self.middle = self._object_points.mean(axis=1)  # (3,), m, of the objects
@@ -102,7 +106,7 @@ class PinchSearch:
 
         self._caution = ONE_VIEW if is_single_view(scene) else SEVERAL_VIEWS
         self._boxes = gripper.boxes()
-        self._hand = _hand(self._boxes, openings_for(request), self._cell, self._caution, request.thorough)
+        self._hand = _hand(gripper, tuple(openings_for(request)), self._cell, self._caution, request.thorough)
         self._sizes = Sizes(
             cell=float(self._cell),
             half_pad_width=gripper.finger_width / 2,
@@ -181,14 +185,17 @@ class PinchSearch:
         return turns
 
 
-def _hand(boxes: Floats, openings: Floats, cell: float, caution: Caution, thorough: bool) -> Hand:
-    """The hand of `boxes` (B, 6) at `openings` (O,). A quick search covers its body only coarsely."""
-    shaved = boxes + thorough * THOROUGH_SHAVE * cell * np.array([1, 1, 0, -1, -1, 0])
+@lru_cache(maxsize=16)
+def _hand(
+    gripper: Gripper, openings: tuple[float, ...], cell: float, caution: Caution, thorough: bool
+) -> Hand:
+    """The gripper at its `openings`, in metres. A quick search covers its body only coarsely."""
+    shaved = gripper.boxes() + thorough * THOROUGH_SHAVE * cell * np.array([1, 1, 0, -1, -1, 0])
     body_layer = WIDENED_ONCE if thorough else WIDENED_TWICE
     return Hand(
         fingers=_probes(shaved[:2], WIDENED_ONCE, cell, caution.tip_clearance),
         body=_probes(shaved[2:], body_layer, cell, caution.palm_clearance),
-        half_openings=openings / (2 * cell),
+        half_openings=np.array(openings) / (2 * cell),
     )
 
 

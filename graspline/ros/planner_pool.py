@@ -21,6 +21,7 @@ from grasp_planners import auto, registry
 from grasp_planners.target import uncropped
 
 MIN_TIMEOUT = 1e-3  # s; a planner would take a timeout of zero for none at all
+RESERVE_SHARE = 0.3  # of the time that is left, kept for the planners that are asked if the others fail
 
 
 def needed_by(planner: str, scene: Scene, request: PlanRequest) -> Scene:
@@ -60,12 +61,16 @@ class Round:
         """The candidates of each planner that answers, and its time. Raises only if none does."""
         if not scene.object_ids:
             return [], {}
+        deadline = self.deadline
+        reserve = auto.in_reserve(scene, request)
+        if reserve and set(reserve).isdisjoint(names):
+            deadline -= RESERVE_SHARE * max(deadline - time.monotonic(), 0.0)
         futures = self._send(scene, request, names)
         proposals = []
         timings = {}
         for name, future in futures.items():
             try:
-                response = succeeded(receive(self.pool.clients[name], future, self.deadline))
+                response = succeeded(receive(self.pool.clients[name], future, deadline))
                 proposals.append(candidates_from_ros(response.candidates))
             except GrasplineError as error:
                 self._failed(name, error)

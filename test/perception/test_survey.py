@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from grasp_common.geometry.half_spaces import beyond_sides
+from grasp_common.geometry.poses import pose_from_quaternion, transform_points
 from grasp_common.types.arrays import unit
 from grasp_perception.supports.growing import find_planes
+from grasp_perception.supports.membership import FAR, OUTSIDE, RIM, slab_of_each, slab_of_rows
 from grasp_perception.supports.planes import DIRECTIONS
-from grasp_perception.supports.slabs import FAR, RIM, fit_slab, settled, slab_of_each
+from grasp_perception.supports.slabs import fit_slab, settled
 from grasp_perception.supports.surfels import build_surfels
 from grasp_perception.views.camera_view import CameraView, Sighting
 from grasp_perception.views.image_grid import recover_grid
@@ -25,12 +26,24 @@ def surfels_of(photo):
     return build_surfels(points, np.zeros(len(points), int), photo.eye[None], True)
 
 
-def test_half_spaces_equal_a_matrix_product():
-    rng = np.random.default_rng(0)
-    points, normals, offsets = rng.normal(size=(50, 3)), unit(rng.normal(size=(7, 3))), rng.random(7)
-    np.testing.assert_allclose(
-        beyond_sides(points, normals, offsets), (points @ normals.T - offsets).max(axis=1)
-    )
+def test_the_tests_of_a_planes_outline_equal_a_matrix_product():
+    plane = find_planes(surfels_of(PHOTO))[0]
+    points = np.random.default_rng(0).uniform(-0.5, 0.5, (500, 3))
+
+    def beyond(places):
+        return (plane.local(places)[:, :2] @ DIRECTIONS.T - plane.reach).max(axis=1)
+
+    np.testing.assert_allclose(plane.outside(points), beyond(points))
+    heights = plane.heights(points)
+    over = np.flatnonzero((heights > -0.1) & (heights < 0.3) & (beyond(points) < 0.02))
+    assert 20 < len(over) < 200
+    np.testing.assert_array_equal(plane.rows_over(points, -0.1, 0.3, 0.02), over)
+
+    eyes = np.tile(PHOTO.eye, (len(points), 1))
+    shares = plane.heights(eyes) / (plane.heights(eyes) - heights)
+    seen_through = np.flatnonzero((heights < -0.1) & (beyond(eyes + shares[:, None] * (points - eyes)) < 0))
+    assert 20 < len(seen_through) < 200
+    np.testing.assert_array_equal(plane.rows_over(points, -np.inf, -0.1, eyes=eyes), seen_through)
 
 
 def test_the_table_and_each_face_of_a_box_are_one_plane():
@@ -60,12 +73,23 @@ def test_low_things_neither_lift_nor_tilt_a_support():
 def test_a_slab_holds_the_points_within_its_thickness_and_outline():
     surfels = surfels_of(PHOTO)
     slab = fit_slab(find_planes(surfels)[0], surfels)
-    points = np.random.default_rng(0).uniform(-1, 1, (4000, 3)) * (0.5, 0.5, 0.01)
+    points = np.random.default_rng(0).uniform(-1, 1, (4000, 3)) * (0.5, 0.5, 0.02)
     plain = (np.abs(slab.heights(points)) <= slab.thickness(points)) & (slab.plane.outside(points) <= RIM)
-    assert 0.05 < plain.mean() < 0.5
+    assert 0.02 < plain.mean() < 0.5
     np.testing.assert_array_equal(slab_of_each(points, [slab]) != FAR, plain)
-    as_an_image = np.lexsort((points[:, 0], points[:, 1].round(2)))  # most then skip the outline's test
-    np.testing.assert_array_equal(slab_of_each(points[as_an_image], [slab]) != FAR, plain[as_an_image])
+    by_height = np.argsort(points[:, 2])  # some batches then skip the outline's test
+    np.testing.assert_array_equal(slab_of_each(points[by_height], [slab]) != FAR, plain[by_height])
+
+
+def test_a_region_in_another_frame_crops_as_numpy_does():
+    points = np.random.default_rng(0).normal(size=(2000, 3))
+    rows = np.arange(3, 2000, 7)
+    pose = pose_from_quaternion((0.3, -0.2, 0.1), (1, 2, 3, 4))
+    box = np.array([-1.0, -0.5, -2.0, 1.5, 2.0, 0.4])
+    inside = ((points[rows] > box[:3]) & (points[rows] < box[3:])).all(axis=1)
+    assert 0 < inside.sum() < len(rows)
+    found = slab_of_rows(transform_points(pose, points), rows, pose, [], box)
+    np.testing.assert_array_equal(found, np.where(inside, FAR, OUTSIDE))
 
 
 def test_the_grid_is_recovered_only_from_the_true_viewpoint_and_order():
