@@ -21,6 +21,8 @@ FAR_BIAS = 0.1  # favours the farther of two extreme points, as a camera loses a
 _RIM_DIRECTIONS = np.array([(math.cos(angle), math.sin(angle), FAR_BIAS) for angle in RIM_ANGLES])
 CELL_SIZE = 1.25  # spacings; at this size a seen surface leaves few columns empty
 MAX_CELLS = 150_000  # of one object's grid; a larger object gets larger cells
+FINELY_COMPLETED = 10_000  # seen points of all objects; with more, all cells grow
+MAX_COARSENESS = 1.5  # by up to this factor, which leaves no gap that a finger could enter
 BORDER = 3  # empty cells round the grid, so that no neighbourhood leaves it
 GRID_SHIFT = 0.37  # cells along x and y, so that the outermost points do not lie on a cell's boundary
 NORMAL_RADIUS_SQUARED = 10  # cells squared, at which a filled cell's weight in a normal falls to zero
@@ -55,6 +57,7 @@ def far_side(
     visibility: Visibility,
     spacing: float,
     on_table: bool,
+    coarseness: float = 1.0,
 ) -> tuple[Floats, Floats]:
     """Estimates the unseen surface of one object, in the scene's frame.
 
@@ -65,6 +68,7 @@ def far_side(
         visibility: Tells which space the cameras could not see.
         spacing: The usual distance between neighbouring points, m.
         on_table: Whether the object stands on the plane z = 0.
+        coarseness: From 1, a factor on the distance between the points that are filled in.
 
     Returns:
         The estimated points (M, 3) and their outward normals (M, 3).
@@ -79,8 +83,13 @@ def far_side(
         mirrored = mirrored.compress(plausible, 0)
         mirrored_normals = -normals.compress(plausible, 0)
     if on_table:
-        return _fill_down_to_table(points, mirrored, visibility, spacing)
+        return _fill_down_to_table(points, mirrored, visibility, coarseness * spacing)
     return mirrored, mirrored_normals
+
+
+def coarseness_for(seen_count: int) -> float:
+    """The `coarseness` that bounds the work on a scene whose objects have so many seen points."""
+    return min(max(math.sqrt(seen_count / FINELY_COMPLETED), 1.0), MAX_COARSENESS)
 
 
 def silhouette_centre(points: Floats, viewpoint: Floats) -> Floats:

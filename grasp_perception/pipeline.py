@@ -16,7 +16,7 @@ from grasp_common.types.cloud import Cloud
 from grasp_common.types.request import Target
 from grasp_common.types.scene import Kind, Scene, SceneObject
 from grasp_perception.assembly import seen_scene, with_background
-from grasp_perception.completion import far_side
+from grasp_perception.completion import coarseness_for, far_side
 from grasp_perception.description import describe
 from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import judge_segments
@@ -200,10 +200,12 @@ def completed(scene: Scene) -> Scene:
 def _far_sides(part: Scene) -> list[tuple[Floats, Floats]]:
     """The estimated points and normals of each object in a scene with one support, or with none."""
     visibility = Visibility(part.points, part.viewpoints, part.spacing)
+    on_table = part.table is not None
+    coarseness = coarseness_for(int(np.count_nonzero(part.labels))) if len(part.viewpoints) == 1 else 1.0
 
     def of_object(item: SceneObject) -> tuple[Floats, Floats]:
         return far_side(
-            item.points, item.normals, part.viewpoints, visibility, part.spacing, part.table is not None
+            item.points, item.normals, part.viewpoints, visibility, part.spacing, on_table, coarseness
         )
 
     return map_in_turns(of_object, part.objects)

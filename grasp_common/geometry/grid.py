@@ -29,7 +29,7 @@ _BLOCK_CELLS = 27  # a cell and those that touch it: 3 x 3 x 3
 _BLOCK_STEPS = np.array(
     [(i << 2 * _AXIS_BITS) + (j << _AXIS_BITS) + k for i, j, k in product((-1, 0, 1), repeat=3)]
 )
-MIN_CELLS_TO_SHARE = 500  # between two threads
+MIN_CELLS_TO_SHARE = 1000  # between two threads
 
 
 class NeighbourGraph(NamedTuple):

@@ -28,7 +28,7 @@ def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
 def in_halves(work: Callable[[slice], Result], count: int, least: int) -> list[Result]:
     """The results of `work` on each half of `count` rows, side by side.
 
-    Fewer than `least` rows are not worth the tenth of a millisecond that waking a thread takes, and are
+    Fewer than `least` rows are not worth the tenths of a millisecond that waking a thread takes, and are
     worked on whole.
     """
     if count < least:

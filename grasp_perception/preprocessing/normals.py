@@ -10,7 +10,7 @@ from grasp_common.runtime.threads import in_halves
 from grasp_common.types.arrays import Floats, Ints, as_unsigned
 
 SQUARINGS = 5  # of a matrix, which raise the ratio of its eigenvalues to the power of 32
-MIN_POINTS_TO_SHARE = 2000  # between two threads
+MIN_POINTS_TO_SHARE = 10_000  # between two threads
 # Neighbours lie on a line if their variance across it is less than this share of that along it. Any normal
 # would then be the rounding's.
 MIN_BREADTH = 1e-10

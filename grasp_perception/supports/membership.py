@@ -16,7 +16,7 @@ FAR = -1  # the slab of a point that lies in none
 OUTSIDE = -2  # that of a point outside the region that was asked about
 EVERYWHERE = np.repeat([-np.inf, np.inf], 3)
 BATCH = 128  # points that are tested together; as neighbours in an image, they are near few slabs
-MIN_ROWS_TO_SHARE = 50_000  # between two threads
+MIN_ROWS_TO_SHARE = 100_000  # between two threads
 
 # The kernel works in single precision, of which twice as many numbers fit in a vector register.
 _SLAB = np.dtype(

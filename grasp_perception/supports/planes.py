@@ -17,6 +17,7 @@ from grasp_perception.supports.surfels import Surfels
 _ANGLES = np.arange(16) * np.pi / 8
 DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1)  # of the sides of every outline
 SIDE_PAIRS = len(DIRECTIONS) // 2  # the later directions are the opposites of the earlier ones
+CORNER_RADIUS = 1 / np.cos(np.pi / len(DIRECTIONS))  # of an outline whose sides all reach to 1
 _NO_EYES = np.empty((0, 3))
 
 
@@ -209,6 +210,10 @@ def _list_over(
 ) -> int:
     """Fills `rows` from the start, and returns their number."""
     plane = frame_of(pose)
+    inner, outer = np.inf, 0.0  # the radii of two circles, between which the outline runs
+    for side in reach:
+        inner = min(inner, side + margin)
+        outer = max(outer, (side + margin) * CORNER_RADIUS)
     count = 0
     for i in range(len(points)):
         x, y, height = in_frame(plane, points[i, 0], points[i, 1], points[i, 2])
@@ -218,7 +223,10 @@ def _list_over(
                 share = max(eye_height, 0.0) / (max(eye_height, 0.0) - height)  # of the way from the eye
                 x = eye_x + share * (x - eye_x)
                 y = eye_y + share * (y - eye_y)
-            if _beyond_outline(x, y, reach) < margin:
+            squared = x * x + y * y
+            if squared < inner * abs(inner) or (
+                squared < outer * outer and _beyond_outline(x, y, reach) < margin
+            ):
                 rows[count] = i
                 count += 1
     return count

@@ -57,7 +57,7 @@ CLOSING = np.dtype(
 )
 
 MIN_DESCENT = 1e-3  # the sine of an approach's slope; it bounds how far short the table stops a level hand
-MIN_POSES_TO_SHARE = 16  # between two threads
+MIN_POSES_TO_SHARE = 32  # between two threads
 BEHIND_THE_HAND = 0.02  # m; what lies farther back is left to the collision test of the approach
 PAD_SIDES = np.array([-0.5, 0.5])  # where the two pads touch, in gaps from the gap's middle
 

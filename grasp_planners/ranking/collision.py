@@ -29,7 +29,7 @@ from grasp_planners.ranking.scene_index import index_of
 PAD_MARGIN_SHARE = 0.5  # of the margin, on the pads; the full one would refuse objects that just fit
 MIN_DESCENT = 1e-6  # the sine of an approach's slope, under which the hand does not near the table
 NO_LIMIT = 1e8  # micrometres of room, for a point that is not in the way
-MIN_POSES_TO_SHARE = 60  # between two threads
+MIN_POSES_TO_SHARE = 300  # between two threads
 
 # A box of the hand in the TCP's frame, with the margins that its faces keep. All are in metres.
 _BOX_FACES = ("x_low", "y_low", "z_low", "x_high", "y_high", "z_high")
