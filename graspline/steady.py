@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from grasp_common.geometry.point_sets import bounds, distances_from
 from grasp_common.geometry.poses import invert, transform_points
 from grasp_common.geometry.supports import scenes_by_support
 from grasp_common.types.arrays import Floats
@@ -101,7 +102,8 @@ def _judged_again(held: _Held, scene: Scene, conditions: Conditions, T_fixed_clo
     part = next(part for part in scenes_by_support(scene) if object_id in part.labels)
     grasp = _moved(held.grasp, invert(part.T_cloud_scene) @ T_cloud_fixed)
     on_object = np.flatnonzero(part.labels == object_id)
-    nearest = np.linalg.norm(part.points[on_object] - grasp.contacts[:, None], axis=2).argmin(axis=1)
+    surface = part.points.take(on_object, 0)
+    nearest = [distances_from(contact, surface).argmin() for contact in grasp.contacts]
     candidates = Candidates(
         planner=grasp.planner,
         poses=grasp.pose[None],
@@ -122,10 +124,15 @@ def _judged_again(held: _Held, scene: Scene, conditions: Conditions, T_fixed_clo
 
 def _object_at(landmarks: Floats, scene: Scene) -> int:
     """The id of the object that lies at `landmarks` (L, 3), in the scene's frame, or 0 if it has gone."""
-    rows = np.flatnonzero((scene.labels > 0) & ~scene.estimated)
-    if not len(rows) or not len(landmarks):
+    if not len(landmarks):
         return 0
     reach = scene.spacing + NOISE_ALLOWANCE * scene.noise
+    is_candidate = (scene.labels > 0) & ~scene.estimated
+    for along, low, high in zip(scene.points.T, *bounds(landmarks), strict=True):
+        is_candidate &= (along > low - reach) & (along < high + reach)
+    rows = np.flatnonzero(is_candidate)
+    if not len(rows):
+        return 0
     tree = KDTree(scene.points[rows], balanced_tree=False, compact_nodes=False)
     distances, nearest = tree.query(landmarks, distance_upper_bound=reach)
     is_seen_again = distances < reach

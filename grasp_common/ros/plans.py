@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -136,11 +137,13 @@ def proposal_request_from_ros(message: ProposeGrasps.Request) -> PlanRequest:
     return replace(request, depth_error=message.depth_error, thorough=message.thorough)
 
 
+@lru_cache(maxsize=8)
 def gripper_to_ros(gripper: Gripper) -> str:
     """Returns the content of the gripper's file as JSON, so that the receiver needs no such file."""
     return json.dumps(gripper_to_mapping(gripper))
 
 
+@lru_cache(maxsize=8)
 def gripper_from_ros(text: str) -> Gripper:
     try:
         content = json.loads(text)

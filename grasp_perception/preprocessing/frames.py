@@ -36,7 +36,7 @@ def support_frame(centre: Floats, normal: Floats, major: Floats, sample: Floats)
 def _skewed(axis: Floats, offsets: Floats) -> Floats:
     """`axis` or its opposite, whichever the points trail off along."""
     along = offsets @ axis
-    return axis if (along * along) @ along >= 0 else -axis
+    return axis if (along * along * along).sum() >= 0 else -axis
 
 
 def _frame(origin: Floats, x: Floats, z: Floats) -> Floats:

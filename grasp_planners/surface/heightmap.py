@@ -49,9 +49,9 @@ def lay_out_maps(frames: Floats, covering: Floats, cell: float, border: int) -> 
     rim = border + int(LAYER_REACH[WIDENED_TWICE])
     units = np.array([[cell], [cell], [1]])
     linear_parts = frames / units
-    covered = linear_parts.reshape(-1, 3) @ covering
-    lowest = covered.min(axis=1).reshape(-1, 3)
-    highest = covered.max(axis=1).reshape(-1, 3)
+    covered = linear_parts @ covering  # map by map, as one large product would wake the threads of BLAS
+    lowest = covered.min(axis=2)
+    highest = covered.max(axis=2)
     corners = lowest[:, :2] - rim - GRID_OFFSET
     to_map = np.zeros((len(frames), 3, 4))
     to_map[..., :3] = linear_parts

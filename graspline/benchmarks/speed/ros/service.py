@@ -10,6 +10,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
 from grasp_common.ros.clouds import cloud_from_ros, cloud_to_ros, points_to_ros
+from grasp_common.types.arrays import Floats
 from grasp_common.types.cloud import Cloud
 from grasp_common.types.status import GrasplineError, Status
 from graspline.api import plan
@@ -22,11 +23,16 @@ TIMEOUT = 60.0  # s; no reply may be quick for having left a planner out
 MAX_FRAMES = 4  # of each set
 
 
-class _Cost(NamedTuple):
-    """Of one plan."""
+class _Timer(NamedTuple):
+    call: Callable[[], object]
+    processor_clock: Callable[[], float]  # s, over all the processes that the call works in
 
-    wall_ms: float  # the median
-    processor_ms: float  # the mean, over this process and the nodes
+
+class _Costs(NamedTuple):
+    """Of each repeat (R,)."""
+
+    wall_ms: Floats
+    processor_ms: Floats
 
 
 def service_table(running: PrivateGraph, frame_sets: Sequence[FrameSet], repeats: int) -> str:
@@ -36,11 +42,14 @@ def service_table(running: PrivateGraph, frame_sets: Sequence[FrameSet], repeats
         figures = []
         for frame in evenly(list(frame_set.frames.values()), MAX_FRAMES):
             message = _as_a_camera_sends(frame)
-            library = _cost(partial(plan, cloud_from_ros(message)), time.process_time, repeats)
-            service = _cost(
-                partial(_ask, running, message), partial(_all_processor_seconds, running), repeats
+            in_library = _Timer(partial(plan, cloud_from_ros(message)), time.process_time)
+            in_service = _Timer(partial(_ask, running, message), partial(_all_processor_seconds, running))
+            library, service = _costs_in_turns((in_library, in_service), repeats)
+            added_wall_ms = np.median(service.wall_ms - library.wall_ms)
+            added_processor_ms = np.mean(service.processor_ms - library.processor_ms)
+            figures.append(
+                (np.median(library.wall_ms), np.median(service.wall_ms), added_wall_ms, added_processor_ms)
             )
-            figures.append((library.wall_ms, service.wall_ms, *np.subtract(service, library)))
         rows.append(
             (f"{frame_set.name}: {len(figures)}", *(f"{ms:.0f}" for ms in np.median(figures, axis=0)))
         )
@@ -48,15 +57,20 @@ def service_table(running: PrivateGraph, frame_sets: Sequence[FrameSet], repeats
     return markdown_table(header, rows)
 
 
-def _cost(call: Callable[[], object], processor_clock: Callable[[], float], repeats: int) -> _Cost:
-    call()
-    wall_times = []
-    processor_before = processor_clock()
-    for _ in range(repeats):
-        started = time.perf_counter()
-        call()
-        wall_times.append(time.perf_counter() - started)
-    return _Cost(1000 * float(np.median(wall_times)), 1000 * (processor_clock() - processor_before) / repeats)
+def _costs_in_turns(timers: Sequence[_Timer], repeats: int) -> list[_Costs]:
+    """The calls take turns, so that a change in the machine's speed hits them alike."""
+    for timer in timers:
+        timer.call()
+    seconds = np.array([[_seconds(timer) for timer in timers] for _ in range(repeats)])
+    return [_Costs(*1000 * of_timer) for of_timer in seconds.transpose(1, 2, 0)]
+
+
+def _seconds(timer: _Timer) -> tuple[float, float]:
+    """The wall time and the processor time of one call."""
+    processor_before = timer.processor_clock()
+    started = time.perf_counter()
+    timer.call()
+    return time.perf_counter() - started, timer.processor_clock() - processor_before
 
 
 def _all_processor_seconds(running: PrivateGraph) -> float:
