@@ -54,6 +54,7 @@ class Round:
     pool: PlannerPool
     deadline: float  # on the monotonic clock
     failures: dict[str, GrasplineError] = field(default_factory=dict)
+    has_asked: bool = False  # only the first call keeps time back for a reserve
 
     def gather(
         self, scene: Scene, request: PlanRequest, names: Sequence[str]
@@ -63,8 +64,9 @@ class Round:
             return [], {}
         deadline = self.deadline
         reserve = auto.in_reserve(scene, request)
-        if reserve and set(reserve).isdisjoint(names):
+        if reserve and not self.has_asked:
             deadline -= RESERVE_SHARE * max(deadline - time.monotonic(), 0.0)
+        self.has_asked = True
         futures = self._send(scene, request, names)
         proposals = []
         timings = {}

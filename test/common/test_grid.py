@@ -24,6 +24,14 @@ def test_voxel_means_equal_the_reference():
     np.testing.assert_allclose(ours[np.argsort(ours[:, 0])], plain[np.argsort(plain[:, 0])])
 
 
+def test_points_that_each_have_a_cell_to_themselves_outgrow_the_first_table():
+    points = np.random.default_rng(1).uniform(-1, 1, (40_000, 3))
+    ids, count = cell_ids(points, 0.02)
+    cells = np.floor(points / 0.02)
+    assert count == len(np.unique(cells, axis=0)) > 1 << 15
+    np.testing.assert_array_equal(cells[first_in_cell(ids, count)[ids]], cells)
+
+
 def test_grouping_equals_a_stable_sort():
     ids, count = cell_ids(POINTS, 0.01)
     starts, order = grouped(ids, count)

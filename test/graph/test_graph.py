@@ -36,6 +36,7 @@ from grasp_common.ros.plans import result_from_ros
 from grasp_common.ros.tf import Broadcaster
 from grasp_common.runtime.compiling import someone_is_compiling
 from grasp_common.runtime.machine import LARGE_BUFFER, largest_socket_buffer
+from grasp_perception.preprocessing.stitching import stitch
 from graspline import Cloud, GrasplineError, Status, Target
 from graspline.launcher.description import Description
 from graspline.launcher.private import private_graph
@@ -54,6 +55,7 @@ from support.graphs import (
 
 CLOUD = practice_cloud()
 BOX = Primitive("box", (0.04, 0.06, 0.08), (0.05, 0.02))
+TWO_VIEWS = stitch([(view_of([BOX], (0.0, y, 0.45), pixels=120), np.eye(4)) for y in (-0.4, 0.4)])
 PLANNERS = ("surface", "spectgrasp", "locomo")  # enough for every path; each node costs seconds to start
 TELLING = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}  # each kernel is logged as it loads
 
@@ -324,15 +326,19 @@ def test_parameters_are_described_and_checked(running, client):
     assert "Did you mean" in set_parameter(client, "perception", "method", "convex").reason
 
 
-@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
-def test_a_lost_planner_costs_only_its_own_candidates_and_comes_back(running, client, fault):
-    victim = running.graph.pids["spectgrasp"]
+@pytest.mark.parametrize(
+    ("lost", "fault", "cloud"),
+    [("spectgrasp", signal.SIGKILL, TWO_VIEWS), ("surface", signal.SIGSTOP, CLOUD)],
+    ids=["killed beside the other", "frozen before the reserve"],
+)
+def test_a_lost_planner_costs_only_its_own_candidates_and_comes_back(running, client, lost, fault, cloud):
+    victim = running.graph.pids[lost]
     os.kill(victim, fault)
-    reply = client.plan(CLOUD, timeout=1.5)
-    assert (reply.status, "without spectgrasp" in reply.message) == (Status.OK, True), reply.message
-    assert_diagnosed(client, "ranking", "spectgrasp")
-    assert_recovers(client, "spectgrasp")
-    assert running.graph.pids["spectgrasp"] != victim
+    reply = client.plan(cloud, timeout=2.0)
+    assert (reply.status, f"without {lost}" in reply.message) == (Status.OK, True), reply.message
+    assert_diagnosed(client, "ranking", lost)
+    assert_recovers(client, lost)
+    assert running.graph.pids[lost] != victim
 
 
 def test_a_planner_that_raises_lives_on_and_one_that_hangs_ends_itself(running, client):

@@ -11,6 +11,7 @@ from grasp_common.geometry.poses import make_pose
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_perception.pipeline import perceive
 from grasp_planners.lowest_point import lowest_heights
+from grasp_planners.ranking.blocks import BLOCK_SIZE, MICROMETRES, sort_into_blocks
 from grasp_planners.ranking.closing import ClosingPredictor
 from grasp_planners.ranking.collision import CollisionChecker
 from graspline.benchmarks.speed import references
@@ -36,6 +37,18 @@ def test_the_collision_test_equals_the_reference():
     plain = under | references.collides(scene.points, poses, BOXES, 0.1)
     assert 30 < plain.sum() < 570
     np.testing.assert_array_equal(CollisionChecker(scene, 0.0, 0.1).room(poses, BOXES)[0] < 0, plain)
+
+
+@pytest.mark.parametrize("count", [0, 1, 33, 1024, 2500])
+def test_the_blocks_hold_each_point_once_and_within_their_spheres(count):
+    points = np.random.default_rng(0).normal(0, 0.1, (count, 3))
+    points[:1] = 15.0  # beyond the grid that orders them
+    blocks = sort_into_blocks(points)
+    rows = blocks.scene_rows[:count]
+    np.testing.assert_array_equal(np.sort(rows), np.arange(count))
+    for spheres, size in ((blocks.spheres, BLOCK_SIZE), (blocks.group_spheres, BLOCK_SIZE**2)):
+        own = spheres[:, np.arange(count) // size] / MICROMETRES
+        assert (np.linalg.norm(points[rows].T - own[:3], axis=0) <= own[3]).all()
 
 
 def test_the_predicted_closing_equals_the_reference():
