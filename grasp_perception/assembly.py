@@ -13,7 +13,6 @@ from grasp_common.types.scene import Kind, Scene, Support
 from grasp_perception.fixtures.evidence import Evidence
 from grasp_perception.fixtures.rules import MIN_OVER, Verdict
 from grasp_perception.foreground import REACH, SURROUNDINGS
-from grasp_perception.preprocessing.thinning import spread_picks
 from grasp_perception.segmentation.naming import Naming
 from grasp_perception.supports.membership import FAR, slab_of_each
 from grasp_perception.supports.slabs import MIN_THICKNESS, SIGMAS, Slab
@@ -21,9 +20,6 @@ from grasp_perception.supports.slabs import MIN_THICKNESS, SIGMAS, Slab
 NEAR_SPACING = 1.5  # voxels between the points of a wall near an object
 FAR_SPACING = 0.03  # m between the obstacle points that lie farther out, and matter only to the arm
 SUNK = 0.01  # m beneath a support that an object's points may be measured
-MAX_BACKGROUND = (
-    40_000  # raw points of the walls and supports near the objects; that many cover 3 m^2 closely
-)
 WITHIN_REACH = np.repeat([-2 * REACH, 2 * REACH], 3)  # the box that holds all that an arm could meet
 
 
@@ -128,11 +124,10 @@ def _background_near(evidence: Evidence, near_box: Floats, implied: int | None) 
     """The raw points in `near_box` (6,) of every support but the `implied` one, and those of the walls."""
     foreground = evidence.foreground
     is_surveyed = implied is not None and implied < len(evidence.survey.supports)
-    rows = np.flatnonzero((foreground.slabs > FAR) & (foreground.slabs != (implied if is_surveyed else FAR)))
-    if not len(rows):
+    is_wanted = (foreground.slabs > FAR) & (foreground.slabs != (implied if is_surveyed else FAR))
+    if not is_wanted.any():
         return np.empty((0, 3)), np.empty((0, 3))
-    rows = foreground.raw.within(near_box, rows)
-    rows = rows.take(spread_picks(len(rows), MAX_BACKGROUND))
+    rows = foreground.raw.within(near_box, np.flatnonzero(is_wanted))
     of_support = foreground.slabs.take(rows) < len(evidence.survey.supports)
     return foreground.raw.take(rows.compress(of_support)), foreground.raw.take(rows.compress(~of_support))
 

@@ -22,7 +22,7 @@ _RIM_DIRECTIONS = np.array([(math.cos(angle), math.sin(angle), FAR_BIAS) for ang
 CELL_SIZE = 1.25  # spacings; at this size a seen surface leaves few columns empty
 MAX_CELLS = 150_000  # of one object's grid; a larger object gets larger cells
 FINELY_COMPLETED = 10_000  # seen points of all objects; with more, all cells grow
-MAX_COARSENESS = 1.5  # by up to this factor, which leaves no gap that a finger could enter
+MAX_COARSE_CELL = 0.009  # m, up to which they grow; a finger is thicker
 BORDER = 3  # empty cells round the grid, so that no neighbourhood leaves it
 GRID_SHIFT = 0.37  # cells along x and y, so that the outermost points do not lie on a cell's boundary
 NORMAL_RADIUS_SQUARED = 10  # cells squared, at which a filled cell's weight in a normal falls to zero
@@ -87,9 +87,9 @@ def far_side(
     return mirrored, mirrored_normals
 
 
-def coarseness_for(seen_count: int) -> float:
-    """The `coarseness` that bounds the work on a scene whose objects have so many seen points."""
-    return min(max(math.sqrt(seen_count / FINELY_COMPLETED), 1.0), MAX_COARSENESS)
+def coarseness_for(seen_count: int, spacing: float) -> float:
+    """The `coarseness` that bounds the work on objects with so many seen points, `spacing` metres apart."""
+    return max(min(math.sqrt(seen_count / FINELY_COMPLETED), MAX_COARSE_CELL / (CELL_SIZE * spacing)), 1.0)
 
 
 def silhouette_centre(points: Floats, viewpoint: Floats) -> Floats:
@@ -125,7 +125,7 @@ def _fill_down_to_table(
 
     solid_rows = np.flatnonzero(visibility.hidden(positions[:cell_count]) > 0)
     normals = np.empty((len(solid_rows), 3))
-    steps = _RUN_STEPS @ flags.strides[:2]
+    steps = np.dot(_RUN_STEPS, flags.strides[:2])
     runs = np.empty(flags.size, np.uint8)
     surface_count = _keep_surface_cells(
         indices, solid_rows, flags.strides, steps, _PULLS, flags.ravel(), runs, normals

@@ -201,7 +201,8 @@ def _far_sides(part: Scene) -> list[tuple[Floats, Floats]]:
     """The estimated points and normals of each object in a scene with one support, or with none."""
     visibility = Visibility(part.points, part.viewpoints, part.spacing)
     on_table = part.table is not None
-    coarseness = coarseness_for(int(np.count_nonzero(part.labels))) if len(part.viewpoints) == 1 else 1.0
+    seen_count = int(np.count_nonzero(part.labels))
+    coarseness = coarseness_for(seen_count, part.spacing) if len(part.viewpoints) == 1 else 1.0
 
     def of_object(item: SceneObject) -> tuple[Floats, Floats]:
         return far_side(

@@ -7,7 +7,6 @@ from grasp_common.runtime.threads import meanwhile
 from grasp_common.types.grasp import Candidates, PlanResult
 from grasp_common.types.request import PlanRequest
 from grasp_common.types.scene import Scene
-from grasp_common.types.status import GrasplineError, Status
 from grasp_planners import auto, registry
 from grasp_planners.ranking import RankingSettings, Reachable, rank
 from grasp_planners.ranking.scene_index import index_of
@@ -32,7 +31,10 @@ def plan_on_support(
     """
     request = replace(request, depth_error=settings.depth_error)
     indexing = meanwhile(lambda: scene.object_ids and index_of(scene))
-    proposals, timings, reserve = _first_proposals(scene, request, gather)
+    reserve = auto.in_reserve(scene, request)
+    first = [name for name in registry.planners_for(request) if name not in reserve]
+    proposals, timings = gather(scene, request, first)
+    timings |= {name: 0.0 for name in reserve if name not in timings}
     indexing()
     result = _timed(rank(scene, request, proposals, settings, reachable), timings)
     if not scene.object_ids or not request.gripper.is_parallel:
@@ -58,21 +60,6 @@ def plan_on_support(
         if narrower.grasps and (opening := narrower.grasps[0].opening or 0.0) < request.gripper.opening:
             result = replace(result, message=f"{_only_the_opening(opening)} {result.message}")
     return result
-
-
-def _first_proposals(
-    scene: Scene, request: PlanRequest, gather: Gather
-) -> tuple[list[Candidates], dict[str, float], tuple[str, ...]]:
-    """The quick search's candidates, the seconds of every planner, and those that have not been asked."""
-    names = registry.planners_for(request)
-    reserve = auto.in_reserve(scene, request)
-    try:
-        proposals, seconds = gather(scene, request, [name for name in names if name not in reserve])
-    except GrasplineError as error:
-        if not reserve or error.status == Status.BAD_INPUT:
-            raise
-        return *gather(scene, request, reserve), ()
-    return proposals, seconds | dict.fromkeys(reserve, 0.0), reserve
 
 
 def _best_score(result: PlanResult) -> float:

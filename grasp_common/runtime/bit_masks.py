@@ -14,7 +14,7 @@ EMPTY_MASK = np.uint64(0)
 
 
 @subroutine
-def bit(place: int, is_set: bool) -> np.uint64:
+def bit(place: int, is_set: bool | np.bool_) -> np.uint64:
     return np.uint64(is_set) << np.uint64(place)
 
 

@@ -11,11 +11,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from grasp_common.runtime.caches import cache_dir
 
 COMPILING_NOTICE = (
-    "Compiling the kernels, which takes about half a minute and happens only once. "
+    "Compiling the kernels, which takes some 20 seconds and happens only once. "
     "`graspline warmup` compiles them all ahead of time."
 )
 MAX_WAIT = 600.0  # s; then a node compiles beside whoever holds the turn
-OBJECTS_A_COLLECTION = 200_000  # new ones, while compiling; Python's own threshold is about a thousand
+OBJECTS_A_COLLECTION = 2_000_000  # new ones, while compiling; Python's own threshold is about a thousand
 POLL_PERIOD = 0.05  # s between attempts at the lock
 
 

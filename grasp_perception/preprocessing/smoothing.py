@@ -29,10 +29,7 @@ NEAREST_BAND = 1.5  # times that, behind a cell's nearest point, which is itself
 LOOSE_BAND = 1.3  # times that, about a plane that has no slope yet, and for single points
 
 MAP_SIDE = MAX_CELLS + SPARE_CELLS  # the most cells along a row
-_PADDED = (
-    np.float32,
-    MAP_SIDE + 2 * WINDOW,
-)  # a row of the map, with empty cells for the window at both ends
+_PADDED = (np.float32, MAP_SIDE + 2 * WINDOW)  # a row, with empty cells for the window at both ends
 _BY_COLUMN = (np.float32, MAP_SIDE)
 
 # The map is held row by row in single precision, so that the fit is vectorised along a row. A cell has the

@@ -13,7 +13,10 @@ from grasp_perception.preprocessing.voxels import VoxelSurface, subgraph
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Segments are numbered from 1, the largest first. Arrays by segment have a row 0, for voxels in none."""
+    """Segments are numbered from 1, the largest first.
+
+    Arrays by segment have a row 0, for the voxels in none. It has a size, and is not otherwise measured.
+    """
 
     of_voxel: Ints  # (M,)
     count: int  # with row 0
@@ -34,7 +37,7 @@ class Segments:
         return order[starts[segment] : starts[segment + 1]]
 
     def mean(self, values: Floats | Bools) -> Floats:
-        """The mean (..., count) over each segment of `values` (..., M). Row 0 is not measured."""
+        """The mean (..., count) over each segment of `values` (..., M)."""
         return self._reduced(np.add, values.take(self._order, -1), 0.0) / np.maximum(self.sizes, 1)
 
     def lowest(self, values: Floats) -> Floats:

@@ -13,6 +13,7 @@ from grasp_common.geometry.kernel_frames import Frame, Vector
 from grasp_common.runtime.bit_masks import EMPTY_MASK, bit, pop_lowest
 from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Floats, Ints
+from grasp_common.types.status import InputError
 
 BLOCK_SIZE = 32  # points in a block, and blocks in a group; a loop of this length is vectorised whole
 MICROMETRES = 1e6  # in a metre. The kernels count them, as the least of many integers is vectorised.
@@ -37,6 +38,7 @@ class PointBlocks(NamedTuple):
     group_spheres: Floats  # (4, groups), likewise
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def sort_into_blocks(points: Floats) -> PointBlocks:
     """The blocks of `points` (N, 3), which are in metres."""
     group_count = -(-len(points) // BLOCK_SIZE**2)
@@ -49,9 +51,8 @@ def sort_into_blocks(points: Floats) -> PointBlocks:
     np.multiply(points.take(rows, 0).T, MICROMETRES, out=coordinates, casting="same_kind")
     coordinates[:, len(points) :] = NOWHERE
 
-    spheres = np.full(
-        (4, group_count * BLOCK_SIZE), -NOWHERE, np.float32
-    )  # a negative radius reaches nothing
+    # The last group is filled up with spheres of a negative radius, which reach nothing.
+    spheres = np.full((4, group_count * BLOCK_SIZE), -NOWHERE, np.float32)
     group_spheres = np.empty((4, group_count), np.float32)
     if len(points):
         starts = np.arange(0, len(points), BLOCK_SIZE)
@@ -60,6 +61,8 @@ def sort_into_blocks(points: Floats) -> PointBlocks:
         _enclose(low, high, spheres[:, : len(starts)])
         starts = np.arange(0, len(starts), BLOCK_SIZE)
         _enclose(np.minimum.reduceat(low, starts, 1), np.maximum.reduceat(high, starts, 1), group_spheres)
+    if not np.isfinite(group_spheres).all():
+        raise InputError("The scene has a point that is not finite.")
     return PointBlocks(coordinates, rows, spheres, group_spheres)
 
 
@@ -82,7 +85,7 @@ def _morton_keys(points: Floats, spread: Ints, keys: Ints) -> None:
         code = 0
         for axis in range(3):
             index = points[i, axis] / MORTON_CELL + GRID_SHIFT + len(spread) // 2
-            code |= spread[np.uint32(min(max(index, 0.0), len(spread) - 1.0))] << axis
+            code |= spread[np.uint32(min(max(0.0, index), len(spread) - 1.0))] << axis  # NaN goes to 0
         keys[i] = code << ROW_BITS | i
 
 

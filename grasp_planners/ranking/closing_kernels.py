@@ -143,7 +143,7 @@ def _widened(zone: Zone, shifts: Floats) -> Zone:
 def _gather_nearby(tcp: Frame, zone: Zone, blocks: PointBlocks, scratch: Scratch) -> int:
     """Collects the points in `zone` as `scratch.nearby`, and returns their count, which is padded."""
     nearby = scratch.nearby
-    block = scratch.between  # it is free until the hand is shifted
+    moved = scratch.between  # for the points of one block; it is free until the hand is shifted
     axes = axes_of(tcp)
     x_low, y_low, z_low = in_micrometres(zone.low)
     x_high, y_high, z_high = in_micrometres(zone.high)
@@ -155,15 +155,15 @@ def _gather_nearby(tcp: Frame, zone: Zone, blocks: PointBlocks, scratch: Scratch
             x, y, z = in_axes(axes, blocks.coordinates, first + place)
             is_inside = (x_low < x) & (x < x_high) & (y_low < y) & (y < y_high) & (z_low < z) & (z < z_high)
             inside |= bit(place, is_inside)
-            block.x[place] = x
-            block.y[place] = y
-            block.z[place] = z
+            moved.x[place] = x
+            moved.y[place] = y
+            moved.z[place] = z
         while inside:
             lowest, inside = pop_lowest(inside)
             slot = np.uint64(count)
-            nearby.x[slot] = block.x[lowest]
-            nearby.y[slot] = block.y[lowest]
-            nearby.z[slot] = block.z[lowest]
+            nearby.x[slot] = moved.x[lowest]
+            nearby.y[slot] = moved.y[lowest]
+            nearby.z[slot] = moved.z[lowest]
             nearby.row[slot] = blocks.scene_rows[first + lowest]
             count += 1
     for padding in range(count, _padded(count)):

@@ -37,7 +37,7 @@ def _turn(from_axis: int, towards_axis: int, angle: float) -> Floats:
 
 def _moves(*scales: float) -> Floats:
     """Staying put, then every step and turn at each of `scales` times its size."""
-    moves = [np.eye(4)]
+    moves = [make_pose()]
     for scale in scales:
         moves += [make_pose(None, scale * np.array(step)) for step in STEPS]
         moves += [_turn(axis, (axis + 1) % 3, way * scale * TURN) for axis in range(3) for way in (1, -1)]

@@ -92,9 +92,8 @@ class PinchSearch:
         self._labels = scene.labels.astype(np.int32)
         self._max_anchors = max_anchors
 
-        self._object_points = self._coordinates.take(
-            np.flatnonzero(scene.labels > 0)[::EXTENT_STEP], 1
-        )  # (3, M)
+        on_objects = np.flatnonzero(scene.labels > 0)
+        self._object_points = self._coordinates.take(on_objects[::EXTENT_STEP], 1)  # (3, M)
         extent = float(np.ptp(self._object_points, axis=1).max())
         self._cell = max(MIN_CELL, scene.spacing, extent / MAX_CELLS)
         self.middle = self._object_points.mean(axis=1)  # (3,), m, of the objects

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from graspline_msgs.srv import ProposeGrasps
 
-from grasp_common.ros.calls import receive, send, succeeded
+from grasp_common.ros.calls import receive, send, succeeded, wait_for
 from grasp_common.ros.diagnostics import OK, WARN
 from grasp_common.ros.node import GraphNode
 from grasp_common.ros.plans import proposal_request_to_ros
@@ -21,7 +21,7 @@ from grasp_planners import auto, registry
 from grasp_planners.target import uncropped
 
 MIN_TIMEOUT = 1e-3  # s; a planner would take a timeout of zero for none at all
-RESERVE_SHARE = 0.3  # of the time that is left, kept for the planners that are asked if the others fail
+RESERVE_DELAY = 0.2  # of the time that is left; a planner that takes longer may be lost
 
 
 def needed_by(planner: str, scene: Scene, request: PlanRequest) -> Scene:
@@ -54,31 +54,29 @@ class Round:
     pool: PlannerPool
     deadline: float  # on the monotonic clock
     failures: dict[str, GrasplineError] = field(default_factory=dict)
-    has_asked: bool = False  # only the first call keeps time back for a reserve
 
     def gather(
         self, scene: Scene, request: PlanRequest, names: Sequence[str]
     ) -> tuple[list[Candidates], dict[str, float]]:
-        """The candidates of each planner that answers, and its time. Raises only if none does."""
+        """The candidates of each planner that answers, and its time.
+
+        If none does, those that `auto` keeps in reserve answer instead. Raises only if they fail too.
+        """
         if not scene.object_ids:
             return [], {}
-        deadline = self.deadline
-        reserve = auto.in_reserve(scene, request)
-        if reserve and not self.has_asked:
-            deadline -= RESERVE_SHARE * max(deadline - time.monotonic(), 0.0)
-        self.has_asked = True
+        reserve = [name for name in auto.in_reserve(scene, request) if name not in names]
         futures = self._send(scene, request, names)
-        proposals = []
-        timings = {}
-        for name, future in futures.items():
-            try:
-                response = succeeded(receive(self.pool.clients[name], future, deadline))
-                proposals.append(candidates_from_ros(response.candidates))
-            except GrasplineError as error:
-                self._failed(name, error)
-            else:
-                timings[name] = response.seconds
-                self.pool.diagnostics.report(f"planner {name}", OK, "Answered the last request.")
+        backups = {}
+        patience = RESERVE_DELAY * (self.deadline - time.monotonic())
+        if reserve and not all(wait_for(future, patience) for future in futures.values()):
+            backups = self._send(scene, request, reserve)
+
+        proposals, timings = self._receive(futures)
+        if proposals:  # the result must not depend on how quickly they came
+            for name, future in backups.items():
+                self.pool.clients[name].remove_pending_request(future)
+        elif reserve:
+            proposals, timings = self._receive(backups or self._send(scene, request, reserve))
         if not proposals and self.failures:
             status = next(iter(self.failures.values())).status
             raise GrasplineError(" ".join(dict.fromkeys(map(str, self.failures.values()))), status)
@@ -101,6 +99,20 @@ class Round:
             except GrasplineError as error:
                 self._failed(name, error)
         return futures
+
+    def _receive(self, futures: dict[str, Any]) -> tuple[list[Candidates], dict[str, float]]:
+        proposals = []
+        timings = {}
+        for name, future in futures.items():
+            try:
+                response = succeeded(receive(self.pool.clients[name], future, self.deadline))
+                proposals.append(candidates_from_ros(response.candidates))
+            except GrasplineError as error:
+                self._failed(name, error)
+            else:
+                timings[name] = response.seconds
+                self.pool.diagnostics.report(f"planner {name}", OK, "Answered the last request.")
+        return proposals, timings
 
     def _failed(self, name: str, error: GrasplineError) -> None:
         self.failures[name] = error.with_traceback(None)  # a traceback would keep the scene alive

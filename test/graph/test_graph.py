@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from array import array
 from concurrent.futures import ThreadPoolExecutor
@@ -339,6 +340,16 @@ def test_a_lost_planner_costs_only_its_own_candidates_and_comes_back(running, cl
     assert_diagnosed(client, "ranking", lost)
     assert_recovers(client, lost)
     assert running.graph.pids[lost] != victim
+
+
+def test_a_late_first_planner_still_gives_the_usual_grasps(running, client):
+    usual = client.plan(CLOUD)
+    victim = running.graph.pids["surface"]
+    os.kill(victim, signal.SIGSTOP)
+    threading.Timer(1.2, os.kill, (victim, signal.SIGCONT)).start()  # by then the reserve has been asked
+    late = client.plan(CLOUD, timeout=5.0)
+    assert "without" not in late.message
+    assert_same_grasps(late, usual)
 
 
 def test_a_planner_that_raises_lives_on_and_one_that_hangs_ends_itself(running, client):

@@ -89,6 +89,7 @@ def client(tmp_path_factory):
 def driver(client):
     client.clear_views()
     driver = Driver(client.node)
+    eventually(driver.frames._moving.get_subscription_count)  # A pose that is sent before then is lost.
     time.sleep(0.6)  # The node looks for new publishers four times a second.
     yield driver
     client.node.destroy_timer(driver.timer)

@@ -51,6 +51,14 @@ def test_the_blocks_hold_each_point_once_and_within_their_spheres(count):
         assert (np.linalg.norm(points[rows].T - own[:3], axis=0) <= own[3]).all()
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_point_that_is_not_finite_is_refused_and_hides_no_other(bad):
+    points = np.random.default_rng(0).normal(0, 0.1, (100, 3))
+    points[7, 1] = bad
+    with pytest.raises(graspline.InputError, match="not finite"):
+        sort_into_blocks(points)
+
+
 def test_the_predicted_closing_equals_the_reference():
     scene = perceive(CLOUD)
     obstacles, poses = CollisionChecker(scene, 0.0, 0.1), random_poses(scene, 200)

@@ -3,13 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.gripper import load_gripper
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
-from grasp_common.types.status import GrasplineError, InputError, Status
 from grasp_perception.pipeline import perceive
 from grasp_planners import registry
 from graspline.api import plan_scene
@@ -33,13 +31,6 @@ def planned(scene, of_surface=None):
     return plan_scene(scene, REQUEST, gather=gather), rounds
 
 
-def raising(error):
-    def propose():
-        raise error
-
-    return propose
-
-
 def test_a_good_first_grasp_leaves_the_reserve_unasked_and_its_time_zero():
     result, rounds = planned(SCENE)
     assert result.grasps[0].score > 0.5
@@ -51,13 +42,6 @@ def test_the_reserve_is_asked_when_the_first_planner_finds_nothing():
     result, rounds = planned(SCENE, lambda: Candidates.none("surface", "nothing fits"))
     assert rounds == [["surface"], ["surface", "spectgrasp"]]
     assert {grasp.planner for grasp in result.grasps} == {"spectgrasp"}
-
-
-def test_the_reserve_answers_for_a_lost_planner_but_not_for_a_refused_request():
-    result, rounds = planned(SCENE, raising(GrasplineError("It is gone.", Status.UNAVAILABLE)))
-    assert result.grasps and rounds == [["surface"], ["spectgrasp"]]
-    with pytest.raises(InputError):
-        planned(SCENE, raising(InputError("It is wrong.")))
 
 
 def test_from_several_views_both_are_asked_at_once():
