@@ -1,5 +1,6 @@
 """Compiling kernels: saying so, and taking turns, so that nodes that start together do not repeat it."""
 
+import atexit
 import fcntl
 import gc
 import sys
@@ -75,6 +76,7 @@ def announcing_compilation() -> Iterator[None]:
             if not self.has_spoken:
                 self.has_spoken = True
                 print(COMPILING_NOTICE, file=sys.stderr, flush=True)
+                atexit.register(gc.freeze)  # on its way out, Python would search all of Numba's garbage
 
         def on_end(self, _: event.Event) -> None:
             """Numba requires this, and there is nothing more to say."""

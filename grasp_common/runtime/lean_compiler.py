@@ -1,4 +1,4 @@
-"""Numba's compiler without the work that our kernels do not need, which shortens the first run by a third.
+"""Numba's compiler without the work that our kernels do not need, which shortens the first run.
 
 It leans on Numba's insides, so `kernels.py` uses it only with the releases that it has been tested on.
 """
@@ -21,10 +21,18 @@ NEEDED_PASSES = {
     "native_lowering",
     "nopython_backend",
 }
+LARGE_FRAME = 70_000  # words; Python rounds that up to a megabyte, and leaves the rest to later frames
 
 
 class LeanCompiler(compiler.CompilerBase):
     """The `pipeline_class` for functions that use no reference counts."""
+
+    def compile_extra(self, function: Any) -> Any:
+        return super().compile_extra(function)
+
+    # Python gets memory for its frames from the system in small pieces, and hands each back as soon as it is
+    # empty. Numba's deep calls would cross their borders 100,000 times, so one large frame reserves room.
+    compile_extra.__code__ = compile_extra.__code__.replace(co_stacksize=LARGE_FRAME)
 
     def define_pipelines(self) -> list[Any]:
         state = self.state
