@@ -35,18 +35,17 @@ def _turn(from_axis: int, towards_axis: int, angle: float) -> Floats:
     return pose
 
 
-def _moves(*scales: float) -> Floats:
-    """Staying put, then every step and turn at each of `scales` times its size."""
-    moves = [make_pose()]
-    for scale in scales:
-        moves += [make_pose(None, scale * np.array(step)) for step in STEPS]
-        moves += [_turn(axis, (axis + 1) % 3, way * scale * TURN) for axis in range(3) for way in (1, -1)]
-    return np.array(moves)
+def _moves(scale: float) -> Floats:
+    """Staying put, then every step and turn at `scale` times its size."""
+    steps = [make_pose(None, scale * np.array(step)) for step in STEPS]
+    turns = [_turn(axis, (axis + 1) % 3, way * scale * TURN) for axis in range(3) for way in (1, -1)]
+    return np.array([np.eye(4), *steps, *turns])
 
 
 ROUNDS = (
     Round(seeds=4, moves=_moves(1.0), opening_step=0.004),
-    Round(seeds=2, moves=_moves(0.5, 1.0), opening_step=0.002),
+    Round(seeds=2, moves=_moves(0.5), opening_step=0.002),
+    Round(seeds=2, moves=_moves(0.75), opening_step=0.002),
 )
 
 
