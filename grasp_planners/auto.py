@@ -6,7 +6,7 @@ import numpy as np
 
 from grasp_common.geometry.grid import grouped
 from grasp_common.types.request import PlanRequest
-from grasp_common.types.scene import Scene
+from grasp_common.types.scene import Kind, Scene
 from grasp_planners.depth_error import is_single_view
 
 NAME = "auto"
@@ -49,13 +49,12 @@ def in_reserve(scene: Scene, request: PlanRequest) -> tuple[str, ...]:
     """Those of the request's planners that are asked only if the others find no good grasp.
 
     From a single view, one contact of every opposed pair is an estimate, and the pairs seldom beat the
-    pinches of the leading planner.
+    pinches of the leading planner. In a container, where grasps are scarce, every planner is asked.
     """
-    if is_requested(request) and is_single_view(scene):
-        names = choose_planners(request)
-        if names == PLANNERS_FOR_PARALLEL_GRIPPERS:
-            return names[1:]
-    return ()
+    if not is_requested(request) or choose_planners(request) != PLANNERS_FOR_PARALLEL_GRIPPERS:
+        return ()
+    in_the_open = not (scene.kinds == Kind.CONTAINER).any()
+    return PLANNERS_FOR_PARALLEL_GRIPPERS[1:] if is_single_view(scene) and in_the_open else ()
 
 
 def may_refine(request: PlanRequest) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from grasp_common.geometry.poses import make_pose
 from grasp_common.types.arrays import Floats
+from grasp_planners.depth_error import is_single_view
 from grasp_planners.ranking.batch import GraspBatch, best_first
 from grasp_planners.ranking.context import RankingContext
 from grasp_planners.ranking.duplicates import SAME_SEED, non_max_suppression
@@ -45,15 +46,16 @@ def _moves(scale: float) -> Floats:
 ROUNDS = (
     Round(seeds=4, moves=_moves(1.0), opening_step=0.004),
     Round(seeds=2, moves=_moves(0.5), opening_step=0.002),
-    Round(seeds=2, moves=_moves(0.75), opening_step=0.002),
 )
+# From a single view, a further round makes about one grasp in a hundred more hold in simulated clutter.
+ROUNDS_FOR_ONE_VIEW = (*ROUNDS, Round(seeds=2, moves=_moves(0.75), opening_step=0.002))
 
 
 def refine(
     context: RankingContext, scored: GraspBatch, score: Callable[[GraspBatch], GraspBatch]
 ) -> GraspBatch:
     """`scored`, and the feasible neighbours of its best grasps, to which `score` gives their scores."""
-    for seed_count, moves, opening_step in ROUNDS:
+    for seed_count, moves, opening_step in ROUNDS_FOR_ONE_VIEW if is_single_view(context.scene) else ROUNDS:
         if not len(scored) or context.deadline_passed():
             break
         order = best_first(scored.scores * context.scene.confidence_of(scored.object_ids))

@@ -8,6 +8,7 @@ from grasp_common.geometry.primitives import Primitive, view_of
 from grasp_common.gripper import load_gripper
 from grasp_common.types.grasp import Candidates
 from grasp_common.types.request import PlanRequest
+from grasp_common.types.scene import Kind
 from grasp_perception.pipeline import perceive
 from grasp_planners import registry
 from graspline.api import plan_scene
@@ -44,6 +45,8 @@ def test_the_reserve_is_asked_when_the_first_planner_finds_nothing():
     assert {grasp.planner for grasp in result.grasps} == {"spectgrasp"}
 
 
-def test_from_several_views_both_are_asked_at_once():
+def test_from_several_views_or_in_a_container_both_are_asked_at_once():
     twice_seen = replace(SCENE, viewpoints=np.repeat(SCENE.viewpoints, 2, axis=0))
     assert planned(twice_seen)[1][0] == ["surface", "spectgrasp"]
+    beside_a_wall = SCENE.extended(np.array([[0.3, 0.0, 0.1]]), Kind.CONTAINER)
+    assert planned(beside_a_wall)[1][0] == ["surface", "spectgrasp"]
