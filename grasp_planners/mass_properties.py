@@ -1,6 +1,7 @@
 """Rough measures of whole objects: centre of mass, volume, radius and narrowest side."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,6 +29,11 @@ class MassProperties:
     centres: Floats  # (ids, 3), m, of mass, were the objects solid and uniform
     volumes: Floats  # (ids,), cubic metres
     tops: Floats  # (ids,), m, the height of the highest point along `up`, or zero where that is unknown
+
+    @cached_property
+    def below_top(self) -> Floats:
+        """(ids,), m from each object's top up to the highest object's."""
+        return np.asarray(self.tops[1:].max() - self.tops)
 
 
 _cache: WeakKeyDictionary[Scene, MassProperties] = WeakKeyDictionary()

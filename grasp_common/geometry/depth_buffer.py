@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grasp_common.geometry.kernel_frames import Vector
 from grasp_common.runtime.kernels import kernel, subroutine
 from grasp_common.types.arrays import Floats, Ints
 
@@ -17,8 +18,6 @@ EDGE_TOLERANCE = 1e-9  # of a corner's weight, so that no pixel falls between tw
 DEGENERATE = 1e-14  # m^2 or m^3; below this a triangle has no area, or is seen edge on
 MIN_DOUBLE_AREA = 1e-3  # pixels; an orthographic triangle with less covers nothing
 FAR_OUTSIDE = 1e9  # pixels, beyond any image
-
-Vector = tuple[float, float, float]
 
 
 class Intrinsics(NamedTuple):

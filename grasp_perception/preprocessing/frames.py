@@ -23,17 +23,17 @@ def principal_frame(sample: Floats) -> Floats:
         centre = sample.mean(axis=0)
         offsets = sample - centre
     thinnest, _, widest = eigenvectors(offsets.T @ offsets)
-    return _frame(centre, _skewed(widest, offsets), _skewed(thinnest, offsets))
+    return _frame(centre, skewed(widest, offsets), skewed(thinnest, offsets))
 
 
 def support_frame(centre: Floats, normal: Floats, major: Floats, sample: Floats) -> Floats:
     """The pose (4, 4) at `centre` whose z is `normal`, and whose x is along `major`, signed by
     `sample` (n, 3).
     """
-    return _frame(centre, _skewed(major, sample - centre), normal)
+    return _frame(centre, skewed(major, sample - centre), normal)
 
 
-def _skewed(axis: Floats, offsets: Floats) -> Floats:
+def skewed(axis: Floats, offsets: Floats) -> Floats:
     """`axis` or its opposite, whichever the points trail off along."""
     along = offsets @ axis
     return axis if (along * along * along).sum() >= 0 else -axis

@@ -108,14 +108,11 @@ def fit_slab(plane: Plane, surfels: Surfels) -> Slab:
     terms = _monomials(local)
     warp = _trimmed_fit(terms, local[:, 2], local[:, 2], _DAMPING)
     camera = centroid(surfels.cameras.take(plane.members, 0))
-    ranges = distances_from(camera, raw)
-    fitted = terms @ warp
-    noise = _range_noise(local[:, 2] - fitted, ranges, surfels.cameras_known)
+    noise = _range_noise(local[:, 2] - terms @ warp, distances_from(camera, raw), surfels.cameras_known)
     slab = Slab(plane, warp, camera, noise, noise)
 
     # The means are taken in flat cells of the plane, since a surfel's own cell may cut through the noise.
-    heights = local[:, 2] - fitted.clip(-MAX_WARP, MAX_WARP)
-    on_plane = np.abs(heights) < np.maximum(MIN_THICKNESS, SIGMAS * noise.at(ranges))
+    on_plane = np.abs(slab.heights(raw)) < slab.thickness(raw)
     feet = local.compress(on_plane, 0)
     feet[:, 2] = 0.0
     cells, count = cell_ids(feet, math.sqrt(POINTS_A_MEAN * plane.area / len(raw)))

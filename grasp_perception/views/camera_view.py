@@ -15,6 +15,7 @@ from grasp_common.geometry.small_problems import eigenvectors, median
 from grasp_common.geometry.visibility import image_of
 from grasp_common.runtime.kernels import kernel
 from grasp_common.types.arrays import Bools, Floats, Ints, cross, unit
+from grasp_perception.preprocessing.frames import skewed
 from grasp_perception.views.image_grid import ImageGrid
 
 MAX_TANGENT = 2.0  # of the half field of view that a depth map covers
@@ -146,9 +147,7 @@ def _axes_of(directions: Floats) -> Floats:
     """Rows (3, 3) that look at the middle of `directions` (n, 3), and turn with them."""
     axes = unit_frame(centroid(directions))
     across = directions @ axes[:2].T
-    widest = eigenvectors(across.T @ across)[1]
-    along = across @ widest
-    first = widest @ axes[:2] * (1 if along @ (along * along) >= 0 else -1)
+    first = skewed(eigenvectors(across.T @ across)[1], across) @ axes[:2]
     return np.array([first, cross(axes[2], first), axes[2]])
 
 

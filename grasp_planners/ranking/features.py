@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grasp_common.geometry.point_sets import centroid
 from grasp_common.gripper import Gripper
 from grasp_common.types.arrays import Floats, lengths
 from grasp_common.types.scene import Scene
@@ -82,11 +83,9 @@ class FeatureMeter:
         blocks, self._visibility = index_of(scene)
         self._predictor = ClosingPredictor(scene, gripper, blocks)
         self._masses = mass_properties_of(scene)
-        self._below_top = self._masses.tops[1:].max() - self._masses.tops
         seen_labels = scene.labels.compress(~scene.estimated)
-        self._seen_areas = np.bincount(seen_labels, minlength=len(self._below_top)) * scene.spacing**2
-        on_object = scene.labels > 0
-        middle = on_object.astype(float) @ scene.points / np.count_nonzero(on_object)
+        self._seen_areas = np.bincount(seen_labels, minlength=len(self._masses.tops)) * scene.spacing**2
+        middle = centroid(scene.points.compress(scene.labels > 0, 0))
         self._steps, self.weights = error_samples(float(lengths(depth_errors(scene, depth_error, middle))))
 
     def measure(
@@ -133,7 +132,7 @@ class FeatureMeter:
             "lever": np.hypot(lever_x, lever_z),
             "torque": weights * np.abs(lever_x * up_z - lever_z * up_x) / self._gripper.force,
             "seen_area": self._seen_areas[labels],
-            "below_top": self._below_top[labels],
+            "below_top": masses.below_top[labels],
         }
 
     def _hidden_share(self, poses: Floats, narrowings: Floats) -> Floats:

@@ -101,7 +101,7 @@ class PinchSearch:
 
         masses = mass_properties_of(scene)
         self._centres_of_mass = masses.centres
-        self._object_costs = (masses.tops[1:].max() - masses.tops) / HALF_LOWER
+        self._object_costs = masses.below_top / HALF_LOWER
 
         self._caution = ONE_VIEW if is_single_view(scene) else SEVERAL_VIEWS
         self._boxes = gripper.boxes()
